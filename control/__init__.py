@@ -1,0 +1,1 @@
+"""What is controlled: laws, jobs, the state-space language and the models."""

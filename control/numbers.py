@@ -1,0 +1,76 @@
+"""The kinds of number that a key can hold. Each lets a JAX tracer through unchecked."""
+
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Annotated, Any
+
+import jax
+import numpy as np
+from pydantic import PlainValidator
+
+Scalar = float | jax.Array
+"""A number in a formula: a float at the interface, a tracer inside a kernel."""
+
+
+@dataclass(frozen=True)
+class Structural:
+    """Marks values of a key that change a model's structure, and so are compiled in, not traced."""
+
+    values: tuple[float, ...]
+
+
+def _real(value: Any) -> float:
+    if isinstance(value, np.ndarray | jax.Array) and value.shape == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"must be a number, not {value!r:.60}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError("is too large a number") from None
+
+
+def number(wanted: str, holds: Callable[[float], bool]) -> PlainValidator:
+    """A validator of numbers for which `holds`. NaN fails every comparison, so it never passes."""
+
+    def check(value: Any) -> Any:
+        if type(value) is not float:
+            if isinstance(value, jax.core.Tracer):
+                return value
+            value = _real(value)
+        if not holds(value):
+            raise ValueError(f"must be {wanted}, not {value:g}")
+        return value
+
+    return PlainValidator(check)
+
+
+def whole(low: int, high: int) -> PlainValidator:
+    """A validator of whole numbers from `low` to `high`. They fix array shapes and are never traced."""
+
+    def check(value: Any) -> int:
+        real = _real(value)
+        if not (low <= real <= high and real.is_integer()):
+            raise ValueError(f"must be a whole number from {low:,} to {high:,}, not {value}")
+        return operator.index(int(real))
+
+    return PlainValidator(check)
+
+
+# Products of a few such numbers stay far inside the range of a float64.
+LARGEST = 1e100
+
+Number = Annotated[float, number("a finite number, within ±1e100", lambda x: abs(x) <= LARGEST)]
+Positive = Annotated[float, number("a number above 0 (from 1e-100 to 1e100)", lambda x: 1 / LARGEST <= x <= LARGEST)]
+NonNegative = Annotated[float, number("0 or more, and finite (at most 1e100)", lambda x: 0 <= x <= LARGEST)]
+Age = Annotated[float, number("0 or more (inf for never)", lambda x: x >= 0)]
+Fraction = Annotated[float, number("from 0 to 1", lambda x: 0 <= x <= 1), Structural((0.0, 1.0))]
+Rate = Annotated[float, number("above 0 (inf for at once)", lambda x: x > 0), Structural((math.inf,))]
+
+
+def is_exactly(value: Scalar, constant: float) -> bool:
+    """Whether `value` is known to be `constant` when a kernel is compiled."""
+    return isinstance(value, int | float) and value == constant

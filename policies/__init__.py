@@ -1,0 +1,1 @@
+"""Policy types, thresholds and the renewal evaluators."""

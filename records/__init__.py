@@ -1,0 +1,1 @@
+"""Failure records: reading them, and fitting laws to them."""

@@ -1,0 +1,1 @@
+"""Grids, Markov-chain schemes, policy improvement, policy search, simulation and batches."""

@@ -1,0 +1,63 @@
+"""What every solver offers, so that one driver runs single solves, sweeps and sensitivities."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+from jax import Array
+from numpy.typing import NDArray
+
+from overhaul.control.spec import Spec
+
+Found = dict[str, Array]
+"""A kernel's output, by name."""
+
+Arrays = Mapping[str, NDArray[Any]]
+"""The same, on the host."""
+
+
+class Variable(NamedTuple):
+    """How a kernel's output appears in a result.
+
+    A `detail` serves figures, and a sweep keeps it only on request. A `ragged` variable is padded with NaN
+    along its first dimension, and a single result drops the padding.
+    """
+
+    long_name: str
+    dims: tuple[str, ...] = ()
+    detail: bool = False
+    ragged: bool = False
+
+
+class Layout(NamedTuple):
+    """The variables of a result, the coordinates that depend on no float of the model, and attributes.
+
+    A variable that has the name of its only dimension becomes that coordinate.
+    """
+
+    variables: Mapping[str, Variable]
+    coords: Mapping[str, Any]
+    attrs: Mapping[str, str]
+
+
+class Method(Spec):
+    """A way to solve a model or to price a policy: a pytree of checked options, whose whole numbers fix all shapes."""
+
+    def run(self, model: Any) -> Found:
+        """The kernel: a pure JAX function with no host callback, which may be jitted and vmapped.
+
+        It returns the variables of `layout`, which include `objective` and `objective_error`, and two flags:
+        `converged` (the iteration settled) and `accurate` (the tolerance was met). Other entries are for `reprice`.
+        """
+        raise NotImplementedError
+
+    def layout(self, model: Any) -> Layout:
+        """How the outputs appear in a result. It is cached, so it must not depend on any float."""
+        raise NotImplementedError
+
+    def reprice(self, model: Any, found: Found) -> Array:
+        """The objective with the solution held at `found`: its gradient is the optimum's (envelope theorem)."""
+        raise NotImplementedError
+
+    def finer(self, model: Any) -> Self | None:
+        """The method to try next when this one was not `accurate`, if there is one."""
+        return None
