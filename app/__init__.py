@@ -1,5 +1,40 @@
 """When to service, repair and replace a wearing machine."""
 
+from overhaul.api import evaluate, simulate, solve
+from overhaul.control.dynamics import Dynamics, Event, Intervention, Jump, Mode
 from overhaul.control.errors import AccuracyWarning, InputError, SolveError
+from overhaul.control.jobs import Job
+from overhaul.control.law_keys import Lifetime
+from overhaul.control.laws import Constant, Exponential, Gamma, Gompertz, Loglogistic, Lognormal, Uniform, Weibull
+from overhaul.model_file import Study, load
+from overhaul.plots.figures import plot
+from overhaul.storage import open_result, save
 
-__all__ = ["AccuracyWarning", "InputError", "SolveError"]
+__all__ = [
+    "AccuracyWarning",
+    "Constant",
+    "Dynamics",
+    "Event",
+    "Exponential",
+    "Gamma",
+    "Gompertz",
+    "InputError",
+    "Intervention",
+    "Job",
+    "Jump",
+    "Lifetime",
+    "Loglogistic",
+    "Lognormal",
+    "Mode",
+    "SolveError",
+    "Study",
+    "Uniform",
+    "Weibull",
+    "evaluate",
+    "load",
+    "open_result",
+    "plot",
+    "save",
+    "simulate",
+    "solve",
+]

@@ -1,6 +1,7 @@
 """What the library raises and warns of."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -9,14 +10,16 @@ class InputError(ValueError):
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
-        self.key, self.problem = key, problem
+        self.file, self.key, self.problem = "", key, problem
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.problem}" if self.key else self.problem
+        return ": ".join(filter(None, (self.file, self.key, self.problem)))
 
     def under(self, table: str) -> "InputError":
         """The same fault, seen from the table that holds the key."""
-        return InputError(".".join(filter(None, (table, self.key))), self.problem)
+        outer = InputError(".".join(filter(None, (table, self.key))), self.problem)
+        outer.file = self.file
+        return outer
 
 
 class SolveError(ValueError):
@@ -32,3 +35,22 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     known = list(known)
     nearest = get_close_matches(str(name).lower(), known, n=1)
     return f"did you mean {nearest[0]}?" if nearest else f"use one of {', '.join(known)}"
+
+
+@contextmanager
+def within(table: str) -> Iterator[None]:
+    """Name the faults of a block as keys of `table`."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(table) from None
+
+
+@contextmanager
+def in_file(path: object) -> Iterator[None]:
+    """Name the file in the faults of a block, unless they name one already."""
+    try:
+        yield
+    except InputError as error:
+        error.file = error.file or str(path)
+        raise

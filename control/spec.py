@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import jax
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from overhaul.control.errors import InputError, suggestion
+from overhaul.control.errors import InputError, suggestion, within
 from overhaul.control.numbers import Structural
 
 
@@ -67,7 +67,7 @@ class Spec(BaseModel):
 
     def table(self) -> dict[str, Any]:
         """The keys as a model file would hold them."""
-        return {key: _plain(value) for key, value in vars(self).items() if value is not None}
+        return {key: plain(value) for key, value in vars(self).items() if value is not None}
 
 
 def changed(table: Any, changes: Mapping[str, Any]) -> Any:
@@ -86,22 +86,21 @@ def changed(table: Any, changes: Mapping[str, Any]) -> Any:
         else:
             keys[key] = value
     for key, inner in nested.items():
-        try:
+        with within(key):
             keys[key] = changed(keys.get(key), inner)
-        except InputError as error:
-            raise error.under(key) from None
     if isinstance(table, Spec):
         return type(table)(**keys)
     return list(keys.values()) if is_list else keys
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """`value` in the types that TOML and JSON know."""
     if isinstance(value, Spec):
         return value.table()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else value
 
 

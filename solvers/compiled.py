@@ -1,7 +1,7 @@
 """Running kernels: float64 in a scope, one compilation for each structure, and tight loops on the CPU."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -50,6 +50,21 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function(*arguments)`, compiled, in float64, with NumPy arrays for results. Pass a module-level function."""
     with jax.enable_x64(True):
         return jax.tree.map(np.asarray, _kernel(function, *pack(arguments)))
+
+
+def per_structure(function: Callable[..., T], *arguments: Any) -> T:
+    """`function(*arguments)`, remembered by their structure. Its answer must depend on no float."""
+    answers = _answers(function, pack(arguments)[0])
+    if not answers:
+        with jax.enable_x64(True):
+            answers.append(function(*arguments))
+    answer: T = answers[0]
+    return answer
+
+
+@lru_cache(maxsize=1024)
+def _answers(function: Callable[..., Any], structure: Structure) -> list[Any]:
+    return []
 
 
 def tight(function: Callable[..., T], *arguments: Any) -> T:

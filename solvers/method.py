@@ -1,11 +1,12 @@
 """What every solver offers, so that one driver runs single solves, sweeps and sensitivities."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from jax import Array
 from numpy.typing import NDArray
 
+from overhaul.control.numbers import Scalar
 from overhaul.control.spec import Spec
 
 Found = dict[str, Array]
@@ -31,7 +32,8 @@ class Variable(NamedTuple):
 class Layout(NamedTuple):
     """The variables of a result, the coordinates that depend on no float of the model, and attributes.
 
-    A variable that has the name of its only dimension becomes that coordinate.
+    A variable that has the name of its only dimension becomes that coordinate. `attrs["policy"]` lists,
+    between spaces, the variables that make up the policy when the result is passed back to `evaluate`.
     """
 
     variables: Mapping[str, Variable]
@@ -61,3 +63,32 @@ class Method(Spec):
     def finer(self, model: Any) -> Self | None:
         """The method to try next when this one was not `accurate`, if there is one."""
         return None
+
+
+class Player(Spec):
+    """A checked policy, ready to be played out event by event."""
+
+    def play(self, model: Any, key: Array) -> tuple[Scalar, Scalar]:
+        """One run's amount (in the model's sense) and length. The objective is E[amount] / E[length]."""
+        raise NotImplementedError
+
+    def show(self, model: Any, key: Array) -> Found:
+        """What the result holds beside the estimate: the policy's keys, and perhaps one run's history."""
+        raise NotImplementedError
+
+    def layout(self, model: Any) -> Layout:
+        """How the outputs of `show` appear in a result. It must not depend on any float."""
+        raise NotImplementedError
+
+
+class Form(Protocol):
+    """A form of model, dynamics or evaluator. It checks options and policies, and raises `InputError`.
+
+    A fault in an option is named `solver.<key>`, and one in a policy `policy.<key>`, as in a model file.
+    """
+
+    def solver(self, model: Any, options: Mapping[str, Any]) -> Method: ...
+
+    def pricer(self, model: Any, policy: Mapping[str, Any], options: Mapping[str, Any]) -> Method: ...
+
+    def player(self, model: Any, policy: Mapping[str, Any]) -> Player: ...

@@ -1,1 +1,21 @@
-"""Results in words."""
+"""Results in words. Each module named here has `report(result)`, which yields lines and tables."""
+
+from importlib import import_module
+
+import xarray as xr
+from rich.console import Console
+
+# By a result's task or else by its kind. Whatever is not listed came from the HJB solver.
+_MODULES = {
+    "simulate": "simulation",
+}
+
+
+def show(result: xr.Dataset) -> None:
+    """Print a result for a person."""
+    module = _MODULES.get(result.attrs.get("task", "")) or _MODULES.get(result.attrs["kind"], "thresholds")
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200  # in a pipe or a file, a row stays on one line
+    for part in import_module(f"overhaul.reports.{module}").report(result):
+        console.print(part)

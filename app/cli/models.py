@@ -1,0 +1,80 @@
+"""The commands that work on one model."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from overhaul import api
+from overhaul.cli.common import PICTURES, Changes, Delivery, Json, ModelFile, Output, Plot, picture, study_at
+from overhaul.control.errors import InputError, in_file, suggestion
+from overhaul.files import check_target, write_whole
+from overhaul.storage import open_result
+
+
+def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example to print.")] = None) -> None:
+    """List the bundled examples, or print one."""
+    bundled = {
+        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
+        for file in files("overhaul.examples").iterdir()
+        if file.name.endswith((".toml", ".csv"))
+    }
+    if name is None:
+        for known, text in sorted(bundled.items()):
+            print(f"{known:22}{text.splitlines()[0].strip('# ,')}")
+    elif name.removesuffix(".toml") in bundled:
+        print(bundled[name.removesuffix(".toml")], end="")
+    else:
+        raise InputError(name, f"is not a bundled example; {suggestion(name, sorted(bundled))}")
+
+
+def solve(
+    path: ModelFile, changes: Changes = None, output: Output = None, plot: Plot = None, json: Json = False
+) -> None:
+    """Find the best policy."""
+    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    with in_file(path):
+        result = api.solve(study.model, **study.options)
+    deliver(result)
+
+
+def evaluate(
+    path: ModelFile, changes: Changes = None, output: Output = None, plot: Plot = None, json: Json = False
+) -> None:
+    """Price the policy in the file's [policy] table."""
+    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    with in_file(path):
+        result = api.evaluate(study.model, study.policy, **study.options)
+    if study.policy is None:
+        typer.echo("note: the file has no [policy] table, so every age counts as never", err=True)
+    deliver(result)
+
+
+def simulate(
+    path: ModelFile,
+    changes: Changes = None,
+    runs: Annotated[int, typer.Option(help="How many runs to play.")] = 10_000,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
+    output: Output = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Play out the file's [policy], or else the best policy."""
+    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    with in_file(path):
+        policy = api.solve(study.model, **study.options) if study.policy is None else study.policy
+        result = api.simulate(study.model, policy, runs=runs, seed=seed)
+    deliver(result)
+
+
+def plot(
+    path: Annotated[Path, typer.Argument(metavar="RESULT.nc", help="A saved result.", show_default=False)],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.png", help="A .png, .svg or .pdf file.")],
+    figure: Annotated[str | None, typer.Option(metavar="NAME", help="Another of its figures, such as value.")] = None,
+) -> None:
+    """Draw a saved result."""
+    check_target(output, PICTURES)
+    with in_file(path):
+        content = picture(open_result(path), output, figure)
+    write_whole(output, content)

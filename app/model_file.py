@@ -1,0 +1,77 @@
+"""Model files: TOML with the model's keys, and optional `[solver]` and `[policy]` tables."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from overhaul.control.errors import InputError, in_file, suggestion
+from overhaul.control.model import Model
+from overhaul.control.spec import changed
+from overhaul.kinds import KINDS
+from overhaul.records.text import decode
+
+MOST_BYTES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Study:
+    """What a model file holds.
+
+    Attributes:
+        model: The model.
+        options: The `[solver]` table: keyword arguments for `solve` and `evaluate`.
+        policy: The `[policy]` table, for `evaluate` and `simulate`; `None` if the file has none.
+    """
+
+    model: Model
+    options: dict[str, Any]
+    policy: dict[str, Any] | None
+
+
+def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a model file.
+
+    Args:
+        path: The TOML file.
+        changes: Values that replace the file's, by dotted key, as in `{"pm.cost": 5}`.
+
+    Raises:
+        InputError: The file is missing or wrong. The message names the file, the key and the remedy.
+    """
+    with in_file(path):
+        return study_of(changed(_read(Path(path)), changes or {}))
+
+
+def study_of(keys: Mapping[str, Any]) -> Study:
+    """The study that a file with these keys holds."""
+    keys = dict(keys)
+    name, options, policy = keys.pop("model", None), keys.pop("solver", {}), keys.pop("policy", None)
+    if not isinstance(name, str) or name not in KINDS:
+        fault = "is missing" if name is None else f"{name!r:.60} is not known"
+        raise InputError("model", f"{fault}; {suggestion(name, KINDS)}")
+    for key, table in (("solver", options), ("policy", {} if policy is None else policy)):
+        if not isinstance(table, dict):
+            raise InputError(key, f"must be a table of keys; write [{key}] above them")
+    kind = KINDS[name]
+    for key in keys.keys() - kind.model.model_fields:
+        raise InputError(key, f"is not a known key; {suggestion(key, [*kind.model.model_fields, 'solver', 'policy'])}")
+    return Study(kind.model(**keys), options, policy)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            "", f"cannot be read ({error.strerror}); `overhaul example` lists files to start from"
+        ) from None
+    if len(raw) > MOST_BYTES:
+        raise InputError("", f"is over {MOST_BYTES:,} bytes, so it is no model file; give the .toml file")
+    try:
+        return tomllib.loads(decode(raw).replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError("", f"is not valid TOML: {error}; mend that line") from None

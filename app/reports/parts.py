@@ -1,0 +1,48 @@
+"""The pieces that reports are made of."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import xarray as xr
+from rich import box
+from rich.table import Table
+
+Report = Iterator[str | Table]
+
+
+def printable(text: object) -> str:
+    """Users' text for a terminal, with control characters spelt out."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
+def figure(value: Any, digits: int = 4) -> str:
+    """A number to `digits` significant digits, with no exponent in the everyday range. `inf` is "never"."""
+    value = float(value)
+    if value == math.inf:
+        return "never"
+    return f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """A table whose cells are plain text."""
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for title in header:
+        made.add_column(printable(title), overflow="fold")
+    for row in rows:
+        made.add_row(*map(printable, row))
+    return made
+
+
+def headline(result: xr.Dataset) -> str:
+    """The objective by its long name, with its error."""
+    objective = result["objective"]
+    name = objective.attrs["long_name"]
+    return f"{name[0].upper()}{name[1:]}: {float(objective):.9g} ± {float(result['objective_error']):.1g}"
+
+
+def split(result: xr.Dataset) -> Table:
+    """The objective by component, without those that are 0."""
+    parts = result["components"]
+    rows = [(name, figure(part, 6)) for name, part in zip(parts["component"].values, parts.values, strict=True) if part]
+    return table(["component", "profit" if result.attrs["sense"] == "max" else "cost"], rows)

@@ -1,0 +1,16 @@
+"""A simulation in words."""
+
+import json
+
+import xarray as xr
+
+from overhaul.reports.parts import Report, figure, headline, table
+
+
+def report(result: xr.Dataset) -> Report:
+    runs = json.loads(result.attrs["options"])["runs"]
+    yield f"{headline(result)} (standard error of {runs:,} runs)"
+    yield ""
+    quantiles = result["objective_quantiles"]
+    header = ["share of runs", *(f"{share:.0%}" for share in quantiles["quantile"].values)]
+    yield table(header, [["at most", *map(figure, quantiles.values)]])

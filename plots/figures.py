@@ -1,0 +1,42 @@
+"""Which figures a result has. Each module named here lists its drawings in `FIGURES`, the default first."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# By a result's task or else by its kind. Whatever is not listed came from the HJB solver.
+_MODULES = {
+    "simulate": "simulation",
+}
+
+
+def plot(result: xr.Dataset, figure: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+    """Draw a result.
+
+    Args:
+        result: Any dataset that overhaul made.
+        figure: Which of the result's figures to draw, such as "value"; by default its main one.
+        ax: Axes to draw on, for a figure of one panel.
+
+    Returns:
+        A matplotlib figure, which is not registered with pyplot: keep it with its `savefig`.
+    """
+    from overhaul.plots.style import Canvas
+
+    if not isinstance(result, xr.Dataset) or "kind" not in result.attrs:
+        raise ValueError("result: must be a dataset that overhaul made")
+    module = _MODULES.get(result.attrs.get("task", "")) or _MODULES.get(result.attrs["kind"], "policy_map")
+    drawings = import_module(f"overhaul.plots.{module}").FIGURES
+    if figure is not None and figure not in drawings:
+        raise ValueError(f"figure: this result has no figure {figure!r}; use one of {', '.join(drawings)}")
+    canvas = Canvas(ax)
+    try:
+        drawings[figure or next(iter(drawings))](result, canvas)
+    except KeyError as error:
+        raise ValueError(f"result: lacks what this figure needs ({error!s:.60}); pass the whole result") from None
+    return canvas.figure

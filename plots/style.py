@@ -1,0 +1,57 @@
+"""What all figures share. Nothing here touches pyplot or matplotlib's global settings."""
+
+from collections.abc import Callable
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#F0E442",
+)
+INK, GREY, PALE = "#222222", "#777777", "#EFEFEF"
+
+
+class Canvas:
+    """Hands a drawing its axes: new ones, or the one that the user gave."""
+
+    def __init__(self, ax: Axes | None) -> None:
+        self._given = ax
+        figure = Figure(layout="constrained", dpi=150) if ax is None else ax.get_figure(root=True)
+        assert figure is not None
+        self.figure = figure
+
+    def panels(
+        self, columns: int = 1, rows: int = 1, size: tuple[float, float] = (6.4, 4.2), share: bool = False
+    ) -> list[Axes]:
+        """A grid of axes, row by row. `size` is one panel's, in inches."""
+        if self._given is not None:
+            if columns * rows > 1:
+                raise ValueError(f"ax: this figure has {columns * rows} panels; leave ax out")
+            return [self._given]
+        self.figure.set_size_inches(size[0] * columns, size[1] * rows)
+        axes = list(self.figure.subplots(rows, columns, squeeze=False, sharex=share, sharey=share).flat)
+        for ax in axes:
+            ax.spines[["top", "right"]].set_visible(False)
+        return axes
+
+
+Drawing = Callable[[xr.Dataset, Canvas], None]
+
+
+def literal(text: object) -> str:
+    """Users' text as a label: never mathematics, and with control characters spelt out."""
+    shown = "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+    return shown.replace("$", r"\$")
+
+
+def label(variable: xr.DataArray) -> str:
+    """A variable's long name, for an axis."""
+    return literal(variable.attrs.get("long_name", variable.name))
