@@ -49,6 +49,10 @@ class Law(Spec):
         rate: Array = jax.jvp(self.cumulative_hazard, (age,), (jnp.ones_like(age),))[1]
         return rate
 
+    def log_density(self, age: Scalar) -> Array:
+        """log f(age), for an age above 0. A closed form is better where the hazard can underflow."""
+        return _log(self.hazard(age)) - self.cumulative_hazard(age)
+
     def expectation(self) -> Scalar:
         """E[X], which may be infinite."""
         return jnp.sum(_WEIGHTS * self.age_at(jnp.asarray(_LEVELS)))
@@ -125,6 +129,10 @@ class Weibull(_Scaled):
     def cumulative_hazard(self, age: Scalar) -> Array:
         return _from_zero(age, _exp(self.shape * _log(age / self.unit)))
 
+    def log_density(self, age: Scalar) -> Array:
+        power = self.shape * _log(age / self.unit)
+        return jnp.log(self.shape) - _log(age) + power - _exp(power)
+
     def age_at(self, level: Scalar) -> Array:
         return _from_zero(level, self.unit * _exp(_log(level) / self.shape))
 
@@ -169,6 +177,9 @@ class Gamma(_Scaled):
     def cumulative_hazard(self, age: Scalar) -> Array:
         return _from_zero(age, gamma_cumulative_hazard(self.shape, jnp.maximum(age / self.unit, _TINY)))
 
+    def log_density(self, age: Scalar) -> Array:
+        return self.shape * _log(age / self.unit) - age / self.unit - special.gammaln(self.shape) - _log(age)
+
     def age_at(self, level: Scalar) -> Array:
         return _from_zero(level, self.unit * gamma_age_at(self.shape, jnp.maximum(level, _TINY)))
 
@@ -191,6 +202,9 @@ class Lognormal(Law):
         early = -jnp.log1p(-special.ndtr(jnp.minimum(z, 0.0)))
         return _from_zero(age, jnp.where(z < 0, early, -special.log_ndtr(-jnp.maximum(z, -1.0), series_order=6)))
 
+    def log_density(self, age: Scalar) -> Array:
+        return -(((_log(age) - self.mu) / self.sigma) ** 2) / 2 - _log(age) - jnp.log(self.sigma * (2 * np.pi) ** 0.5)
+
     def age_at(self, level: Scalar) -> Array:
         return _from_zero(level, _exp(self.mu + self.sigma * normal_score(jnp.maximum(level, _TINY))))
 
@@ -206,6 +220,10 @@ class Loglogistic(_Scaled):
 
     def cumulative_hazard(self, age: Scalar) -> Array:
         return _from_zero(age, jnp.logaddexp(0.0, self.shape * _log(age / self.unit)))
+
+    def log_density(self, age: Scalar) -> Array:
+        power = self.shape * _log(age / self.unit)
+        return jnp.log(self.shape) - _log(age) + power - 2 * jnp.logaddexp(0.0, power)
 
     def age_at(self, level: Scalar) -> Array:
         return _from_zero(level, self.unit * _exp((level + _log(-jnp.expm1(-level))) / self.shape))
@@ -224,6 +242,9 @@ class Gompertz(_Scaled):
     def cumulative_hazard(self, age: Scalar) -> Array:
         x = age / self.unit
         return self.shape * jnp.expm1(jnp.minimum(x, 300.0)) * (1 + jnp.maximum(x - 300.0, 0.0))
+
+    def log_density(self, age: Scalar) -> Array:
+        return jnp.log(self.shape / self.unit) + age / self.unit - self.cumulative_hazard(age)
 
     def age_at(self, level: Scalar) -> Array:
         return self.unit * jnp.log1p(level / self.shape)
