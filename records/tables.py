@@ -222,6 +222,8 @@ def _below_header(sheet: Sheet, header: int) -> tuple[list[str], list[NDArray[An
             raise InputError(f"row {number}", f"has more cells than the header in row {header + 1}; {remedy}")
         numbers.append(number)
         rows.append(row)
+    if rows and {"total", "totals", "sum", "grandtotal"} & {_key(_text(cell)).rstrip(":") for cell in rows[-1][:2]}:
+        raise InputError(f"row {numbers[-1]}", "is a row of totals, which would count as a record; delete it")
     check_size(cells=width * len(rows))
     columns = [np.array([row[i] if i < len(row) else "" for row in rows], object) for i in range(width)]
     return headings[:width], columns, np.array(numbers)
