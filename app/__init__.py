@@ -6,6 +6,7 @@ from overhaul.control.errors import AccuracyWarning, InputError, SolveError
 from overhaul.control.jobs import Job
 from overhaul.control.law_keys import Lifetime
 from overhaul.control.laws import Constant, Exponential, Gamma, Gompertz, Loglogistic, Lognormal, Uniform, Weibull
+from overhaul.fitting import fit
 from overhaul.model_file import Study, load
 from overhaul.plots.figures import plot
 from overhaul.storage import open_result, save
@@ -31,6 +32,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "evaluate",
+    "fit",
     "load",
     "open_result",
     "plot",

@@ -2,14 +2,17 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from overhaul.control.errors import InputError, in_file, suggestion
 from overhaul.control.model import Model
 from overhaul.control.spec import changed
+from overhaul.fitting import with_fitted_lifetime
 from overhaul.kinds import KINDS
 from overhaul.records.text import decode
 
@@ -24,11 +27,13 @@ class Study:
         model: The model.
         options: The `[solver]` table: keyword arguments for `solve` and `evaluate`.
         policy: The `[policy]` table, for `evaluate` and `simulate`; `None` if the file has none.
+        fit: The fit that gave the lifetime law, if `[lifetime]` points at `records`.
     """
 
     model: Model
     options: dict[str, Any]
     policy: dict[str, Any] | None
+    fit: xr.Dataset | None = None
 
 
 def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Study:
@@ -42,7 +47,8 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
         InputError: The file is missing or wrong. The message names the file, the key and the remedy.
     """
     with in_file(path):
-        return study_of(changed(_read(Path(path)), changes or {}))
+        keys, fit = with_fitted_lifetime(changed(_read(Path(path)), changes or {}), Path(path).parent)
+        return replace(study_of(keys), fit=fit)
 
 
 def study_of(keys: Mapping[str, Any]) -> Study:

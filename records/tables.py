@@ -4,8 +4,8 @@ import os
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.control.errors import InputError, suggestion
+from overhaul.control.errors import InputError, in_file, suggestion
 from overhaul.control.spec import Spec
 from overhaul.records.numerals import as_number, customary_mark, marks, settled_mark, tidy
 from overhaul.records.sheets import TOP, Sheet, check_size, read_sheet
@@ -160,14 +160,9 @@ def read_table(source: Any, known: Collection[str], reading: Reading | None = No
     return Table(named, rows, reading, sheet.separator, sheet.guessed_encoding)
 
 
-@contextmanager
-def faults_in(source: Any) -> Iterator[None]:
-    """Put the file's name in front of any `InputError` raised within."""
-    try:
-        yield
-    except InputError as error:
-        name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"
-        raise InputError(", ".join(filter(None, (name, error.key))), error.problem) from None
+def faults_in(source: Any) -> AbstractContextManager[None]:
+    """Name the table in the faults of a block."""
+    return in_file(source if isinstance(source, str | os.PathLike) else "the table")
 
 
 def _text(cell: Any) -> str:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import jax
 import typer
 
-from overhaul.cli import models
+from overhaul.cli import models, records
 from overhaul.control.errors import InputError, SolveError
 from overhaul.reports.parts import printable
 
@@ -27,6 +27,7 @@ for command in (
     models.solve,
     models.evaluate,
     models.simulate,
+    records.fit,
     models.plot,
 ):
     app.command()(command)
