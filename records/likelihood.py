@@ -14,11 +14,12 @@ import numpy as np
 from jax import Array
 
 from overhaul.control.law_keys import LIFETIME_LAWS
+from overhaul.control.laws import Law
 from overhaul.records.runs import FAILED, FAILED_WITHIN, Runs
 from overhaul.records.tables import Floats
 
-BLOCK = 512
-"""Runs are summed in blocks of this many, so that one compilation of a law serves every table."""
+BLOCK, _LONG_BLOCK = 512, 8192
+"""Runs are summed in blocks of one of these sizes, so that a new number of rows causes no compilation."""
 
 # A search moves in (a, b), with times divided by the oldest age. Then a sets how likely a failure is by that age
 # and b how sharp the law is, each nearly on its own, which a shape and a scale are not under heavy censoring.
@@ -41,27 +42,37 @@ class Expansion(NamedTuple):
     hessian: Floats
 
 
-@partial(jax.jit, static_argnums=0)
-def _block(name: str, point: Array, block: Array) -> tuple[Array, Array]:
-    """Along each direction: the sum with two derivatives, and each run's H(t) - H(s) with one."""
+def _law(name: str, point: Array) -> Law:
+    return LIFETIME_LAWS[name].model_construct(**_KEYS[name](jnp.exp, *point))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _block(name: str, inspected: bool, point: Array, block: Array) -> Array:
+    """The sum over a block with its first two derivatives, along each axis and then along (1, 1)."""
     start, end, outcome, count = block
 
-    def terms(point: Array) -> tuple[Array, Array]:
-        law = LIFETIME_LAWS[name].model_construct(**_KEYS[name](jnp.exp, *point))
+    def terms(point: Array) -> Array:
+        law = _law(name, point)
         early, late = law.cumulative_hazard(jnp.stack([start, end]))
-        within = outcome == FAILED_WITHIN
-        known = early + jnp.where(outcome == FAILED, law.log_density(end), -late)
-        term = jnp.where(within, jnp.log(-jnp.expm1(jnp.where(within, early - late, -1.0))), known)
-        return count * term, late - early
+        term = early + jnp.where(outcome == FAILED, law.log_density(end), -late)
+        if inspected:
+            within = outcome == FAILED_WITHIN
+            term = jnp.where(within, jnp.log(-jnp.expm1(jnp.where(within, early - late, -1.0))), term)
+        return count * term
 
-    def along(direction: Array) -> tuple[Array, Array]:
-        def first(point: Array) -> Any:
-            return jax.jvp(terms, (point,), (direction,))
-
-        ((value, level), (slope, level_slope)), (_, (bend, _)) = jax.jvp(first, (point,), (direction,))
-        return jnp.stack([value, slope, bend]).sum(axis=1), jnp.stack([level, level_slope])
+    def along(direction: Array) -> Array:
+        (value, slope), (_, bend) = jax.jvp(lambda at: jax.jvp(terms, (at,), (direction,)), (point,), (direction,))
+        return jnp.stack([value.sum(), slope.sum(), bend.sum()])
 
     return jax.vmap(along)(jnp.array([[1.0]] if len(point) == 1 else [[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]]))
+
+
+@partial(jax.jit, static_argnums=0)
+def _levels(name: str, point: Array, ages: Array) -> tuple[Array, Array]:
+    def level(point: Array) -> Array:
+        return _law(name, point).cumulative_hazard(ages)
+
+    return level(point), jax.jacfwd(level)(point)
 
 
 class Likelihood:
@@ -71,11 +82,13 @@ class Likelihood:
         self.law, self.runs, self.unit = law, runs, unit
         self.size = 1 if law == "exponential" else 2
         self._offset = np.log(unit) * runs.count.sum(where=runs.outcome == FAILED)
-        rows = np.zeros((4, -(-len(runs.end) // BLOCK) * BLOCK))
+        self._kernel = partial(_block, law, bool((runs.outcome == FAILED_WITHIN).any()))
+        block = BLOCK if len(runs.end) < 2 * _LONG_BLOCK else _LONG_BLOCK
+        rows = np.zeros((4, -(-len(runs.end) // block) * block))
         rows[:, : len(runs.end)] = runs
         rows[:2] /= unit
         rows[1, len(runs.end) :] = rows[1, 0]  # the padding counts for nothing, but must stay finite
-        self._blocks = np.ascontiguousarray(rows.reshape(4, -1, BLOCK).swapaxes(0, 1))
+        self._blocks = np.ascontiguousarray(rows.reshape(4, -1, block).swapaxes(0, 1))
 
     def keys(self, point: Floats) -> dict[str, Any]:
         """The law's keys at `point`, in the records' own unit of time."""
@@ -94,14 +107,15 @@ class Likelihood:
 
     def __call__(self, point: Floats) -> Expansion:
         with jax.enable_x64(True), np.errstate(all="ignore"):
-            values, slopes, bends = sum(np.asarray(_block(self.law, point, block)[0]) for block in self._blocks).T
+            pending = [self._kernel(point, block) for block in self._blocks]  # all are queued before any wait
+            values, slopes, bends = np.sum([np.asarray(part) for part in pending], axis=0).T
             # The bend along (1, 1) is the sum of all four entries.
             mixed = (bends[-1] - bends[:-1].sum()) / 2
         hessian = np.where(np.eye(self.size), bends[: self.size], mixed)
         return Expansion(point, float(values[0] - self._offset), slopes[: self.size], hessian)
 
-    def levels(self, point: Floats) -> tuple[Floats, Floats]:
-        """H(end) - H(start) for each run of the first block, and its gradient."""
+    def levels(self, point: Floats, ages: Floats) -> tuple[Floats, Floats]:
+        """H(age) - H(first age) at each age, and its gradient."""
         with jax.enable_x64(True):
-            found = np.asarray(_block(self.law, point, self._blocks[0])[1])[..., : len(self.runs.end)]
-        return found[0, 0], found[: self.size, 1]
+            level, slope = map(np.asarray, _levels(self.law, point, ages / self.unit))
+        return level - level[0], (slope - slope[0]).T

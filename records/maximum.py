@@ -52,10 +52,11 @@ def climb(likelihood: Likelihood, start: Floats) -> Peak:
     for _ in range(300):
         bends, axes = np.linalg.eigh(-here.hessian)
         step = axes @ (here.gradient @ axes / np.maximum(np.abs(bends), 1e-14 * np.abs(bends).max() + 1e-300))
-        length, gain = float(np.abs(step).max()), step @ here.gradient
+        length, gain = float(np.abs(step).max()), float(step @ here.gradient)
         curved = bool(bends[0] > _FLAT)
         if curved and length < 1e-3 and gain < _noise(here):
-            return Peak(_at(likelihood, here.point + step) or here, True)
+            # So near the top the quadratic is exact, and the last step needs no pass over the rows.
+            return Peak(here._replace(point=here.point + step, value=here.value + gain / 2), True)
         there = _step(likelihood, here, step * min(1.0, radius / length)) if length > 0 else None
         if there is None or (there.value - here.value < 1e-11 and not curved):
             return Peak(here, curved and gain < 1e-6 and length < 1e-2)

@@ -6,7 +6,6 @@ Both are conditional on reaching the earliest entry, since the records say nothi
 import numpy as np
 
 from overhaul.records.estimates import Estimate
-from overhaul.records.likelihood import Likelihood
 from overhaul.records.runs import FAILED_WITHIN, SURVIVED, Runs
 from overhaul.records.tables import Floats
 
@@ -41,11 +40,10 @@ def fitted_survival(estimate: Estimate, score: float) -> tuple[Floats, Floats, F
     """Ages, the fitted survival, and the ends of its pointwise band: ± `score` standard errors of log H."""
     fitted = estimate.likelihood
     ages = np.linspace(fitted.runs.start.min(), fitted.runs.end.max(), 401)
-    spans = Runs(np.full(400, ages[0]), ages[1:], np.full(400, SURVIVED), np.ones(400))
-    level, slope = Likelihood(fitted.law, spans, fitted.unit).levels(estimate.peak.top.point)
+    level, slope = fitted.levels(estimate.peak.top.point, ages)
     covariance = estimate.covariance[: fitted.size, : fitted.size]
     with np.errstate(all="ignore"):
         relative = np.where(level > 0, slope / level, 0.0)
         factor = np.exp(np.minimum(score * np.sqrt(np.abs(np.sum(relative * (covariance @ relative), axis=0))), 700))
-        middle, lower, upper = (np.exp(-np.append(0.0, level * part)) for part in (1.0, factor, 1 / factor))
+        middle, lower, upper = (np.exp(-level * part) for part in (1.0, factor, 1 / factor))
     return ages, middle, lower, upper
