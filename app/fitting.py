@@ -80,4 +80,4 @@ def _ages_kept(keys: Mapping[str, Any]) -> dict[str, Any]:
     """What the file says of repairs and PM holds in the fit too. A bad value is left for the model to name."""
     tables = {"age_kept": keys.get("repair"), "pm_age_kept": keys.get("pm")}
     given = {option: table.get("age_kept") for option, table in tables.items() if isinstance(table, dict)}
-    return {option: value for option, value in given.items() if type(value) in (int, float) and 0 <= value <= 1}
+    return {option: value for option, value in given.items() if isinstance(value, int | float) and 0 <= value <= 1}

@@ -50,12 +50,12 @@ def normal_score(confidence: float) -> float:
 
 
 def fit_runs(law: str, runs: Runs) -> Estimate:
-    """The maximum over the law's keys, with the inverse of the observed information as its covariance."""
+    """The maximum over the law's keys."""
     likelihood = Likelihood(law, runs, runs.oldest or runs.end.max())
     check_spread(likelihood)
     peak = highest_peak(likelihood)
     check_peak(likelihood, peak)
-    return Estimate(likelihood, peak, np.linalg.inv(-peak.top.hessian))
+    return Estimate(likelihood, peak, peak.covariance)
 
 
 class _Profile:
@@ -83,7 +83,7 @@ class _Profile:
         from scipy.optimize import minimize_scalar
 
         values = np.array([-np.inf, *map(self, _KEPT), -np.inf])
-        for i in np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])):
+        for i in np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])).tolist():
             low, high = _KEPT[max(i - 1, 0)], _KEPT[min(i + 1, len(_KEPT) - 1)]
             options = {"xatol": 1e-7 * (high - low)}
             minimize_scalar(lambda kept: -self(kept), bounds=(low, high), method="bounded", options=options)
@@ -120,7 +120,7 @@ def fit_log(law: str, log: Log, pm_age_kept: float, confidence: float) -> Estima
     _check_spike(likelihood, kept)
     interval = profile.interval(profile(kept) - normal_score(confidence) ** 2 / 2)
     drift, variance = _spread(profile, kept, likelihood.unit, peak.top.point)
-    covariance = np.pad(np.linalg.inv(-peak.top.hessian), (0, 1)) + variance * np.outer([*drift, 1], [*drift, 1])
+    covariance = np.pad(peak.covariance, (0, 1)) + variance * np.outer([*drift, 1], [*drift, 1])
     return Estimate(likelihood, peak, covariance, kept, interval)
 
 

@@ -56,16 +56,20 @@ def _events(table: Table) -> NDArray[Any]:
 
 
 def _lifetime_columns(table: Table) -> list[str]:
-    given = [age_column(table, name) for name in ("entry", "last_ok") if has_ages(table, name)]
-    return given + ["count"] * ("count" in table)
+    return [name for name in ("entry", "last_ok") if has_ages(table, name)] + ["count"] * ("count" in table)
+
+
+def _identity(name: str) -> str:
+    """A unit is the same unit however its name is spaced or capitalised."""
+    return " ".join(name.split()).casefold()
 
 
 def _follows_units(table: Table) -> bool:
     if "unit" not in table or _lifetime_columns(table):
         return False
-    names = [str(cell).strip() for cell in table.cells("unit")[~table.empty("unit")]]
+    names = [_identity(str(cell)) for cell in table.cells("unit")[~table.empty("unit")]]
     # A column headed "unit" may just as well hold the unit of time.
-    return len(set(names)) < len(names) and not (len(set(names)) == 1 and names[0].lower() in _MEASURES)
+    return len(set(names)) < len(names) and not (len(set(names)) == 1 and names[0] in _MEASURES)
 
 
 def _lifetimes(table: Table, time: Floats, failed: Flags) -> Runs:
@@ -77,7 +81,7 @@ def _lifetimes(table: Table, time: Floats, failed: Flags) -> Runs:
     runs = Runs(entry, time, failed * FAILED, count)
     if has_ages(table, "last_ok"):
         runs = _between_inspections(table, runs)
-    informative = (runs.count > 0) & ((runs.end > runs.start) | (runs.outcome != SURVIVED))
+    informative = (runs.weight > 0) & ((runs.end > runs.start) | (runs.outcome != SURVIVED))
     return runs if informative.all() else runs.only(informative)
 
 
@@ -87,15 +91,18 @@ def _between_inspections(table: Table, runs: Runs) -> Runs:
     table.refuse(last_ok > runs.end, column, "is after the row's time; give the last inspection that the unit passed")
     within = (runs.outcome == FAILED) & (last_ok < runs.end)
     table.refuse(within & (last_ok < runs.start), column, "is before the row's entry, when the unit still worked")
-    before = Runs(runs.start, np.where(within, last_ok, runs.end), np.where(within, SURVIVED, runs.outcome), runs.count)
-    return joined(before, Runs(last_ok, runs.end, np.full(len(table), FAILED_WITHIN), runs.count).only(within))
+    before = Runs(
+        runs.start, np.where(within, last_ok, runs.end), np.where(within, SURVIVED, runs.outcome), runs.weight
+    )
+    return joined(before, Runs(last_ok, runs.end, np.full(len(table), FAILED_WITHIN), runs.weight).only(within))
 
 
 def _log(table: Table, time: Floats, events: NDArray[Any]) -> Log:
     for name in _lifetime_columns(table):
-        idle = table.numbers(name) == 1 if name == "count" else table.empty(name) | np.isin(table.cells(name), [0, "0"])
-        table.refuse(~idle, name, "has no meaning in an event log, where each unit is followed from new; remove it")
-    units = np.unique(np.array(table.texts("unit"), object), return_inverse=True)[1]
+        stated = table.numbers(name) != 1 if name == "count" else ages(table, name, optional=True) > 0
+        problem = "has no meaning in an event log, where each unit is followed from new; remove the column"
+        table.refuse(stated, age_column(table, name), problem)
+    units = np.unique(np.array([*map(_identity, table.texts("unit"))], object), return_inverse=True)[1]
     order = np.argsort(units, kind="stable")
     time, events, first = time[order], events[order], np.diff(units[order], prepend=-1) != 0
     gap = time - np.roll(time, 1) * ~first

@@ -49,7 +49,7 @@ def _law(name: str, point: Array) -> Law:
 @partial(jax.jit, static_argnums=(0, 1))
 def _block(name: str, inspected: bool, point: Array, block: Array) -> Array:
     """The sum over a block with its first two derivatives, along each axis and then along (1, 1)."""
-    start, end, outcome, count = block
+    start, end, outcome, weight = block
 
     def terms(point: Array) -> Array:
         law = _law(name, point)
@@ -58,7 +58,7 @@ def _block(name: str, inspected: bool, point: Array, block: Array) -> Array:
         if inspected:
             within = outcome == FAILED_WITHIN
             term = jnp.where(within, jnp.log(-jnp.expm1(jnp.where(within, early - late, -1.0))), term)
-        return count * term
+        return jnp.multiply(weight, term)
 
     def along(direction: Array) -> Array:
         (value, slope), (_, bend) = jax.jvp(lambda at: jax.jvp(terms, (at,), (direction,)), (point,), (direction,))
@@ -81,11 +81,11 @@ class Likelihood:
     def __init__(self, law: str, runs: Runs, unit: float) -> None:
         self.law, self.runs, self.unit = law, runs, unit
         self.size = 1 if law == "exponential" else 2
-        self._offset = np.log(unit) * runs.count.sum(where=runs.outcome == FAILED)
+        self._offset = np.log(unit) * runs.weight.sum(where=runs.outcome == FAILED)
         self._kernel = partial(_block, law, bool((runs.outcome == FAILED_WITHIN).any()))
         block = BLOCK if len(runs.end) < 2 * _LONG_BLOCK else _LONG_BLOCK
         rows = np.zeros((4, -(-len(runs.end) // block) * block))
-        rows[:, : len(runs.end)] = runs
+        rows[:, : len(runs.end)] = np.stack(runs)
         rows[:2] /= unit
         rows[1, len(runs.end) :] = rows[1, 0]  # the padding counts for nothing, but must stay finite
         self._blocks = np.ascontiguousarray(rows.reshape(4, -1, block).swapaxes(0, 1))

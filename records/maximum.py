@@ -21,6 +21,11 @@ class Peak(NamedTuple):
     top: Expansion
     proper: bool
 
+    @property
+    def covariance(self) -> Floats:
+        """The inverse of the observed information."""
+        return np.linalg.inv(-self.top.hessian).astype(float)
+
 
 def check_failures(runs: Runs) -> None:
     """Refuse runs in which nothing failed."""

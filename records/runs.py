@@ -12,21 +12,21 @@ SURVIVED, FAILED, FAILED_WITHIN = 0, 1, 2
 
 
 class Runs(NamedTuple):
-    """`count` units worked at age `start`, and survived to `end`, failed at `end`, or failed somewhere between."""
+    """`weight` units worked at age `start`, and survived to `end`, failed at `end`, or failed somewhere between."""
 
     start: Floats
     end: Floats
     outcome: NDArray[np.int_]
-    count: Floats
+    weight: Floats
 
     def only(self, chosen: Flags | NDArray[np.int_]) -> "Runs":
         """Some of the runs."""
-        return Runs(self.start[chosen], self.end[chosen], self.outcome[chosen], self.count[chosen])
+        return Runs(self.start[chosen], self.end[chosen], self.outcome[chosen], self.weight[chosen])
 
     @property
     def failures(self) -> float:
         """The number of failures."""
-        return float(self.count.sum(where=self.outcome != SURVIVED))
+        return float(self.weight.sum(where=self.outcome != SURVIVED))
 
     @property
     def oldest(self) -> float:
@@ -39,8 +39,8 @@ class Runs(NamedTuple):
         for outcome in (SURVIVED, FAILED, FAILED_WITHIN):
             rows = np.flatnonzero(self.outcome == outcome)
             picks.append(rows[:: len(rows) // (size // 3) + 1])
-            weights.append(self.count[picks[-1]] * self.count[rows].sum() / max(self.count[picks[-1]].sum(), 1))
-        return self.only(np.concatenate(picks))._replace(count=np.concatenate(weights))
+            weights.append(self.weight[picks[-1]] * self.weight[rows].sum() / max(self.weight[picks[-1]].sum(), 1))
+        return self.only(np.concatenate(picks))._replace(weight=np.concatenate(weights))
 
 
 def joined(*parts: Runs) -> Runs:

@@ -21,8 +21,8 @@ def kaplan_meier(runs: Runs) -> tuple[Floats, Floats]:
     failed = runs.outcome != SURVIVED
     start = np.minimum(runs.start, np.nextafter(end, 0))  # one that fails as it enters is at risk then
     ages = np.unique(end[failed])
-    at_risk = _below(start, runs.count, ages) - _below(end, runs.count, ages)
-    failures = np.diff(_below(end[failed], runs.count[failed], ages), append=runs.failures)
+    at_risk = _below(start, runs.weight, ages) - _below(end, runs.weight, ages)
+    failures = np.diff(_below(end[failed], runs.weight[failed], ages), append=runs.failures)
     survival = np.cumprod(1 - failures / at_risk)
     shown = np.linspace(0, len(ages) - 1, min(len(ages), _MOST_STEPS)).round().astype(int)
     return ages[shown], survival[shown]

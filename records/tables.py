@@ -80,7 +80,7 @@ class Table:
         """Which cells of a column are empty."""
         cells = self.cells(name)
         if cells.dtype.kind in "biuf":
-            return np.isnan(cells)
+            return np.asarray(np.isnan(cells))
         return np.array([not _text(cell) for cell in cells], bool)
 
     def numbers(self, name: str, empty: float | None = None) -> Floats:
@@ -121,7 +121,9 @@ class Table:
         self.refuse(np.array([not text for text in texts]), name, "is not a name; give one in every row")
         if self.guessed_encoding and not all(map(str.isascii, texts)):
             remedy = "if names look wrong, give --encoding or save it as UTF-8"
-            warnings.warn(f"the file is not Unicode, and was read as {self.guessed_encoding}; {remedy}", stacklevel=2)
+            warnings.warn(
+                f"the file states no encoding, and was read as {self.guessed_encoding}; {remedy}", stacklevel=2
+            )
         return texts
 
     def choices(self, name: str, meanings: Mapping[str, T], remedy: str) -> NDArray[Any]:

@@ -64,6 +64,11 @@ def test_mapped_columns_replace_their_namesakes(saved):
         runs(path, columns={"time": "Hrs"})
 
 
+def test_a_unit_is_one_unit_however_it_is_typed(saved):
+    log = as_records(read_table(saved("unit,time,event,entry\nPump 1,5,F,0\npump\u00a01 ,7,end,\n"), COLUMNS))
+    assert log.gap.tolist() == [5, 2]
+
+
 def test_data_frames_of_any_dtype():
     frame = pd.DataFrame({"Time": [1234.5, None, 12.25, 3000], "event": [True, None, False, True]})
     assert runs(frame) == runs(frame.convert_dtypes()) == runs(frame.dropna().astype(str).astype("category")) == RUNS
@@ -157,6 +162,7 @@ def test_a_guessed_code_page_is_said_when_it_could_change_a_name(saved):
     with pytest.warns(UserWarning, match="cp1252"):
         assert read_table(path, ["unit"]).texts("unit") == ["Pompe é"]
     assert read_table(path, ["unit"], Reading(encoding="cp1251")).texts("unit") == ["Pompe й"]
+    assert decode("Pompe é, ".encode() + "Pompe é".encode("cp1252")) == "Pompe é, Pompe é"
     russian = "unit\nНасос первый\nКомпрессор второй ступени\n"
     assert decode(russian.encode("cp1251")) == russian
 
