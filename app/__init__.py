@@ -1,5 +1,6 @@
 """When to service, repair and replace a wearing machine."""
 
+from overhaul.advice import advise
 from overhaul.api import evaluate, simulate, solve
 from overhaul.control.dynamics import Dynamics, Event, Intervention, Jump, Mode
 from overhaul.control.errors import AccuracyWarning, InputError, SolveError
@@ -31,6 +32,7 @@ __all__ = [
     "Study",
     "Uniform",
     "Weibull",
+    "advise",
     "evaluate",
     "fit",
     "load",

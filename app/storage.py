@@ -10,16 +10,19 @@ import xarray as xr
 from overhaul.control.errors import InputError, in_file
 from overhaul.files import write_whole
 from overhaul.results import FORMAT_VERSION
+from overhaul.spreadsheets import SPREADSHEETS
 
 
 def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
-    """Write a result as NetCDF. A failed or interrupted write leaves an earlier file whole."""
+    """Write a result as NetCDF, or a work list as CSV or xlsx too. A failed write leaves an earlier file whole."""
     if not isinstance(result, xr.Dataset) or "kind" not in result.attrs:
         raise InputError("result", "must be a dataset that overhaul made; write others with their own to_netcdf")
     if Path(path).suffix.lower() == ".zarr":
         raise InputError(str(path), "is a name for a Zarr store, which only sweep writes; end the name with .nc")
+    if writer := SPREADSHEETS.get(Path(path).suffix.lower()):
+        return write_whole(path, writer(result))
     sealed = result.drop_encoding().assign_attrs(overhaul_format=FORMAT_VERSION, checksum=_checksum(result))
-    write_whole(path, sealed.to_netcdf(engine="h5netcdf"))
+    return write_whole(path, sealed.to_netcdf(engine="h5netcdf"))
 
 
 def open_result(path: str | PathLike[str]) -> xr.Dataset:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 # By a result's task or else by its kind. Whatever is not listed came from the HJB solver.
 _MODULES = {
+    "advise": "advice",
     "fit": "fit",
     "simulate": "simulation",
 }

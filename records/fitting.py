@@ -1,5 +1,6 @@
 """From failure records to a dataset: each law's fit, their ranking, and the best one in full."""
 
+import json
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -60,13 +61,19 @@ def fit_records(source: Any, options: Fitting) -> "Dataset":
         estimates, faults = _fit_each(records, options)
     variables = _parameters(estimates[0], options) | _ranking(estimates, faults) | _curves(estimates[0], options)
     variables["rows"] = ((), len(table), "rows of records")
-    attrs = {"kind": "fit", "records": "event log" if isinstance(records, Log) else "lifetime table"}
-    if (estimates[0].likelihood.runs.outcome == FAILED_WITHIN).any():
-        attrs["records"] += " with inspections"
-    if options.time_unit:
-        attrs["time_unit"] = options.time_unit
     data = {name: (dims, values, {"long_name": long_name}) for name, (dims, values, long_name) in variables.items()}
-    return xr.Dataset(data, attrs=attrs)
+    return xr.Dataset(data, attrs=_attributes(estimates[0], records, options))
+
+
+def _attributes(estimate: Estimate, records: Runs | Log, options: Fitting) -> dict[str, str]:
+    inspected = " with inspections" if (estimate.likelihood.runs.outcome == FAILED_WITHIN).any() else ""
+    search = {"unit": estimate.likelihood.unit, "point": estimate.peak.top.point, "covariance": estimate.covariance}
+    return {
+        "kind": "fit",
+        "records": "event log" if isinstance(records, Log) else f"lifetime table{inspected}",
+        "search": json.dumps(search, default=np.ndarray.tolist),  # for `drawn_keys`
+        **({"time_unit": options.time_unit} if options.time_unit else {}),
+    }
 
 
 def _fit_each(records: Runs | Log, options: Fitting) -> tuple[list[Estimate], dict[str, InputError]]:

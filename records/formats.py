@@ -14,10 +14,10 @@ COLUMNS = (
     *("installed", "date", "entry_date", "last_ok_date"),
 )
 _RUNNING, _FAILURE, _END, _PM, _REPLACEMENT = range(5)
-_YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+YES, NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 _EVENTS = {
-    **dict.fromkeys((*_YES, "f", "fail", "failed", "failure"), _FAILURE),
-    **dict.fromkeys((*_NO, "s", "suspended", "suspension", "c", "censored", "running"), _RUNNING),
+    **dict.fromkeys((*YES, "f", "fail", "failed", "failure"), _FAILURE),
+    **dict.fromkeys((*NO, "s", "suspended", "suspension", "c", "censored", "running"), _RUNNING),
     "end": _END,
     "pm": _PM,
     "replacement": _REPLACEMENT,
@@ -43,7 +43,7 @@ def whole_numbers(table: Table, name: str) -> Floats:
 
 def _events(table: Table) -> NDArray[Any]:
     if "censored" in table:
-        meanings = {**dict.fromkeys(_YES, _RUNNING), **dict.fromkeys(_NO, _FAILURE)}
+        meanings = {**dict.fromkeys(YES, _RUNNING), **dict.fromkeys(NO, _FAILURE)}
         implied = table.choices("censored", meanings, "write 1 for a unit still running and 0 for a failure")
         if "event" not in table:
             return implied

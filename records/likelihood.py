@@ -33,6 +33,13 @@ _KEYS: dict[str, Callable[..., dict[str, Any]]] = {
 }
 
 
+def keys_at(law: str, point: Floats, unit: float) -> dict[str, Any]:
+    """A law's keys at a point of a search whose times were divided by `unit`."""
+    with np.errstate(all="ignore"):
+        keys = _KEYS[law](np.exp, *point)
+        return keys | ({"mu": keys["mu"] + np.log(unit)} if "mu" in keys else {"scale": keys["scale"] * unit})
+
+
 class Expansion(NamedTuple):
     """The log-likelihood to second order about a point."""
 
@@ -92,11 +99,7 @@ class Likelihood:
 
     def keys(self, point: Floats) -> dict[str, Any]:
         """The law's keys at `point`, in the records' own unit of time."""
-        with np.errstate(all="ignore"):
-            keys = _KEYS[self.law](np.exp, *point)
-            if "mu" in keys:
-                return keys | {"mu": keys["mu"] + np.log(self.unit)}
-            return keys | {"scale": keys["scale"] * self.unit}
+        return keys_at(self.law, point, self.unit)
 
     def allows(self, point: Floats) -> bool:
         """Whether a model file could hold the law at `point`, and its formulas are accurate there."""

@@ -28,6 +28,7 @@ for command in (
     models.evaluate,
     models.simulate,
     records.fit,
+    records.advise,
     models.plot,
 ):
     app.command()(command)

@@ -71,9 +71,10 @@ class Delivery:
     output: Path | None = None
     plot: Path | None = None
     json: bool = False
+    formats: tuple[str, ...] = (".nc",)
 
     def __post_init__(self) -> None:
-        for path, suffixes in ((self.output, (".nc",)), (self.plot, PICTURES)):
+        for path, suffixes in ((self.output, self.formats), (self.plot, PICTURES)):
             if path is not None:
                 check_target(path, suffixes)
 

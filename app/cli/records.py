@@ -5,10 +5,12 @@ from typing import Annotated, Any
 
 import typer
 
-from overhaul import fitting
-from overhaul.cli.common import Delivery, Json, Output, Plot
-from overhaul.control.errors import InputError
+from overhaul import advice, fitting
+from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Output, Plot, study_at
+from overhaul.control.errors import InputError, in_file
 from overhaul.control.law_keys import LIFETIME_LAWS
+from overhaul.records.tables import Reading
+from overhaul.spreadsheets import SPREADSHEETS
 
 Columns = Annotated[
     list[str] | None,
@@ -57,3 +59,41 @@ def fit(
     reading = {"time_unit": time_unit, "date_order": date_order, "decimal": decimal, "sheet": sheet}
     options = {"confidence": confidence, "age_kept": age_kept, "pm_age_kept": pm_age_kept}
     deliver(fitting.fit(path, law, columns=mapped(columns), encoding=encoding, **reading, **options))
+
+
+def advise(
+    path: ModelFile,
+    fleet: Annotated[Path, typer.Argument(metavar="FLEET.csv", help="A row for each machine.")],
+    changes: Changes = None,
+    columns: Columns = None,
+    time_unit: TimeUnit = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.xlsx", help="Save the list (.csv, .xlsx or .nc).")
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Make a work list for a fleet, most urgent first.
+
+    The fleet (CSV, TSV or xlsx) has the columns unit, age and failures (so far).
+    `overhaul example pump-fleet.csv` prints one.
+    """
+    deliver = Delivery(output, plot, json, (*SPREADSHEETS, ".nc"))
+    if output is not None and output.exists() and fleet.exists() and output.samefile(fleet):
+        raise InputError("--output", "would overwrite the fleet; give the work list another name")
+    reading = Reading(
+        columns=mapped(columns),
+        time_unit=time_unit,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    study = study_at(path, changes)
+    with in_file(path):
+        work_list = advice.advise(study.model, fleet, **study.options | reading.table())
+    deliver(work_list)

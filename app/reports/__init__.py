@@ -7,6 +7,7 @@ from rich.console import Console
 
 # By a result's task or else by its kind. Whatever is not listed came from the HJB solver.
 _MODULES = {
+    "advise": "advice",
     "fit": "fit",
     "simulate": "simulation",
 }

@@ -1,0 +1,124 @@
+"""From the best policy to a decision for each machine of a fleet."""
+
+import warnings
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from jax import Array
+
+from overhaul.api import solve
+from overhaul.control.errors import InputError
+from overhaul.control.model import Model
+from overhaul.control.repair_replace import RepairReplace
+from overhaul.records.fleets import COLUMNS, Fleet, as_fleet
+from overhaul.records.tables import Floats, Reading, faults_in, read_table
+from overhaul.results import STATUS_ATTRS, provenance
+from overhaul.solvers.compiled import call
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_BLOCK = 64  # machines in one call, so that one compilation serves every fleet
+_HAIR = 1 + 1e-12  # an age that is a threshold but for rounding has reached it
+# The trapezoid rule for the mean over a unit exponential, in its logarithm; fine enough for a steep hazard.
+_LEVELS = np.exp(np.arange(-25, 3.5, 0.025))
+_WEIGHTS = _LEVELS * np.exp(-_LEVELS) / np.sum(_LEVELS * np.exp(-_LEVELS))
+
+
+def advise(model: Model, fleet: "str | PathLike[str] | DataFrame", **options: Any) -> xr.Dataset:
+    """Solve a `repair-replace` model, and say what its best policy means for each machine.
+
+    Args:
+        model: The model that every machine follows.
+        fleet: A table with the columns `unit`, `age` and `failures`, as a file or a pandas `DataFrame`.
+        **options: Those of `solve`, and those of `fit` for reading a table.
+
+    Returns:
+        By `unit`, most urgent first: `pm_in`, the working time until PM is to be called (0 is now, `inf` never);
+        `at_failure`, "repair" or "replace"; `switch_in`, the working time until that answer changes; and
+        `failure_chance`, the chance of a failure before the next PM starts. `save` writes it as CSV or xlsx too.
+    """
+    if not isinstance(model, RepairReplace):
+        raise InputError("model", "must be of the kind repair-replace, in which a machine has an age and failures")
+    reading = Reading(**{key: options.pop(key) for key in Reading.model_fields if key in options})
+    with faults_in(fleet):
+        table = read_table(fleet, COLUMNS, reading)
+        machines = as_fleet(table, model.max_count > 0, model.pm is not None and model.pm.eases_repair)
+        beyond = machines.failures > model.max_count
+        if model.lifetime_ratio != 1:
+            table.refuse(beyond, "failures", f"is above max_failures = {model.max_count}; raise that key")
+    if beyond.any() and model.max_count:
+        problem = f"failures is above max_failures in {beyond.sum():,} of the rows, which are advised as if at"
+        warnings.warn(f"{problem} {model.max_count}", stacklevel=2)
+    policy = solve(model, **options)
+    advice = _work_list(model, policy, machines).assign(status=((), policy["status"].values, dict(STATUS_ATTRS)))
+    return advice.assign_attrs(provenance("advise", model, options))
+
+
+def _work_list(model: RepairReplace, policy: xr.Dataset, fleet: Fleet) -> xr.Dataset:
+    count, age = np.minimum(fleet.failures, model.max_count), fleet.age
+    pm, replace = (_windows(policy, name)[count, fleet.serviced] for name in ("pm", "replace"))
+    pm_in = np.where(_inside(pm, age), 0.0, _to_next_edge(pm, age)) / model.age_speed
+    chance, hazard = _risks(model, count, age, pm)
+    columns = {
+        "age": (age, "age"),
+        "failures": (fleet.failures, "failures so far"),
+        "pm_in": (pm_in, "working time until PM is to be called"),
+        "at_failure": (np.where(_inside(replace, age), "replace", "repair"), "what to do if it fails now"),
+        "switch_in": (_to_next_edge(replace, age) / model.age_speed, "working time until at_failure changes"),
+        "failure_chance": (chance, "chance of a failure before the next PM starts"),
+    }
+    order = np.lexsort((-age, -hazard, -chance, pm_in))
+    variables = {name: ("unit", values[order], {"long_name": about}) for name, (values, about) in columns.items()}
+    return xr.Dataset(variables, {"unit": ("unit", np.array(fleet.unit, object)[order], {"long_name": "machine"})})
+
+
+def _windows(policy: xr.Dataset, name: str) -> Floats:
+    """The ages [from, to) at which a decision is taken, by failures, serviced, window and edge."""
+    if f"{name}_ages" in policy:
+        spans = policy[f"{name}_ages"].values
+    else:
+        spans = np.array([[first := policy[f"{name}_age"].values, np.full_like(first, np.inf)]])
+    return spans.reshape(*spans.shape[:3], -1).transpose(2, 3, 0, 1)
+
+
+def _inside(windows: Floats, age: Floats) -> Any:
+    return np.sum(windows <= _HAIR * age[:, None, None], axis=(1, 2)) % 2 == 1
+
+
+def _to_next_edge(windows: Floats, age: Floats) -> Any:
+    return np.min(windows, axis=(1, 2), where=windows > _HAIR * age[:, None, None], initial=np.inf) - age
+
+
+def _risks(model: RepairReplace, count: Any, age: Floats, windows: Floats) -> Any:
+    blocks = np.resize(np.arange(len(age)), (-(-len(age) // _BLOCK), _BLOCK))
+    found = [call(_block_risks, model, count[rows].astype(float), age[rows], windows[rows]) for rows in blocks]
+    return np.concatenate(found)[: len(age)].T
+
+
+def _block_risks(model: RepairReplace, count: Array, age: Array, windows: Array) -> Array:
+    return jax.vmap(_risk, (None, 0, 0, 0))(model, count.astype(int), age, windows)
+
+
+def _risk(model: RepairReplace, count: Array, age: Array, windows: Array) -> Array:
+    """The chance of a failure before PM starts, and the hazard now.
+
+    The crew comes at the call rate while the age is in a window. If PM starts at the age A, the machine has worked
+    until then with probability exp(-(H(A) - H(age)) / age_speed).
+    """
+    law, speed = model.modes(count)[False].events[0].law, model.age_speed
+    per_age = (model.pm.call_rate if model.pm else jnp.inf) / speed
+    spared, waiting = jnp.zeros(()), jnp.ones(())
+    for start, end in windows:
+        ahead = jnp.isfinite(start) & (end > age)
+        start = jnp.where(ahead, jnp.maximum(start, age), age)
+        comes = jnp.where(ahead, -jnp.expm1(-per_age * (end - start)), 0.0)
+        wait = -jnp.log1p(jnp.maximum(comes * np.expm1(-_LEVELS), 1e-16 - 1)) / per_age  # given that it comes
+        worn = jnp.maximum(law.cumulative_hazard(start + wait) - law.cumulative_hazard(age), 0.0)
+        spared += waiting * comes * (1 - jnp.sum(_WEIGHTS * -jnp.expm1(-worn / speed)))
+        waiting *= 1 - comes
+    return jnp.stack([jnp.clip(1 - spared, 0, 1), law.hazard(age)])
