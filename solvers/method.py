@@ -8,25 +8,13 @@ from numpy.typing import NDArray
 
 from overhaul.control.numbers import Scalar
 from overhaul.control.spec import Spec
+from overhaul.policies.variable import Variable as Variable
 
 Found = dict[str, Array]
 """A kernel's output, by name."""
 
 Arrays = Mapping[str, NDArray[Any]]
 """The same, on the host."""
-
-
-class Variable(NamedTuple):
-    """How a kernel's output appears in a result.
-
-    A `detail` serves figures, and a sweep keeps it only on request. A `ragged` variable is padded with NaN
-    along its first dimension, and a single result drops the padding.
-    """
-
-    long_name: str
-    dims: tuple[str, ...] = ()
-    detail: bool = False
-    ragged: bool = False
 
 
 class Layout(NamedTuple):
