@@ -63,7 +63,10 @@ def _work_list(model: RepairReplace, policy: xr.Dataset, fleet: Fleet) -> xr.Dat
     count, age = np.minimum(fleet.failures, model.max_count), fleet.age
     pm, replace = (_windows(policy, name)[count, fleet.serviced] for name in ("pm", "replace"))
     pm_in = np.where(_inside(pm, age), 0.0, _to_next_edge(pm, age)) / model.age_speed
-    chance, hazard = _risks(model, count, age, pm)
+    chance, hazard, level = _risks(model, count, age, pm)
+    if (unlikely := level > 30 + 3 * fleet.failures).any():
+        problem = f"{fleet.unit[unlikely.argmax()]!r:.60} is far older than the lifetime law lets a machine become"
+        warnings.warn(f"{problem}; check that ages are in the model's unit of time", stacklevel=3)
     columns = {
         "age": (age, "age"),
         "failures": (fleet.failures, "failures so far"),
@@ -105,7 +108,7 @@ def _block_risks(model: RepairReplace, count: Array, age: Array, windows: Array)
 
 
 def _risk(model: RepairReplace, count: Array, age: Array, windows: Array) -> Array:
-    """The chance of a failure before PM starts, and the hazard now.
+    """The chance of a failure before PM starts, the hazard now, and the cumulative hazard so far.
 
     The crew comes at the call rate while the age is in a window. If PM starts at the age A, the machine has worked
     until then with probability exp(-(H(A) - H(age)) / age_speed).
@@ -121,4 +124,4 @@ def _risk(model: RepairReplace, count: Array, age: Array, windows: Array) -> Arr
         worn = jnp.maximum(law.cumulative_hazard(start + wait) - law.cumulative_hazard(age), 0.0)
         spared += waiting * comes * (1 - jnp.sum(_WEIGHTS * -jnp.expm1(-worn / speed)))
         waiting *= 1 - comes
-    return jnp.stack([jnp.clip(1 - spared, 0, 1), law.hazard(age)])
+    return jnp.stack([jnp.clip(1 - spared, 0, 1), law.hazard(age), law.cumulative_hazard(age) / speed])

@@ -74,8 +74,10 @@ class _Profile:
             likelihood = self.likelihood(kept)
             check_spread(likelihood)
             nearest = self.seen[min(self.seen, key=lambda other: abs(other - kept))] if self.seen else None
-            peak = climb(likelihood, nearest.top.point) if nearest and nearest.proper else None
-            self.seen[kept] = peak if peak and peak.proper else highest_peak(likelihood)
+            peak = nearest and climb(likelihood, nearest.top.point if nearest.proper else np.zeros(2))
+            # Search from every side at first, and where a peak that was being followed is lost.
+            followed = nearest and peak and peak.proper >= nearest.proper and np.isfinite(peak.top.value)
+            self.seen[kept] = peak if peak and followed else highest_peak(likelihood)
         return self.seen[kept].top.value
 
     def best(self) -> float:

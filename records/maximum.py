@@ -62,6 +62,8 @@ def climb(likelihood: Likelihood, start: Floats) -> Peak:
         if curved and length < 1e-3 and gain < _noise(here):
             # So near the top the quadratic is exact, and the last step needs no pass over the rows.
             return Peak(here._replace(point=here.point + step, value=here.value + gain / 2), True)
+        if 0 <= bends[0] <= _FLAT and gain < 1e-7:  # levelling off toward a limit
+            break
         there = _step(likelihood, here, step * min(1.0, radius / length)) if length > 0 else None
         if there is None or (there.value - here.value < 1e-11 and not curved):
             return Peak(here, curved and gain < 1e-6 and length < 1e-2)

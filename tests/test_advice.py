@@ -93,6 +93,11 @@ def test_more_failures_than_the_model_allows_mean_replacement(pump):
         assert overhaul.advise(pump, fleet([10], [9])).at_failure.item() == "replace"
 
 
+def test_ages_in_another_unit_are_noticed(pump):
+    with pytest.warns(UserWarning, match="unit of time"):
+        overhaul.advise(pump, fleet([2000 * 3600], [0]))
+
+
 @pytest.mark.parametrize(
     ("table", "cause"),
     [

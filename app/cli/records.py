@@ -85,14 +85,8 @@ def advise(
     deliver = Delivery(output, plot, json, (*SPREADSHEETS, ".nc"))
     if output is not None and output.exists() and fleet.exists() and output.samefile(fleet):
         raise InputError("--output", "would overwrite the fleet; give the work list another name")
-    reading = Reading(
-        columns=mapped(columns),
-        time_unit=time_unit,
-        date_order=date_order,
-        decimal=decimal,
-        sheet=sheet,
-        encoding=encoding,
-    )
+    flags: dict[str, Any] = {"time_unit": time_unit, "date_order": date_order, "decimal": decimal, "sheet": sheet}
+    reading = Reading(columns=mapped(columns), encoding=encoding, **flags)
     study = study_at(path, changes)
     with in_file(path):
         work_list = advice.advise(study.model, fleet, **study.options | reading.table())
