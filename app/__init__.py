@@ -8,6 +8,7 @@ from overhaul.control.jobs import Job
 from overhaul.control.law_keys import Lifetime
 from overhaul.control.laws import Constant, Exponential, Gamma, Gompertz, Loglogistic, Lognormal, Uniform, Weibull
 from overhaul.fitting import fit
+from overhaul.intervals import uncertainty
 from overhaul.model_file import Study, load
 from overhaul.plots.figures import plot
 from overhaul.storage import open_result, save
@@ -41,4 +42,5 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "uncertainty",
 ]

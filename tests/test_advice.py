@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 import overhaul
 from overhaul.advice import _risks
 from overhaul.cli import app
+from overhaul.records.draws import drawn_keys
 
 NAMES = ["=1+1", "$\\frac$ $", "[bold]x[/red]", "\x1b[31mred\x07", "@cmd;=2", "#N/A", "Pompe é"]
 
@@ -160,3 +161,36 @@ def test_an_event_log_sets_age_kept_unless_the_file_does(folder):
 def test_a_bad_pointer_to_records_is_refused(folder, changes, cause):
     with pytest.raises(overhaul.InputError, match=cause):
         overhaul.load(folder / "pump.toml", changes)
+
+
+def test_draws_have_the_spread_of_the_fit():
+    times = np.cumsum(np.random.default_rng(2).weibull(3, (300, 4)) * [10, 7, 6, 5], axis=1)
+    log = pd.DataFrame({"unit": np.repeat(range(300), 4), "time": times.ravel(), "event": "failure"})
+    fit = overhaul.fit(log, "weibull")
+    draws = np.array(list(drawn_keys(fit, 20_000, seed=0).values()))
+    errors = fit.standard_error.values
+    assert np.all(np.abs(draws.mean(axis=1) - fit.estimate) < 0.1 * errors)
+    assert np.all(np.abs(np.cov(draws) - fit.covariance) < 0.05 * np.outer(errors, errors))
+
+
+def test_uncertainty_agrees_with_the_cost_formula_of_age_replacement(folder):
+    fit = overhaul.fit(folder / "pump-failures.csv", "weibull", confidence=0.9)
+    jobs = {"repair": None, "max_failures": 0, "replacement": {"cost": 5}, "pm": {"cost": 1, "renews": True}}
+    model = overhaul.load(folder / "pump.toml", {**jobs, "lifetime": {"law": "exponential", "mean": 1}}).model
+    sure = overhaul.uncertainty(model, fit, draws=101)
+    keys, ages = drawn_keys(fit, 101, seed=0), np.linspace(0, 8000, 8001)
+    survival = np.exp(-((ages / keys["scale"][:, None]) ** keys["shape"][:, None]))
+    cost = (5 - 4 * survival[:, 1:]) / integrate.cumulative_trapezoid(survival, ages)
+    for name, best in (("objective", cost.min(axis=1)), ("pm_age", ages[1:][cost.argmin(axis=1)])):
+        interval = [sure[f"{name}_{end}"].item() for end in ("lower", "upper")]
+        assert interval == pytest.approx(np.quantile(best, [0.05, 0.95]), rel=1e-3)
+    regret = [np.interp(sure.pm_age.item(), ages[1:], row) - row.min() for row in cost]
+    assert sure.regret.item() == pytest.approx(np.mean(regret), rel=1e-3)
+
+
+def test_solve_prints_how_sure_it_is_only_with_records(folder):
+    command = ("solve", folder / "pump.toml", "--uncertainty")
+    printed = run(*command, "--set", 'lifetime={law="weibull", records="pump-failures.csv"}')
+    assert all(words in printed for words in ("95% interval", "pm_age", "replace_after", "Expected regret"))
+    with pytest.raises(overhaul.InputError, match="records = "):
+        run(*command)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from overhaul import api
+from overhaul import api, intervals
 from overhaul.cli.common import PICTURES, Changes, Delivery, Json, ModelFile, Output, Plot, picture, study_at
 from overhaul.control.errors import InputError, in_file, suggestion
 from overhaul.files import check_target, write_whole
@@ -30,12 +30,22 @@ def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="T
 
 
 def solve(
-    path: ModelFile, changes: Changes = None, output: Output = None, plot: Plot = None, json: Json = False
+    path: ModelFile,
+    changes: Changes = None,
+    uncertainty: Annotated[
+        bool, typer.Option("--uncertainty", help="If [lifetime] points at records, add intervals and the regret.")
+    ] = False,
+    output: Output = None,
+    plot: Plot = None,
+    json: Json = False,
 ) -> None:
     """Find the best policy."""
     deliver, study = Delivery(output, plot, json), study_at(path, changes)
     with in_file(path):
-        result = api.solve(study.model, **study.options)
+        if uncertainty:
+            result = intervals.uncertainty(study.model, study.fit, **study.options)
+        else:
+            result = api.solve(study.model, **study.options)
     deliver(result)
 
 

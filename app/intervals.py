@@ -1,0 +1,108 @@
+"""How sure the advice is: a fit's uncertainty, carried through to the policy and its cost."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+
+from overhaul.api import solve
+from overhaul.control.errors import AccuracyWarning, InputError, SolveError
+from overhaul.control.model import Model
+from overhaul.control.numbers import whole
+from overhaul.control.spec import Spec
+from overhaul.fitting import lifetime_table
+from overhaul.kinds import form_of
+from overhaul.records.draws import drawn_keys
+from overhaul.records.tables import Floats
+from overhaul.results import policy_table
+from overhaul.solvers.driver import Status, refine
+
+
+class Draws(Spec):
+    """How many laws to draw from a fit, and the seed."""
+
+    draws: Annotated[int, whole(20, 100_000)]
+    seed: Annotated[int, whole(0, 2**32 - 1)]
+
+
+def uncertainty(model: Model, fit: xr.Dataset | None, *, draws: int = 200, seed: int = 0, **options: Any) -> xr.Dataset:
+    """Solve a model with a fitted law, and again for many laws that the records leave possible.
+
+    Args:
+        model: A model. The fitted keys replace its `lifetime` and, after an event log, its `repair.age_kept`.
+        fit: The result of `fit`, or a study's `fit`. Its `confidence` is that of the intervals.
+        draws: How many laws to draw from the fit.
+        seed: The same seed gives the same result.
+        **options: As for `solve`.
+
+    Returns:
+        The result of `solve`, with `<key>_lower` and `<key>_upper` for the objective and each policy key; and
+        `regret`, the mean over the draws of what that policy loses against the draw's own best one.
+    """
+    asked = Draws(draws=draws, seed=seed)
+    if not isinstance(fit, xr.Dataset) or "search" not in fit.attrs:
+        raise InputError("fit", 'is needed: give the result of fit, or write records = "failures.csv" in [lifetime]')
+    model, confidence = _with_fit(model, fit), float(fit["confidence"])
+    advised = solve(model, **options)
+    best, followed = _swept(model, _by_dotted_key(model, drawn_keys(fit, asked.draws, asked.seed)), advised, options)
+    loss = (followed - best["objective"]) * (1 if model.sense == "min" else -1)
+    scalars = {
+        "regret": (np.maximum(loss, 0).mean(), "expected loss from following this policy"),
+        "confidence": (confidence, "level of the intervals"),
+        "draws": (len(loss), "laws drawn from the fit and solved"),
+    }
+    found = advised.assign({name: ((), value, {"long_name": about}) for name, (value, about) in scalars.items()})
+    for name, values in best.items():
+        # Each end is one of the draws, since there is nothing halfway to never.
+        ordered, cut = np.sort(values, axis=0), int((len(values) - 1) * (1 - confidence) / 2 + 1e-9)
+        for end, at in (("lower", cut), ("upper", -1 - cut)):
+            found[f"{name}_{end}"] = advised[name].dims, ordered[at], {"long_name": f"{end} end of {name}'s interval"}
+    return found.assign_attrs(task="uncertainty", options=json.dumps(json.loads(found.options) | asked.table()))
+
+
+def _by_dotted_key(model: Model, keys: Mapping[str, Any]) -> dict[str, Any]:
+    dotted = {f"lifetime.{key}": value for key, value in keys.items() if key != "age_kept"}
+    if "age_kept" in keys and getattr(model, "repair", None) is not None:
+        dotted["repair.age_kept"] = keys["age_kept"]
+    return dotted
+
+
+def _with_fit(model: Model, fit: xr.Dataset) -> Model:
+    if not isinstance(model, Model) or not hasattr(model, "lifetime"):
+        raise InputError("model", "must be a model with a key lifetime, for the fit to stand in for")
+    estimates = dict(zip(fit["parameter"].values, fit["estimate"].values, strict=True))
+    return model.updated({"lifetime": lifetime_table(fit)}).updated(_by_dotted_key(model, estimates))
+
+
+def _swept(
+    model: Model, drawn: Mapping[str, Floats], advised: xr.Dataset, options: Mapping[str, Any]
+) -> tuple[dict[str, Floats], Floats]:
+    """By draw: the best objective with its policy, and the objective of the advised policy."""
+    form, policy = form_of(model), policy_table(advised)
+    counts = [str(name) for name in advised.data_vars if str(name).endswith("_after")]
+    names = ["objective", *(key for key in (*policy, *counts) if not key.endswith("_ages"))]
+    rows, followed, points = [], [], list(zip(*drawn.values(), strict=True))
+    for point in points:
+        try:
+            variant = model.updated(dict(zip(drawn, point, strict=True)))
+        except InputError:
+            continue
+        best, priced = (
+            refine(variant, m)[1] for m in (form.solver(variant, options), form.pricer(variant, policy, options))
+        )
+        if max(best["status"], priced["status"]) <= Status.MISSED_TOLERANCE:
+            rows.append({name: best[name] for name in names if best[name].shape == advised[name].shape})
+            followed.append(priced["objective"])
+    _check_lost(len(points) - len(rows), len(points))
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}, np.array(followed)
+
+
+def _check_lost(lost: int, draws: int) -> None:
+    problem = f"{lost} of the {draws} laws drawn from the fit could not be solved"
+    if lost > draws / 10:
+        raise SolveError(f"{problem}, so the records say too little for an interval; add records")
+    if lost:
+        warnings.warn(f"{problem}, and are left out", AccuracyWarning, stacklevel=4)

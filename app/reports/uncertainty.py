@@ -1,0 +1,42 @@
+"""How sure the advice is, in words."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from overhaul.reports import report_of
+from overhaul.reports.parts import Report, figure, table
+
+
+def report(result: xr.Dataset) -> Report:
+    yield from report_of(result.assign_attrs(task="solve"))
+    yield ""
+    yield f"How sure it is, over {int(result['draws']):,} laws drawn from the fit:"
+    yield ""
+    names = [str(name).removesuffix("_lower") for name in result.data_vars if str(name).endswith("_lower")]
+    rows = [row for name in names for row in _rows(result, name)]
+    yield table(["key", "for", "advised", f"{100 * float(result['confidence']):g}% interval"], rows)
+    yield ""
+    regret, objective = float(result["regret"]), abs(float(result["objective"]))
+    share = f", or {regret / objective:.2%} of the objective" if objective else ""
+    yield f"Expected regret of following the advice: {figure(regret, 3)}{share}"
+
+
+def _rows(result: xr.Dataset, name: str) -> list[list[str]]:
+    """A key's intervals. Neighbours along its first dimension that read the same share a row."""
+    key, rows = result[name], []
+    values, lower, upper = (result[name + end].values for end in ("", "_lower", "_upper"))
+    for rest in np.ndindex(key.shape[1:]):
+        places: list[Any] = [(i, *rest) for i in range(len(key))] if key.ndim else [()]
+        texts = {at: (figure(values[at]), f"{figure(lower[at])} to {figure(upper[at])}") for at in places}
+        for text, group in groupby(places, texts.__getitem__):
+            alike = list(group)
+            rows.append([name, _where(key, alike[0], alike[-1]), *text])
+    return rows
+
+
+def _where(key: xr.DataArray, first: tuple[int, ...], last: tuple[int, ...]) -> str:
+    spans = ((dim, key[dim].values[i], key[dim].values[j]) for dim, i, j in zip(key.dims, first, last, strict=True))
+    return ", ".join(f"{dim} {low}" + (f" to {high}" if high != low else "") for dim, low, high in spans)
