@@ -39,6 +39,7 @@ def dataset(layout: Layout, found: Arrays, attrs: Mapping[str, Any]) -> xr.Datas
     variables = {
         name: xr.Variable(variable.dims, _unpadded(variable, found[name]), {"long_name": variable.long_name})
         for name, variable in layout.variables.items()
+        if not (variable.ragged and variable.detail and np.isnan(found[name]).all())
     }
     if "status" in found:
         variables["status"] = xr.Variable((), found["status"], dict(STATUS_ATTRS))

@@ -1,15 +1,16 @@
 """Values that change with a count: the k-th failure, run or shifted unit, with k from 1."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from pydantic import PlainValidator, TypeAdapter
+from pydantic import PlainValidator
 
 from overhaul.control.errors import InputError
-from overhaul.control.numbers import LARGEST, NonNegative, Number, Positive, Scalar
+from overhaul.control.numbers import LARGEST, NonNegative, Number, Positive, Scalar, checked
 from overhaul.control.spec import Spec
 
 
@@ -36,7 +37,7 @@ class FallingRate(Spec):
 
 
 Form = float | tuple[float, ...] | Geometric | Arithmetic | FallingRate
-_as_number = TypeAdapter(NonNegative).validate_python
+_as_number = partial(checked, NonNegative)
 
 
 def _as_form(given: Any) -> Any:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from jax import Array
 
@@ -27,7 +27,7 @@ class Jump:
 
     name: str
     job: Job = field(default_factory=Job)
-    to: str | None = None
+    to: str | bool | None = None
     age_kept: Scalar = 0.0
     count: Literal["keep", "add", "reset"] = "keep"
 
@@ -78,6 +78,7 @@ class Dynamics(Model):
 
     count_name: ClassVar[str] = "failures"
     mode_name: ClassVar[str] = "mode"
+    always_reported: ClassVar[tuple[str, ...]] = ()  # jumps that have a policy key even where there is no choice
 
     discount: Positive | None = None
 
@@ -86,6 +87,6 @@ class Dynamics(Model):
         """The last count. It fixes array shapes, so it may depend only on whole-number keys."""
         return 0
 
-    def modes(self, count: Array) -> Mapping[str, Mode]:
+    def modes(self, count: Array) -> Mapping[Any, Mode]:
         """The modes at one count, by name. Both `count` and the model's numbers may be JAX tracers."""
         raise NotImplementedError

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import jax
 import numpy as np
-from pydantic import PlainValidator
+from pydantic import PlainValidator, Strict
 
 Scalar = float | jax.Array
 """A number in a formula: a float at the interface, a tracer inside a kernel."""
@@ -69,8 +69,14 @@ NonNegative = Annotated[float, number("0 or more, and finite (at most 1e100)", l
 Age = Annotated[float, number("0 or more (inf for never)", lambda x: x >= 0)]
 Fraction = Annotated[float, number("from 0 to 1", lambda x: 0 <= x <= 1), Structural((0.0, 1.0))]
 Rate = Annotated[float, number("above 0 (inf for at once)", lambda x: x > 0), Structural((math.inf,))]
+Flag = Annotated[bool, Strict()]
 
 
-def is_exactly(value: Scalar, constant: float) -> bool:
+def is_exactly(value: object, constant: float) -> bool:
     """Whether `value` is known to be `constant` when a kernel is compiled."""
     return isinstance(value, int | float) and value == constant
+
+
+def checked(kind: Any, value: Any) -> Any:
+    """`value` as a number of one of the kinds above, outside any table. Raises a plain `ValueError`."""
+    return kind.__metadata__[0].func(value)

@@ -1,7 +1,7 @@
 """Running kernels: float64 in a scope, one compilation for each structure, and tight loops on the CPU."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
+    from jax.interpreters.partial_eval import dce_jaxpr_consts
 except ImportError:  # experimental: without it loops are slower, and results the same
     set_xla_metadata = None  # type: ignore[assignment]
 
@@ -41,15 +42,44 @@ def pack(tree: Any) -> tuple[Structure, NDArray[np.float64]]:
     return Structure(definition, tuple(map(np.shape, leaves))), np.concatenate([*map(np.ravel, leaves)], dtype=float)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _kernel(function: Callable[..., T], structure: Structure, numbers: Array) -> T:
+# Kernels are long runs of small operations. On the CPU they go twice as fast on one thread, and compile a third
+# faster with the older emitters. These options hold for one compilation, and change no global flag.
+_CPU_OPTIONS = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
+}
+
+
+class Kernel:
+    """`jax.jit` of a function whose first arguments are static, with the options above if this XLA knows them."""
+
+    def __init__(self, function: Callable[..., Any], static: int) -> None:
+        self._tuned = jax.jit(function, static_argnums=range(static), compiler_options=_CPU_OPTIONS)
+        self._plain = jax.jit(function, static_argnums=range(static))
+
+    def __call__(self, *arguments: Any) -> Any:
+        with jax.enable_x64(True):
+            try:
+                results = self._tuned(*arguments)
+            except jax.errors.JaxRuntimeError as error:
+                if "option" not in str(error):
+                    raise
+                self._tuned = self._plain
+                results = self._plain(*arguments)
+            return jax.tree.map(np.asarray, results)
+
+
+def _unpacked(function: Callable[..., T], structure: Structure, numbers: Array) -> T:
     return function(*structure.filled(numbers))
+
+
+_kernel = Kernel(_unpacked, static=2)
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function(*arguments)`, compiled, in float64, with NumPy arrays for results. Pass a module-level function."""
-    with jax.enable_x64(True):
-        return jax.tree.map(np.asarray, _kernel(function, *pack(arguments)))
+    return _kernel(function, *pack(arguments))
 
 
 def per_structure(function: Callable[..., T], *arguments: Any) -> T:
@@ -70,10 +100,15 @@ def _answers(function: Callable[..., Any], structure: Structure) -> list[Any]:
 def tight(function: Callable[..., T], *arguments: Any) -> T:
     """`function(*arguments)` as one native call on the CPU, which removes XLA's overhead on each step of a loop.
 
-    The function may hold loops, elementwise work, reductions and gathers, but no sort, scatter or LAPACK call.
+    Give it a bare loop of two steps or more. XLA aborts the process on a sort, a scatter or a library call in it.
     """
-    result: T = jax.jit(function)(*arguments)
     if set_xla_metadata is None:
-        return result
-    tagged: T = set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
-    return tagged
+        return function(*arguments)
+    # XLA aborts on such a call if it has an operand that it does not use, so prune those first.
+    traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()
+    pruned, kept, _ = dce_jaxpr_consts(traced.jaxpr, [True] * len(traced.out_avals))
+    operands = [operand for operand, used in zip(traced.consts, kept, strict=True) if used]
+    results = jax.jit(lambda *operands: jax.core.eval_jaxpr(pruned, operands))(*operands)
+    tagged = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    result: T = jax.tree.unflatten(jax.tree.structure(shapes), tagged)
+    return result

@@ -1,0 +1,244 @@
+"""The HJB solver's two methods: one upwind chain on a given grid, and exact cells on grids of its own choosing."""
+
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from overhaul.control.dynamics import Dynamics
+from overhaul.policies.thresholds import Keys
+from overhaul.policies.windows import Rules, rules_at, taken
+from overhaul.solvers import grids, measures, schemes
+from overhaul.solvers.chain import Chain, Scheme, build
+from overhaul.solvers.chain_layout import chain_layout
+from overhaul.solvers.flow import backup, flow_of, inner
+from overhaul.solvers.improvement import Solution, optimise, option_costs
+from overhaul.solvers.method import Found, Layout, Method
+
+MOST_STATES = 4_000_000
+_HAIR = 1e-12  # of an age: a node this near below a given threshold keeps a step in the value sharp
+_ROUNDING = 2e-11  # the relative error that rounding and ties leave in an objective
+
+
+class Outcome(NamedTuple):
+    chain: Chain
+    solution: Solution
+    idle_gain: Array
+    error: Array  # of the gain, from the grid
+
+
+class ChainMethod(Method):
+    """Policy improvement on a chain. Jumps must be taken in `windows` and may be in `free`; by default all are free."""
+
+    scheme: ClassVar[Scheme]
+
+    keys: Keys
+    tolerance: float
+    windows: Any = None
+    free: Any = None
+
+    def outcome(self, model: Dynamics) -> Outcome:
+        raise NotImplementedError
+
+    def maps(self, model: Dynamics, outcome: Outcome, thresholds: Array) -> tuple[Array, Solution]:
+        """The ages of the result's maps, and the solution at them."""
+        raise NotImplementedError
+
+    def chain(self, model: Dynamics, ages: Array, discounted: bool = True) -> Chain:
+        return build(model, self.keys.outline, ages, type(self).scheme, model.discount if discounted else None)
+
+    def rules(self, ages: Array) -> Rules | None:
+        if self.windows is None:
+            return None
+        return rules_at(self.keys.outline, self.windows, self.free, ages * (1 + _HAIR / 10))
+
+    def layout(self, model: Dynamics) -> Layout:
+        return chain_layout(model, self.keys, bounded=self.free is not None)
+
+    def run(self, model: Dynamics) -> Found:
+        chain, solution, idle_gain, grid_error = outcome = self.outcome(model)
+        flow, occupied = measures.occupation(chain, solution.actions)
+        plain = chain if model.discount is None else self.chain(model, chain.ages, discounted=False)
+        long_run = (flow, occupied) if plain is chain else measures.occupation(plain, solution.actions)
+        error = grid_error + (solution.residual + _ROUNDING) * jnp.abs(solution.gain)
+        policy = self.keys.read_off(solution.actions, chain.ages)
+        return {
+            **policy,
+            **measures.long_run(plain, *long_run),
+            **self._shown(model, outcome, policy),
+            **({} if self.free is None else {"on_bound": self._on_bound(policy)}),
+            "objective": _objective(model, solution.gain),
+            "objective_error": jnp.abs(_objective(model, error)),
+            "components": _objective(model, measures.cost_split(chain, flow, occupied)),
+            "run_to_failure": _objective(model, idle_gain),
+            "saving": (idle_gain - solution.gain) / _rate(model),
+            "rounds": solution.rounds,
+            "residual": solution.residual,
+            "converged": solution.residual < 1e-4,
+            "accurate": jnp.abs(_objective(model, error)) <= self.tolerance * jnp.abs(_objective(model, solution.gain)),
+            "_gain": solution.gain,
+            "_ages": chain.ages,
+            "_actions": jnp.stack(solution.actions),
+            "_values": jnp.stack(solution.values),
+            "_occupied": jnp.stack(occupied),
+        }
+
+    def reprice(self, model: Dynamics, found: Found) -> Array:
+        """dg = Σ occupation · d(cost - g time + P h), since the policy and h need not move to first order."""
+        chain = self.chain(model, found["_ages"])
+        steps = backup(chain, flow_of(chain, tuple(found["_actions"])), found["_gain"], list(found["_values"]))
+        change = inner(list(found["_occupied"]), steps)
+        return _objective(model, found["_gain"] + (change - lax.stop_gradient(change)))
+
+    def _shown(self, model: Dynamics, outcome: Outcome, policy: Found) -> Found:
+        keys = self.keys
+        firsts = [policy[f"{name}_age"][0] if keys.count_name else policy[f"{name}_age"] for name in keys.decisions]
+        ages, solution = self.maps(model, outcome, jnp.array(firsts))
+        values = jnp.stack(solution.values, axis=-1) + (
+            0.0 if model.discount is None else solution.gain / model.discount
+        )
+        where, never = taken(keys.outline, solution.actions), jnp.zeros(values.shape[:2], bool)
+        actions = jnp.array([keys.by_mode(name, where, never) for name in keys.decisions], bool).reshape(
+            -1, *values.shape
+        )
+        return {
+            "age": ages,
+            "value": keys.shaped(jnp.moveaxis(_signed(model, values), 0, -1)),
+            "action": keys.shaped(jnp.moveaxis(actions, 1, -1), 1),
+        }
+
+    def _on_bound(self, policy: Found) -> Array:
+        """For each decision, whether some threshold lies on a bound that was given."""
+        outline, flags = self.keys.outline, []
+        for name in self.keys.decisions:
+            ages, hits = policy[f"{name}_age"].reshape(outline.counts, -1), [jnp.array(False)]
+            for number, arc in enumerate(outline.arcs[n] for n in outline.optional):
+                if arc.name == name:
+                    hits.append(self.binds(ages[:, arc.source], self.free[number, 0, 0], self.windows[number, 0, 0]))
+            flags.append(jnp.any(jnp.array(hits)))
+        return jnp.array(flags, bool)
+
+    def binds(self, ages: Array, low: Array, high: Array, slack: Array | float = 0.0) -> Array:
+        """Whether one arc's thresholds, by count, touch their bounds, or switch where a bound on the count does."""
+        touches = ((low > 0) & (ages <= low * (1 + 1e-9) + slack)) | (ages >= high * (1 - 1e-9))
+        by_age = touches & jnp.isfinite(ages) & (ages > 0)
+        first_closed, first_taken = jnp.sum(jnp.isinf(low)), jnp.argmax(ages == 0)
+        by_count = jnp.any(ages == 0) & (
+            ((first_closed > 0) & (first_taken == first_closed)) | (high[first_taken] == 0)
+        )
+        return by_age.any() | by_count
+
+
+def _rate(model: Dynamics) -> float:
+    return 1.0 if model.discount is None else model.discount
+
+
+def _signed(model: Dynamics, cost: Array) -> Array:
+    return 0.0 - cost if model.sense == "max" else cost
+
+
+def _objective(model: Dynamics, gain: Array) -> Array:
+    # With an infinite mean life, the cost per unit of time is 0; the chain stands in a very long life for it.
+    return _signed(model, jnp.where(jnp.abs(gain) < 1e-120, gain - lax.stop_gradient(gain), gain) / _rate(model))
+
+
+class Upwind(ChainMethod):
+    """The first-order chain on the nodes 0, step, …, cells · step."""
+
+    scheme: ClassVar[Scheme] = schemes.upwind
+
+    step: float
+    cells: int
+
+    def outcome(self, model: Dynamics) -> Outcome:
+        ages = jnp.outer(jnp.arange(self.cells + 1) * self.step, jnp.ones(self.keys.outline.counts))
+        chain = self.chain(model, ages)
+        return Outcome(chain, *optimise(chain, self.rules(ages)), jnp.zeros(()))
+
+    def maps(self, model: Dynamics, outcome: Outcome, thresholds: Array) -> tuple[Array, Solution]:
+        return outcome.chain.ages[:, 0], outcome.solution
+
+    def binds(self, ages: Array, low: Array, high: Array, slack: Array | float = 0.0) -> Array:
+        return super().binds(ages, low, high, 0.999 * self.step)
+
+
+class Adaptive(ChainMethod):
+    """Exact cells. Each pass puts nodes on the thresholds of the pass before, and two grids give the error."""
+
+    scheme: ClassVar[Scheme] = schemes.exact
+
+    cells: int
+
+    def finer(self, model: Dynamics) -> Self | None:
+        outline = self.keys.outline
+        cells = min(8 * self.cells, most_cells(outline.counts * len(outline.modes)))
+        return self.model_copy(update={"cells": cells}) if cells > self.cells else None
+
+    def outcome(self, model: Dynamics) -> Outcome:
+        outline = self.keys.outline
+        nodes = grids.base_nodes(model, outline, self.cells)
+        # With exact cells a pass differs from the last by that one's error, mostly from its thresholds. Otherwise
+        # errors fall fourfold with each halving, but unevenly, so the two last differences both count.
+        exact = grids.resets_only(outline)
+        strides, least = ((2, 2, 1, 2, 1, 2, 1), 3) if exact else ((4, 4, 2, 1), 4)
+
+        @jax.jit
+        def one_pass(number: Array, marks: Array) -> tuple[Outcome, Array]:
+            ages = grids.with_marks(grids.coarsened(nodes, jnp.array(strides)[number]), jnp.concatenate([marks, given]))
+            chain, rules = self.chain(model, ages), self.rules(ages)
+            solution, idle_gain = optimise(chain, rules)
+            return Outcome(chain, solution, idle_gain, jnp.zeros(())), self._marks(chain, solution, rules)
+
+        def step(state: tuple[Array, Outcome, Array, Array]) -> tuple[Array, Outcome, Array, Array]:
+            number, before, marks, earlier = state
+            outcome, marks = one_pass(number, marks)
+            change = jnp.abs(outcome.solution.gain - before.solution.gain)
+            error = 2 * change if exact else jnp.maximum(change, earlier / 4)
+            rounds = before.solution.rounds + outcome.solution.rounds
+            return (
+                number + 1,
+                outcome._replace(solution=outcome.solution._replace(rounds=rounds), error=error),
+                marks,
+                change,
+            )
+
+        def unsettled(state: tuple[Array, Outcome, Array, Array]) -> Array:
+            number, outcome = state[:2]
+            missed = outcome.error > 0.9 * self.tolerance * jnp.abs(outcome.solution.gain)
+            return (number < least) | (missed & (number < len(strides)))
+
+        edges = [each.reshape(-1, outline.counts) for each in (self.windows, self.free) if each is not None]
+        given = jnp.concatenate([jnp.zeros((0, outline.counts)), *edges, *(edge * (1 - _HAIR) for edge in edges)])
+        first, marks = jnp.zeros((), int), jnp.zeros((3 * sum(self._switches), outline.counts))
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, first, marks)[0])
+        outcome: Outcome = lax.while_loop(unsettled, step, (first, blank, marks, jnp.zeros(())))[1]
+        return outcome
+
+    @property
+    def _switches(self) -> list[int]:
+        """How many switches of each choice are placed between nodes: none for a given policy."""
+        outline = self.keys.outline
+        each = 0 if self.windows is not None and self.free is None else 1 if self.cells <= FEWEST_CELLS else 3
+        return [each * (len(choice.options) - 1) for choice in outline.choices]
+
+    def _marks(self, chain: Chain, solution: Solution, rules: Rules | None) -> Array:
+        costs, marks = option_costs(chain, solution, rules), [jnp.zeros((0, chain.outline.counts))]
+        for which, (choice, most) in enumerate(zip(chain.outline.choices, self._switches, strict=True)):
+            if most:
+                action, values = solution.actions[which], solution.values[choice.mode]
+                marks.append(grids.switch_marks(chain, which, action, costs[which], values, most))
+        return jnp.concatenate(marks)
+
+    def maps(self, model: Dynamics, outcome: Outcome, thresholds: Array) -> tuple[Array, Solution]:
+        shown, solution = measures.shown_ages(model, thresholds), outcome.solution
+        values, actions = measures.resampled(outcome.chain.ages, shown, solution.values, solution.actions)
+        return shown, solution._replace(values=values, actions=actions)
+
+
+FEWEST_CELLS = 64
+
+
+def most_cells(columns: int) -> int:
+    """The finest grid, a power of 2, for a model with this many pairs of count and mode."""
+    return min(2**16, 1 << max(MOST_STATES // 2 // columns, 1).bit_length() - 1)
