@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,8 +44,14 @@ def dataset(layout: Layout, found: Arrays, attrs: Mapping[str, Any]) -> xr.Datas
     }
     if "status" in found:
         variables["status"] = xr.Variable((), found["status"], dict(STATUS_ATTRS))
-    coords = {name: np.asarray(values) for name, values in layout.coords.items()}
-    return xr.Dataset(variables, coords, {**attrs, **layout.attrs})
+    labels = tuple((name, tuple(np.asarray(values).tolist())) for name, values in layout.coords.items())
+    return xr.Dataset(variables, _indexed(labels, repr(labels)), {**attrs, **layout.attrs})
+
+
+@lru_cache(maxsize=256)
+def _indexed(labels: tuple[tuple[str, tuple[Any, ...]], ...], _spelling: str) -> xr.Coordinates:
+    """Building the indexes takes as long as a small solve. The spelling tells 0 and 1 from False and True."""
+    return xr.Coordinates({name: np.array(values) for name, values in labels})
 
 
 def _unpadded(variable: Variable, values: Any) -> Any:

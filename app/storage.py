@@ -26,7 +26,7 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
 
 
 def open_result(path: str | PathLike[str]) -> xr.Dataset:
-    """Read a saved result or a sweep's Zarr store into memory. No code is ever run from it.
+    """Read a saved result into memory, or open a sweep's Zarr store lazily. No code is ever run from it.
 
     Raises:
         InputError: The file is missing, damaged, foreign, or of a newer format.
@@ -49,6 +49,10 @@ def open_result(path: str | PathLike[str]) -> xr.Dataset:
 def _read(path: Path) -> xr.Dataset:
     if not path.exists():
         raise InputError("", "does not exist; check the path")
+    if path.is_dir():
+        from overhaul.sweeps.store import open_store
+
+        return open_store(path)
     try:
         with xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as stored:
             return stored.load()

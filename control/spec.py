@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import jax
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from overhaul.control.errors import InputError, suggestion, within
+from overhaul.control.errors import InputError, suggestion
 from overhaul.control.numbers import Structural
 
 
@@ -86,11 +86,27 @@ def changed(table: Any, changes: Mapping[str, Any]) -> Any:
         else:
             keys[key] = value
     for key, inner in nested.items():
-        with within(key):
+        try:
             keys[key] = changed(keys.get(key), inner)
+        except InputError as error:
+            raise error.under(key) from None
     if isinstance(table, Spec):
-        return type(table)(**keys)
+        return _reassigned(table, {key: keys[key] for key in {dotted.partition(".")[0] for dotted in changes}})
     return list(keys.values()) if is_list else keys
+
+
+def _reassigned(spec: Spec, keys: dict[str, Any]) -> Spec:
+    """A copy in which only the new keys are validated, as a sweep makes many."""
+    if not keys.keys() <= spec.__dict__.keys():
+        return type(spec)(**{**spec.__dict__, **keys})
+    copy = spec.__copy__()
+    try:
+        for key, value in keys.items():
+            spec.__pydantic_validator__.validate_assignment(copy, key, value)
+    except ValidationError as error:
+        raise _explained(type(spec), error) from None
+    copy.check()
+    return copy
 
 
 def plain(value: Any) -> Any:

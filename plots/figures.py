@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 _MODULES = {
     "advise": "advice",
     "fit": "fit",
+    "profile": "profile",
+    "sensitivity": "sensitivity",
     "simulate": "simulation",
+    "sweep": "sweep",
 }
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.typing import NDArray
 
 from overhaul.control.dynamics import Dynamics
 from overhaul.control.errors import InputError, suggestion
 from overhaul.control.numbers import Age, checked
 from overhaul.control.outline import Outline, outline_of
-from overhaul.policies.windows import Actions, actions_at, taken, windows_of
+from overhaul.policies.windows import Actions, actions_at, first_age, taken, windows_of
 
 Floats = NDArray[np.float64]
 MOST_WINDOWS = 4
@@ -61,21 +61,22 @@ class Keys:
 
     def read_off(self, actions: Actions, ages: Array) -> dict[str, Array]:
         """The keys of an action map. Each `_age` is the first age at which its jump is taken."""
-        windows = {arc: windows_of(where, ages, MOST_WINDOWS) for arc, where in taken(self.outline, actions).items()}
-        firsts = [windows[arc][:1].at[0, 1].set(jnp.inf) for arc in self.outline.optional]
-        again = actions_at(self.outline, jnp.array(firsts), ages)
+        outline, where = self.outline, list(taken(self.outline, actions).values())
+        firsts = jnp.stack([first_age(is_taken, ages) for is_taken in where])
+        simple = jnp.full((len(where), MOST_WINDOWS, 2, outline.counts), jnp.inf).at[:, 0, 0].set(firsts)
+        again = actions_at(outline, simple[np.array(outline.optional, int), :1], ages)
         is_threshold = jnp.all(jnp.array([jnp.all(a == b) for a, b in zip(actions, again, strict=True)]))
+        windows = lax.cond(is_threshold, lambda: simple, lambda: windows_of(jnp.stack(where), ages, MOST_WINDOWS))
         found = {"is_threshold": is_threshold}
         for name in self.decisions:
-            spans = self.by_mode(name, windows, jnp.full((MOST_WINDOWS, 2, self.outline.counts), jnp.inf))
-            found[f"{name}_age"] = self.shaped(spans[0, 0])
+            spans = self.by_mode(name, dict(enumerate(windows)), jnp.full(simple.shape[1:], jnp.inf))
+            found[f"{name}_age"] = self.shaped(self.by_mode(name, dict(enumerate(firsts)), simple[0, 0, 1]))
             found[f"{name}_windows"] = self.shaped(spans, 2)
             unused = is_threshold | jnp.isinf(spans[:, :1]).all(axis=(2, 3), keepdims=True)
             found[f"{name}_ages"] = self.shaped(jnp.where(unused, jnp.nan, spans), 2)
             if name in self.responses:
-                offered = sorted({arc.source for arc in self.outline.arcs if arc.name == name})
-                always = ((spans[0, 0] == 0) & jnp.isinf(spans[0, 1]))[:, offered].all(axis=1)
-                found[f"{name}_after"] = jnp.where(always.any(), jnp.argmax(always), self.outline.counts)
+                always = jnp.array([where[n].all(axis=0) for n, arc in enumerate(outline.arcs) if arc.name == name])
+                found[f"{name}_after"] = jnp.argmax(jnp.append(always.all(axis=0), True))
         return found
 
     def windows(self, policy: Mapping[str, Any]) -> Floats:

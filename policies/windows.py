@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from overhaul.control.outline import Outline
 
@@ -79,10 +79,17 @@ def taken(outline: Outline, actions: Actions) -> dict[int, Array]:
     return {arc: action == n for choice, action in pairs for n, arc in enumerate(choice.options) if arc is not None}
 
 
+def first_age(is_taken: Array, ages: Array) -> Array:
+    """The least age at which each arc is taken, or inf. The last two axes are node and count."""
+    return jnp.min(jnp.where(is_taken, ages, jnp.inf), axis=-2)
+
+
 def windows_of(is_taken: Array, ages: Array, most: int) -> Array:
-    """The first `most` windows of one arc, by window, edge and count; inf where there are fewer."""
-    edges, edge = [], jnp.full(ages.shape[1], -1.0)
-    for number in range(2 * most):
-        edge = jnp.min(jnp.where((is_taken == (number % 2 == 0)) & (ages > edge), ages, jnp.inf), axis=0)
-        edges.append(edge)
-    return jnp.stack(edges).reshape(most, 2, -1)
+    """The first `most` windows of each arc, by arc, window, edge and count; inf where there are fewer."""
+
+    def next_edge(edge: Array, opens: Array) -> tuple[Array, Array]:
+        edge = first_age((is_taken == opens) & (ages > edge[:, None]), ages)
+        return edge, edge
+
+    edges = lax.scan(next_edge, jnp.full(is_taken[:, 0].shape, -1.0), jnp.arange(2 * most) % 2 == 0)[1]
+    return edges.swapaxes(0, 1).reshape(len(is_taken), most, 2, ages.shape[1])

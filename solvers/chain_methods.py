@@ -31,12 +31,17 @@ class Outcome(NamedTuple):
 class ChainMethod(Method):
     """Policy improvement on a chain. Jumps must be taken in `windows` and may be in `free`; by default all are free."""
 
+    by_structure: ClassVar[bool] = True
     scheme: ClassVar[Scheme]
 
     keys: Keys
+    cells: int
     tolerance: float
     windows: Any = None
     free: Any = None
+
+    def states(self) -> int:
+        return self.cells * self.keys.outline.counts * len(self.keys.outline.modes)
 
     def outcome(self, model: Dynamics) -> Outcome:
         raise NotImplementedError
@@ -149,7 +154,6 @@ class Upwind(ChainMethod):
     scheme: ClassVar[Scheme] = schemes.upwind
 
     step: float
-    cells: int
 
     def outcome(self, model: Dynamics) -> Outcome:
         ages = jnp.outer(jnp.arange(self.cells + 1) * self.step, jnp.ones(self.keys.outline.counts))
@@ -167,8 +171,6 @@ class Adaptive(ChainMethod):
     """Exact cells. Each pass puts nodes on the thresholds of the pass before, and two grids give the error."""
 
     scheme: ClassVar[Scheme] = schemes.exact
-
-    cells: int
 
     def finer(self, model: Dynamics) -> Self | None:
         outline = self.keys.outline

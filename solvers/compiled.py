@@ -84,7 +84,7 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def per_structure(function: Callable[..., T], *arguments: Any) -> T:
     """`function(*arguments)`, remembered by their structure. Its answer must depend on no float."""
-    answers = _answers(function, pack(arguments)[0])
+    answers = _answers(function, jax.tree.structure(arguments))
     if not answers:
         with jax.enable_x64(True):
             answers.append(function(*arguments))
@@ -93,7 +93,7 @@ def per_structure(function: Callable[..., T], *arguments: Any) -> T:
 
 
 @lru_cache(maxsize=1024)
-def _answers(function: Callable[..., Any], structure: Structure) -> list[Any]:
+def _answers(function: Callable[..., Any], structure: Any) -> list[Any]:
     return []
 
 

@@ -1,7 +1,7 @@
 """What every solver offers, so that one driver runs single solves, sweeps and sensitivities."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 from jax import Array
 from numpy.typing import NDArray
@@ -31,6 +31,12 @@ class Layout(NamedTuple):
 
 class Method(Spec):
     """A way to solve a model or to price a policy: a pytree of checked options, whose whole numbers fix all shapes."""
+
+    by_structure: ClassVar[bool] = False  # whether models that differ only in floats get the same method
+
+    def states(self) -> int:
+        """About how many numbers each array of the kernel holds, by which batches are sized."""
+        return 200_000
 
     def run(self, model: Any) -> Found:
         """The kernel: a pure JAX function with no host callback, which may be jitted and vmapped.

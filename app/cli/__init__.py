@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import jax
 import typer
 
-from overhaul.cli import models, records
+from overhaul.cli import batches, models, records
 from overhaul.control.errors import InputError, SolveError
 from overhaul.reports.parts import printable
 
@@ -27,6 +27,9 @@ for command in (
     models.solve,
     models.evaluate,
     models.simulate,
+    batches.sweep,
+    batches.sensitivity,
+    batches.profile,
     records.fit,
     records.advise,
     models.plot,

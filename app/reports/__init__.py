@@ -11,7 +11,10 @@ from overhaul.reports.parts import Report
 _MODULES = {
     "advise": "advice",
     "fit": "fit",
+    "profile": "sweep",
+    "sensitivity": "sensitivity",
     "simulate": "simulation",
+    "sweep": "sweep",
     "uncertainty": "uncertainty",
 }
 

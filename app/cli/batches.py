@@ -1,0 +1,120 @@
+"""The commands that solve a model many times."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+import xarray as xr
+
+import overhaul
+from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Output, Plot, assignment, study_at
+from overhaul.control.errors import InputError, in_file
+from overhaul.model_file import Study
+from overhaul.sweeps.points import MOST_POINTS
+
+_PATIENCE = 5  # seconds to wait for a scheduler
+
+
+def sweep(
+    path: ModelFile,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Values, or LOW:HIGH:COUNT. Several make a grid.")
+    ] = None,
+    fleet: Annotated[
+        Path | None, typer.Option(metavar="FLEET.csv", help="A row for each asset, and a column for each key.")
+    ] = None,
+    changes: Changes = None,
+    details: Annotated[bool, typer.Option("--details", help="Keep value functions and action maps.")] = False,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask cluster.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.nc|OUT.zarr", help="Save; a .zarr store can resume.")
+    ] = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Solve over a grid of values, or for each asset of a fleet."""
+    store = output if output is not None and output.suffix.lower() == ".zarr" else None
+    deliver, study = Delivery(None if store else output, plot, json), study_at(path, changes)
+    keys: dict[str, Any] = {} if fleet is None else _fleet(fleet, study)
+    for key, text in (assignment("--vary", each) for each in vary or []):
+        if key in keys:
+            raise InputError(key, "is varied twice; give all its values at once")
+        keys[key] = _values(key, text)
+    if not keys:
+        raise InputError("--vary", "is missing; give --vary KEY=A,B,C or --fleet FLEET.csv")
+    if plot is not None and len(vary or []) + (fleet is not None) > 2:
+        raise InputError("--plot", "can draw one or two dimensions; leave it out, or vary fewer keys")
+    with _client(scheduler) as client, in_file(path):
+        result = overhaul.sweep(study.model, keys, details=details, store=store, client=client, **study.options)
+    deliver(result)
+
+
+def _values(key: str, text: str) -> np.ndarray:
+    try:
+        if ":" in text:
+            low, high, count = text.split(":")
+            if not 0 < int(count) <= MOST_POINTS:
+                raise InputError(key, f"must have from 1 to {MOST_POINTS:,} values, not {count}")
+            return np.linspace(float(low), float(high), int(count))
+        return np.array([float(item) for item in text.split(",")])
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(key, f"cannot vary over {text!r}; write A,B,C or LOW:HIGH:COUNT") from None
+
+
+def _fleet(path: Path, study: Study) -> dict[str, xr.DataArray]:
+    from overhaul.sweeps.fleet import read_fleet
+
+    return read_fleet(path, study.model)
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler", 'needs the batch extra; in a checkout, run pip install ".[batch]"') from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError):
+        remedy = "start one with `dask scheduler`, and give the address that it prints"
+        raise InputError("--scheduler", f"no scheduler answers at {address}; {remedy}") from None
+    with client:
+        if not client.nthreads():
+            typer.echo(f"note: waiting for a worker; start one with `dask worker {address}`", err=True)
+        yield client
+
+
+def sensitivity(
+    path: ModelFile, changes: Changes = None, output: Output = None, plot: Plot = None, json: Json = False
+) -> None:
+    """Show how the optimum moves with each parameter."""
+    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    with in_file(path):
+        result = overhaul.sensitivity(study.model, **study.options)
+    deliver(result)
+
+
+def profile(
+    path: ModelFile,
+    key: Annotated[str, typer.Option(help="The policy key to move.")] = "pm_age",
+    at: Annotated[int, typer.Option(help="For a key by failures, the count at which it moves.")] = 0,
+    changes: Changes = None,
+    output: Output = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Show the objective against one threshold of the best policy."""
+    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    with in_file(path):
+        result = overhaul.profile(
+            study.model, overhaul.solve(study.model, **study.options), key, at=at, **study.options
+        )
+    deliver(result)

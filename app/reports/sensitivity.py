@@ -1,0 +1,16 @@
+"""Sensitivities as a table, the largest first."""
+
+import xarray as xr
+
+from overhaul.reports.parts import Report, figure, headline, table
+
+
+def report(result: xr.Dataset) -> Report:
+    yield headline(result)
+    yield ""
+    ranked = result.sortby(-abs(result["elasticity"]))
+    columns = ("value", "derivative", "elasticity")
+    cells = [[figure(number + 0.0) for number in ranked[name].values] for name in columns]
+    yield table(["parameter", *columns], zip(ranked["parameter"].values, *cells, strict=True))
+    yield ""
+    yield "An elasticity of 0.5 means that 1% more of the parameter raises the objective by 0.5%."

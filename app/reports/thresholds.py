@@ -1,0 +1,77 @@
+"""A threshold policy in the words of a maintenance engineer."""
+
+from itertools import groupby
+
+import numpy as np
+import xarray as xr
+from rich.table import Table
+
+from overhaul.reports.parts import Report, figure, headline, printable, table
+
+_TITLES = {"pm": "call PM", "replace": "at a failure, replace"}
+
+
+def report(result: xr.Dataset) -> Report:
+    yield headline(result)
+    yield ""
+    decisions = list(result["decision"].values)
+    if decisions:
+        yield _policy(result, decisions[::-1])
+        yield ""
+    if not result["is_threshold"]:
+        yield "The best action is not of threshold form: in a range of ages above, it ends again at the second age."
+        yield ""
+    for name in result["decision"].values[result["on_bound"].values] if "on_bound" in result else ():
+        yield f"A threshold of {name} lies on a bound that the file sets."
+    yield _jobs(result)
+    yield ""
+    yield f"Availability: {float(result['availability']):.2%}"
+    saving, baseline = float(result["saving"]), float(result["run_to_failure"])
+    share = f" ({saving / abs(baseline):.1%})" if baseline else ""
+    yield f"Saving against running to failure: {figure(saving)} of {figure(baseline)}{share}"
+
+
+def _when(state: xr.Dataset, name: str) -> str:
+    windows = state[f"{name}_ages"].values if f"{name}_ages" in state else [(float(state[f"{name}_age"]), np.inf)]
+    spans = [
+        f"from age {figure(start)}" + (f" to {figure(end)}" if end < np.inf else "")
+        if start or end < np.inf
+        else "always"
+        for start, end in windows
+        if start < np.inf
+    ]
+    return ", ".join(spans) or "never"
+
+
+def _policy(result: xr.Dataset, decisions: list[str]) -> Table:
+    """One row for each count and mode, with equal rows of counts merged."""
+    count, mode = result.attrs["count"], result.attrs["mode"]
+    policy = result[[name for name in result.attrs["policy"].split() if name in result]]
+    by_count, rows = result.sizes.get(count, 1) > 1, []
+    for label, in_mode in (
+        [(label, policy.sel({mode: label})) for label in result[mode].values] if mode else [("", policy)]
+    ):
+        states = [in_mode.isel({count: n}) for n in range(result.sizes[count])] if count else [in_mode]
+        cells = [[_when(state, name) for name in decisions] for state in states]
+        for same, run in groupby(enumerate(cells), key=lambda item: item[1]):
+            counts = [n for n, _ in run]
+            span = f"{counts[0]}-{counts[-1]}" if counts[1:] else counts[0]
+            word = {"False": "no", "True": "yes"}.get(str(label), label)
+            rows.append([*[word] * bool(mode), *[span] * by_count, *same])
+    titles = [_TITLES.get(name, name) for name in decisions]
+    return table([*[mode] * bool(mode), *[f"{count} so far"] * by_count, *titles], rows)
+
+
+def _jobs(result: xr.Dataset) -> Table:
+    parts = dict(zip(result["component"].values, result["components"].values, strict=True))
+    rates = dict(zip(result["event"].values, result["frequency"].values, strict=True))
+    rows = [
+        (
+            printable(name),
+            figure(parts[name]) if name in parts else "",
+            "" if name not in rates else f"every {figure(1 / rates[name])}" if rates[name] > 1e-100 else "never",
+        )
+        for name in {**rates, **parts}
+        if name in rates or parts[name]
+    ]
+    return table(["", "profit" if result.attrs["sense"] == "max" else "cost", "in the long run"], rows)

@@ -1,0 +1,57 @@
+"""Who solves the chunks: threads on this machine's cores and devices, or a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+
+from overhaul.solvers.batch import Group
+from overhaul.sweeps.frame import Solved, solve_chunk
+from overhaul.sweeps.points import Chunk
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def solved(work: Iterable[tuple[Chunk, list[Group]]], details: bool, client: Any) -> Iterator[tuple[Chunk, Solved]]:
+    """Each chunk's results as they come. Only a few chunks are under way at once, which bounds the memory."""
+    workers = max(jax.local_device_count(), _cores() if jax.default_backend() == "cpu" else 1)
+    executor = ThreadPoolExecutor(workers) if client is None else client.get_executor(pure=False)
+    running: dict[Future[Solved], Chunk] = {}
+
+    def drain(down_to: int) -> Iterator[tuple[Chunk, Solved]]:
+        while len(running) > down_to:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+    try:
+        for turn, (chunk, groups) in enumerate(work):
+            running[executor.submit(solve_chunk, groups, details, turn)] = chunk
+            # A cluster may grow while the sweep runs.
+            yield from drain(2 * (workers if client is None else max(sum(client.nthreads().values()), 1)))
+        yield from drain(0)
+    finally:
+        for future in running:
+            future.cancel()
+        executor.shutdown(wait=False)
+
+
+@contextmanager
+def progress(points: int) -> Iterator[Callable[[int], None]]:
+    """A bar on standard error, if that is a terminal. Call what it yields with the number of points just done."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    hidden = not console.file.isatty()
+    if hidden:
+        yield lambda done: None
+        return
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
+        task = bar.add_task("solving", total=points)
+        yield lambda done: bar.advance(task, done)
