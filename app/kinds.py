@@ -10,6 +10,7 @@ from overhaul.control.model import Model
 from overhaul.control.operating_schedule import OperatingSchedule
 from overhaul.control.quality_shift import QualityShift
 from overhaul.control.repair_replace import RepairReplace
+from overhaul.feedback import WithFeedback
 from overhaul.policies.control_chart import Spaced
 from overhaul.policies.evaluator import Evaluator
 from overhaul.policies.lot_sizing import Runs
@@ -27,7 +28,7 @@ class Kind(NamedTuple):
 
 _LISTED: list[Kind] = [
     Kind(RepairReplace, HJB()),
-    Kind(QualityShift, Renewal(TwoAges)),
+    Kind(QualityShift, WithFeedback(TwoAges)),
     Kind(ControlChart, Renewal(Spaced)),
     Kind(LotSizing, Renewal(Runs)),
     Kind(OperatingSchedule, Renewal(Schedule)),

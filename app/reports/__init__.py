@@ -7,13 +7,18 @@ from rich.console import Console
 
 from overhaul.reports.parts import Report
 
-# By a result's task or else by its kind. Whatever is not listed came from the HJB solver.
+# By a result's task, or else its kind, or else its form. Whatever is not listed came from the HJB solver.
 _MODULES = {
     "advise": "advice",
     "fit": "fit",
     "profile": "sweep",
     "sensitivity": "sensitivity",
     "simulate": "simulation",
+    "control-chart": "control_chart",
+    "lot-sizing": "lot_sizing",
+    "operating-schedule": "operating_schedule",
+    "quality-shift": "quality_shift",
+    "renewal": "search",
     "sweep": "sweep",
     "uncertainty": "uncertainty",
 }
@@ -21,7 +26,8 @@ _MODULES = {
 
 def report_of(result: xr.Dataset) -> Report:
     """A result's lines and tables."""
-    module = _MODULES.get(result.attrs.get("task", "")) or _MODULES.get(result.attrs["kind"], "thresholds")
+    names = [result.attrs.get(key) for key in ("task", "kind", "form")]
+    module = next((_MODULES[name] for name in names if name in _MODULES), "thresholds")
     yield from import_module(f"overhaul.reports.{module}").report(result)
 
 

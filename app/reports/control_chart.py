@@ -1,0 +1,24 @@
+"""A sampling plan in words."""
+
+import xarray as xr
+
+from overhaul.reports.parts import Report, figure
+from overhaul.reports.search import framed
+
+
+def report(result: xr.Dataset) -> Report:
+    return framed(result, _policy(result))
+
+
+def _policy(result: xr.Dataset) -> Report:
+    *samples, end = map(figure, result["times"].values)
+    samples = [age for age in samples if age != "never"]
+    if not samples:
+        yield f"Take no samples, and {'never stop the line' if end == 'never' else f'renew the line at age {end}'}."
+        return
+    shown = samples if len(samples) <= 10 else [*samples[:4], "...", *samples[-2:]]
+    yield f"Take up to {len(samples)} samples of size {int(result['sample_size'])}, at ages {', '.join(shown)}."
+    yield f"Raise an alarm beyond {figure(result['limit'])} standard errors."
+    yield f"Renew the line at the first alarm{'' if end == 'never' else f', or else at age {end}'}."
+    alarm, miss = (figure(100 * result[name], 3) for name in ("false_alarm_probability", "miss_probability"))
+    yield f"{alarm}% of samples in control raise a false alarm, and {miss}% of those out of control miss the shift."

@@ -1,0 +1,32 @@
+"""A policy for a machine that goes out of control, in words."""
+
+import math
+
+import xarray as xr
+
+from overhaul.reports.parts import Report, figure
+from overhaul.reports.search import framed
+
+
+def report(result: xr.Dataset) -> Report:
+    return framed(result, _policy(result))
+
+
+def _policy(result: xr.Dataset) -> Report:
+    pm_age = float(result["pm_age"])
+    yield f"In control: {'never do PM' if pm_age == math.inf else f'do PM at age {figure(pm_age)}'}."
+    if "minimal_ages" in result:
+        spans = [_span(*window) for window in result["minimal_ages"].values]
+    elif (start := float(result["minimal_from"])) == pm_age < math.inf:
+        spans = [f"only with the PM, at age {figure(start)}"]
+    else:
+        spans = [_span(start, math.inf)] * (start < math.inf)
+    yield f"Out of control: {'do minimal maintenance ' + ', and '.join(spans) if spans else 'run on until the failure'}."
+    ends, minimals = float(result["pm_probability"]), figure(result["minimal_count"], 3)
+    yield f"{ends:.1%} of cycles end in a PM, and a cycle has {minimals} minimal maintenances on average."
+
+
+def _span(start: float, end: float) -> str:
+    if end == math.inf:
+        return f"from age {figure(start)} on" if start else "at once, at any age"
+    return f"from age {figure(start)} to {figure(end)}" if start else f"before age {figure(end)}"
