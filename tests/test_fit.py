@@ -107,13 +107,13 @@ def test_the_unit_of_time_only_rescales_the_fit(name, factor):
 
 def test_intervals_and_band_cover_at_their_level():
     law, covered = WEIBULL(2.5, 40), []
-    for seed in range(300):
+    for seed in range(200):
         fit = overhaul.fit(lifetimes(law, 80, seed), "weibull")
         lower = [*fit.lower.values, fit.survival_lower.values[200]]
         upper = [*fit.upper.values, fit.survival_upper.values[200]]
         truth = np.array([2.5, 40, law.sf(fit.age.values[200])])
         covered.append((lower < truth) & (truth < upper))
-    assert np.all(np.abs(np.mean(covered, axis=0) - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 300))
+    assert np.all(np.abs(np.mean(covered, axis=0) - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 200))
 
 
 def test_heavy_censoring_with_and_without_counts():

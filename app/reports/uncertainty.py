@@ -30,7 +30,7 @@ def _rows(result: xr.Dataset, name: str) -> list[list[str]]:
     values, lower, upper = (result[name + end].values for end in ("", "_lower", "_upper"))
     for rest in np.ndindex(key.shape[1:]):
         places: list[Any] = [(i, *rest) for i in range(len(key))] if key.ndim else [()]
-        texts = {at: (figure(values[at]), f"{figure(lower[at])} to {figure(upper[at])}") for at in places}
+        texts = {at: (figure(values[at]), _span(figure(lower[at]), figure(upper[at]))) for at in places}
         for text, group in groupby(places, texts.__getitem__):
             alike = list(group)
             rows.append([name, _where(key, alike[0], alike[-1]), *text])
@@ -39,4 +39,8 @@ def _rows(result: xr.Dataset, name: str) -> list[list[str]]:
 
 def _where(key: xr.DataArray, first: tuple[int, ...], last: tuple[int, ...]) -> str:
     spans = ((dim, key[dim].values[i], key[dim].values[j]) for dim, i, j in zip(key.dims, first, last, strict=True))
-    return ", ".join(f"{dim} {low}" + (f" to {high}" if high != low else "") for dim, low, high in spans)
+    return ", ".join(f"{dim} {_span(low, high)}" for dim, low, high in spans)
+
+
+def _span(low: object, high: object) -> str:
+    return f"{low}" if low == high else f"{low} to {high}"
