@@ -27,7 +27,7 @@ class Feedback(Pricing):
 
     def finer(self, model: Any) -> Self | None:
         dynamics = self.dynamics.finer(model)
-        return dynamics and self.model_copy(update={"dynamics": dynamics})
+        return None if dynamics is None else self.model_copy(update={"dynamics": dynamics})
 
 
 class WithFeedback(Renewal):

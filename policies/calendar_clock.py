@@ -17,6 +17,8 @@ from overhaul.control.operating_schedule import OperatingSchedule
 from overhaul.policies.failure_cost import Cells, FailureCost, convolved, speed_of, split
 from overhaul.policies.quadrature import Quadrature
 
+_HEAD = 32  # periods
+
 
 class _Life(NamedTuple):
     """One life, by period."""
@@ -36,10 +38,11 @@ class _Lives(NamedTuple):
     settled: Array
 
 
-def _head(periods: int) -> np.ndarray:
-    """Cells for the first periods of a life, each about 1/`periods` of its age; and then one whole period."""
-    later = [np.linspace(j, j + 1, -(-periods // j) + 1)[1:] for j in range(1, periods + 1)]
-    return np.concatenate([np.linspace(0, 1, 3 * periods + 1) ** 2, *later])
+def _head(cuts: int) -> np.ndarray:
+    """Cells for a life's first periods, each a small share of its age, down to `cuts` cells in the last of them."""
+    fine = _HEAD * cuts
+    later = [np.linspace(j, j + 1, -(-fine // j) + 1)[1:] for j in range(1, _HEAD + 1)]
+    return np.concatenate([np.linspace(0, 1, 3 * fine + 1) ** 2, *later])
 
 
 class Calendar:
@@ -49,11 +52,12 @@ class Calendar:
         self.model, self.size, self.index = model, size, jnp.arange(size)
         self.tolerance = 1e-8 if quadrature.rough else 1e-9
         self.cost = FailureCost(model, quadrature)
-        fine = min((32 if quadrature.rough else 48) * quadrature.splits, size - 1)
-        head = _head(fine)
-        edges = np.concatenate([head, np.arange(fine + 2, size + 1)])
-        fitted = np.minimum(np.arange(len(edges) - 1), len(head) - 2)
-        self.cells = Cells(*(ends[:, fitted] for ends in self.cost.cells(jnp.asarray(head), fine + 1)))
+        cuts = quadrature.splits * (1 if quadrature.rough else 2)
+        head, tail = _head(cuts), np.arange((size - _HEAD - 1) * cuts)
+        edges = np.concatenate([head, _HEAD + 1 + (tail + 1) / cuts])
+        # Every later period is cut like the head's last, and has the same costs.
+        fitted = np.concatenate([np.arange(len(head) - 1), len(head) - 1 - cuts + tail % cuts])
+        self.cells = Cells(*(ends[:, fitted] for ends in self.cost.cells(jnp.asarray(head), _HEAD + 1)))
         self.ages, self.period = model.up_time * edges, np.floor(edges[:-1]).astype(int)
         self.period_ends = np.searchsorted(edges, np.arange(size + 1))
         self.dearest = self.cost.at(model.up_time).sum()
@@ -111,11 +115,12 @@ class Calendar:
         block, offset = jnp.divmod(self.index, interval)
         room = interval - offset
 
-        def carry_over(rewound: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
-            start = period[0] + jnp.where(period[1] == 0, rewound, 0.0)
-            return jnp.where(period[1] == 0, 0.0, rewound) + start * period[2], start
+        def carry_over(rewound: Array, period: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+            failed, opens, lasts = period
+            start = failed + jnp.where(opens, rewound, 0.0)
+            return jnp.where(opens, 0.0, rewound) + start * lasts, start
 
-        starts = lax.scan(carry_over, jnp.zeros(()), (starts, offset, life.lasts[room - 1]))[1] * (left > 0)
+        starts = lax.scan(carry_over, jnp.zeros(()), (starts, offset == 0, life.lasts[room - 1]))[1] * (left > 0)
         spent = jnp.cumsum(life.costs, axis=1)[:, jnp.minimum(room, left) - 1] @ starts
         # With a gap after each block, one convolution keeps every life within its own.
         place, spread = self.index + block * interval, jnp.divmod(jnp.arange(3 * self.size), 2 * interval)

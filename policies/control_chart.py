@@ -29,8 +29,8 @@ MOST_INTERVALS = 2000
 _USUAL_INTERVALS = 200
 _SHOWN = 25  # values along each side of the figure's landscape
 _CHART = {
-    "sample_size": Key("items in a sample", 1, 100_000, whole=True, bounds=(1, 100), points=12),
-    "limit": Key("control limit, in standard errors", 0, 40, zero=True, bounds=(1, 6), points=8),
+    "sample_size": Key("items in a sample", 1, 100_000, whole=True, bounds=(1, 100), points=8, smooth=True),
+    "limit": Key("control limit, in standard errors", 0, 40, zero=True, bounds=(1, 6), points=7),
 }
 
 
@@ -43,7 +43,7 @@ class Spaced(Evaluator):
 
     model: ControlChart
     keys: ClassVar = {
-        "first_interval": Key("age at the first sample", points=42),
+        "first_interval": Key("age at the first sample", points=34),
         "intervals": Key("intervals in a full cycle", 1, MOST_INTERVALS, True, bounds=(1, _USUAL_INTERVALS), points=22),
         **_CHART,
     }
@@ -99,7 +99,7 @@ class Spaced(Evaluator):
         self.reactive = jnp.stack(jnp.broadcast_arrays(1.0, reactive.outlay(), reactive.time()))
 
     def never(self) -> Scalar:
-        return self.time_in_control.edges[-1] * np.exp(40 * self.quadrature.reach)
+        return self.time_in_control.edges[-1] * math.exp(40 * self.quadrature.reach)
 
     def landmarks(self, name: str) -> Array:
         if name == "limit":
@@ -108,7 +108,7 @@ class Spaced(Evaluator):
             return jnp.geomspace(1, self.keys[name].high, 200)
         levels = np.array([1e-9, 1e-6, 1e-4, 1e-3, 4e-3, 0.012, 0.03, 0.06, 0.12, 0.25, 0.5, 1, 2, 4, 10])
         ages = self.model.shift.age_at(levels / self.model.units)
-        return jnp.sort(jnp.hstack([ages, ages[-5] * np.array([1e-6, 1e-4, *np.geomspace(1e-3, 2, 16), 10, 1e3])]))
+        return jnp.sort(jnp.hstack([ages, ages[-5] * np.array([1e-11, 1e-4, *np.geomspace(1e-3, 2, 16), 10, 1e3])]))
 
     def times(self, policy: Policy) -> Array:
         """t_1, t_2, … up to `size`, whatever the number of intervals."""
@@ -152,7 +152,12 @@ class Spaced(Evaluator):
         time_in, alarmed = in_control @ (sampled + last), shifted @ sampled
         _, reactive_cost, reactive_time = (1 - beta) * alarmed + shifted @ last
         samples, pms, false_alarms = sound @ sampled + alarmed[0], sound @ last, alpha * (sound @ sampled)
-        jobs = [(model.sampling, samples), (model.inspection, 1.0), (model.pm, pms), (model.compensatory, false_alarms)]
+        jobs = [
+            (model.sampling, samples),
+            (model.inspection, jnp.ones(())),
+            (model.pm, pms),
+            (model.compensatory, false_alarms),
+        ]
         costs = [job.outlay() * count for job, count in jobs]
         costs[0] += model.sampling.cost_per_item * policy["sample_size"] * samples
         revenues = [model.in_control.revenue_rate * time_in, model.out_of_control.revenue_rate * (running - time_in)]

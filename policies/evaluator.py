@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -51,6 +50,8 @@ class Evaluator:
 
     def __init__(self, model: Any, quadrature: Quadrature, size: int) -> None:
         self.model, self.quadrature, self.size = model, quadrature, size
+        laws = [leaf for leaf in jax.tree.leaves(model, lambda leaf: isinstance(leaf, Law)) if isinstance(leaf, Law)]
+        self._ages = quadrature.mesh(*map(quadrature.quantiles, laws)) if laws else None
         self.prepare()
 
     def prepare(self) -> None:
@@ -107,17 +108,13 @@ class Evaluator:
 
     def never(self) -> Scalar:
         """The age that stands for never in `cycle`."""
-        return self._mesh.edges[-1] if _laws(self.model) else math.inf
+        return math.inf if self._ages is None else self._ages.edges[-1]
 
-    @cached_property
+    @property
     def _mesh(self) -> Mesh:
-        if not (laws := _laws(self.model)):
+        if self._ages is None:
             raise InputError(type(self).__name__, "has no law to take ages from; give each Key a finite high")
-        return self.quadrature.mesh(*map(self.quadrature.quantiles, laws))
-
-
-def _laws(model: Any) -> list[Law]:
-    return [leaf for leaf in jax.tree.leaves(model, lambda leaf: isinstance(leaf, Law)) if isinstance(leaf, Law)]
+        return self._ages
 
 
 def survival(law: Law, age: Scalar, given: Scalar) -> Array:

@@ -23,6 +23,7 @@ class Key(NamedTuple):
         zero: Whether it may be 0, if `low` is.
         bounds: Its default `solver.bounds`, if they are narrower than `low` to `high`.
         points: How many of its values the scan tries.
+        smooth: Whether a whole key may be a fraction in `cycle`, which lets the search compare valleys better.
     """
 
     long_name: str
@@ -32,6 +33,7 @@ class Key(NamedTuple):
     zero: bool = False
     bounds: tuple[float, float] | None = None
     points: int = 66
+    smooth: bool = False
 
 
 class Options(Spec):

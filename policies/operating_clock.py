@@ -36,7 +36,7 @@ class Operating:
 
         Returns the costs of repair and lost business with the number of rewinds, and the chance of the cutoff.
         """
-        model, index = self.model, jnp.arange(self.size + 1)
+        model, index, cutoff = self.model, jnp.arange(self.size + 1), self.model.max_failures or 0
         per_period = lax.stop_gradient(jnp.floor(self.size * model.up_time / length))
         cell = model.up_time / per_period
         fitted = jnp.mod(index[:-1], per_period).astype(int)
@@ -63,10 +63,10 @@ class Operating:
             return _Lives(state.failures + 1, jnp.where(ages < length, reached.clip(0, 1), 0.0), state.spent + spent)
 
         def going(state: _Lives) -> Array:
-            return (state.failures < model.max_failures) & (state.reached[0] > 1e-16)
+            return (state.failures < cutoff) & (state.reached[0] > 1e-16)
 
         end = lax.while_loop(going, advance, _Lives(jnp.zeros((), int), jnp.ones(self.size + 1), jnp.zeros(3)))
-        return end.spent, jnp.where(end.failures == model.max_failures, end.reached[0], 0.0)
+        return end.spent, jnp.where(end.failures == cutoff, end.reached[0], 0.0)
 
     def _life(self, speed: Array, ages: Array, interval: Array) -> tuple[Array, Array]:
         """F and ∫F of a life that starts afresh at each multiple of `interval`."""

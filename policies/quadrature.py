@@ -165,7 +165,7 @@ class Quadrature(Spec):
 
     def around(self, time: Scalar) -> Array:
         """In place of quantiles, times from far below `time` to far above it."""
-        return lax.stop_gradient(time * np.exp(1.2 * self.reach * (np.arange(len(_LEVELS)) - _MEDIAN)))
+        return lax.stop_gradient(time * jnp.exp(1.2 * self.reach * (np.arange(len(_LEVELS)) - _MEDIAN)))
 
     def mesh(self, *quantiles: Array) -> Mesh:
         """Panels from 0 that resolve each set of quantiles, and all the ages between the sets."""

@@ -102,15 +102,18 @@ class TwoAges(Evaluator):
         # Either branch depends on one age alone, which a scan of both exploits.
         early, late = self.life.alone(minimal_from), self.life.alone(pm_age)
         spell: Spell = jax.tree.map(lambda a, b: jnp.where(minimal_from < pm_age, a, b), early, late)
-        time, minimals, lasts = self.life.maintained(minimal_from, pm_age)
+        time, minimals, risk = self.life.maintained(minimal_from, pm_age)
         working = spell.kept + spell.shifted
-        return self._totalled(
-            spell.time_in + working * time, spell.time_out, spell.shifted + working * minimals, working * lasts
+        counts = (
+            spell.failed - working * jnp.expm1(-risk),
+            working * jnp.exp(-risk),
+            spell.shifted + working * minimals,
         )
+        return self._totalled(spell.time_in + working * time, spell.time_out, *counts)
 
-    def _totalled(self, time_in: Scalar, time_out: Scalar, minimals: Scalar, pms: Scalar) -> Cycle:
+    def _totalled(self, time_in: Scalar, time_out: Scalar, failures: Scalar, pms: Scalar, minimals: Scalar) -> Cycle:
         model = self.model
-        jobs = [(model.corrective, 1 - pms), (model.pm, pms), (model.minimal, minimals)]
+        jobs = [(model.corrective, failures), (model.pm, pms), (model.minimal, minimals)]
         revenues = [model.in_control.revenue_rate * time_in, model.out_of_control.revenue_rate * time_out]
         length = time_in + time_out + sum(job.time() * count for job, count in jobs)
         amounts = [*revenues, *(-job.outlay() * count for job, count in jobs)]
@@ -168,17 +171,18 @@ class Windows(TwoAges):
         def cross(working: Array, window: tuple[Array, Array, Array]) -> tuple[Array, Array]:
             start, first, end = window
             life = Life(self.model, self.quadrature, start)
-            spell, (time, minimals, lasts) = life.alone(first), life.maintained(first, end)
+            spell, (time, minimals, risk) = life.alone(first), life.maintained(first, end)
             mended = jnp.where(first < pm_age, spell.shifted, 0.0)
             kept = spell.kept + mended
             totals = [spell.time_in + kept * time, spell.time_out, mended + kept * minimals, spell.shifted - mended]
-            return working * kept * lasts, jnp.where(working > 0, working * jnp.stack(totals), 0.0)
+            return working * kept * jnp.exp(-risk), jnp.where(working > 0, working * jnp.stack(totals), 0.0)
 
         pms, totals = lax.scan(cross, jnp.ones(()), (jnp.pad(ends[:-1], (1, 0)), firsts, ends))
         time_in, time_out, minimals, shifted = totals.sum(axis=0)
         reprieve = jnp.min(jnp.where(windows[:, 1] > pm_age, jnp.maximum(windows[:, 0], pm_age), jnp.inf))
         time, lasts = self._runs_on(pm_age, reprieve)
-        return self._totalled(time_in, time_out + shifted * time, minimals + shifted * lasts, pms + shifted * lasts)
+        pms += shifted * lasts
+        return self._totalled(time_in, time_out + shifted * time, 1 - pms, pms, minimals + shifted * lasts)
 
     def _runs_on(self, start: Array, end: Array) -> tuple[Array, Array]:
         """For a machine out of control: the mean time that it works between two ages, and its chance to last."""

@@ -21,6 +21,7 @@ class Spell(NamedTuple):
 
     time_in: Scalar
     time_out: Scalar
+    failed: Scalar  # a chance of its own, as 1 - shifted - kept has no digits left at an early age
     shifted: Scalar  # the chance that it is out of control then
     kept: Scalar  # the chance that it is in control then
 
@@ -35,7 +36,7 @@ class Life:
         self.shift, self.wear = (law.cumulative_hazard for law in laws[:2])
         p0 = jnp.exp(-jnp.maximum(self._risk(start + mesh.ages) - self._risk(start), 0.0))
         p1 = mesh.accrued(h * p0, h1)
-        times, shifted = mesh.integral(jnp.stack([p0, p1])), mesh.curve(p1[None])
+        times, shifted = mesh.integral(jnp.stack([p0, p1, h0 * p0 + h1 * p1])), mesh.curve(p1[None])
         self.left_alone = times._replace(coefficients=jnp.concatenate([times.coefficients, shifted.coefficients]))
         self.ahead = mesh.curve(mesh.ahead(jnp.stack([jnp.ones_like(h), h]), h0))
         self.edges, self.edge_wear = mesh.edges, self.wear(start + mesh.edges[:-1])
@@ -46,23 +47,23 @@ class Life:
     def alone(self, end: Array) -> Spell:
         """Left alone until the age `end`."""
         time = jnp.minimum(end - self.start, self.edges[-1])
-        time_in, time_out, shifted = jnp.where(time > 0, self.left_alone(time).clip(0), 0.0)
+        time_in, time_out, failed, shifted = jnp.where(time > 0, self.left_alone(time).clip(0), 0.0)
         kept = jnp.exp(-jnp.maximum(self._risk(self.start + time) - self._risk(self.start), 0.0))
-        return Spell(time_in, time_out, shifted, kept)
+        return Spell(time_in, time_out, failed, shifted, kept)
 
     def maintained(self, first: Array, end: Array) -> tuple[Array, Array, Array]:
-        """With MM from the age `first` to `end`: ∫ q, ∫ h q and q(end), each over q(first).
+        """With MM from the age `first` to `end`: ∫ q and ∫ h q over q(first), and the growth of H0.
 
         Whole panels are summed afresh for each pair: a difference of running integrals would lose every digit.
         """
         a, b = (jnp.minimum(age - self.start, self.edges[-1]) for age in (first, end))
         wear, panels = self.wear(self.start + a), jnp.arange(len(self.edge_wear))
-        lasts = jnp.exp(-jnp.maximum(self.wear(self.start + b) - wear, 0.0))
+        risk = jnp.maximum(self.wear(self.start + b) - wear, 0.0)
         later = (
             jnp.exp(-jnp.maximum(self.edge_wear - wear, 0.0)) * self.ahead.at_edges() * (panels > self.ahead.panel(a))
         )
         pieces = jnp.maximum(jnp.where(panels == self.ahead.panel(a), self.ahead(a)[:, None], later), 0.0)
         last = self.ahead.panel(b)
-        rest = jnp.maximum(pieces @ (1.0 * (panels == last)) - lasts * self.ahead(b), 0.0)
+        rest = jnp.maximum(pieces @ (1.0 * (panels == last)) - jnp.exp(-risk) * self.ahead(b), 0.0)
         time, minimals = jnp.where(b > a, pieces @ (1.0 * (panels < last)) + rest, 0.0)
-        return time, minimals, lasts
+        return time, minimals, risk

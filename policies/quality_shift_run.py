@@ -28,7 +28,7 @@ def play(model: QualityShift, policy: Policy, key: Array) -> tuple[Array, Array]
     def step(machine: _Machine, key: Array) -> tuple[_Machine, Array]:
         age, shifted, keys = machine.age, machine.shifted, jax.random.split(key, 3)
         lives = [next_age(state.lifetime, age, keys[0]) for state in (model.out_of_control, model.in_control)]
-        failure = jnp.where(shifted, *lives)
+        failure = jnp.where(shifted, lives[0], lives[1])
         shift = jnp.where(shifted, jnp.inf, next_age(model.shift, age, keys[1]))
         minimal = jnp.min(jnp.where(ends > age, jnp.maximum(starts, age), jnp.inf))
         planned = jnp.where(shifted, minimal, jnp.maximum(pm_age, age))

@@ -49,8 +49,9 @@ def polish(table: Table, start: Array, spacing: Array, low: Array, high: Array, 
         limits = [jnp.where(width > 0, jnp.clip((end - centre) / width, -reach, reach), 0.0) for end in (low, high)]
         move, gain = _newton(costs, *limits)
         moved = jnp.max(jnp.where(reach > 0, jnp.abs(move) / reach, 0.0))
+        realised = costs[(1,) * costs.ndim] - costs.min()
         better = _State(
-            Polished(stencil[np.arange(len(start)), lowest], costs.min(), gain),
+            Polished(stencil[np.arange(len(start)), lowest], costs.min(), gain - realised),
             jnp.clip(centre + width * move, low, high),
             state.radius * jnp.maximum(2 * moved, 1 / 8),
             state.step + 1,

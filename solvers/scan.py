@@ -33,7 +33,7 @@ def grid(key: Key, landmarks: Array, bounds: tuple[Scalar, Scalar], whole: bool 
     """Both bounds, and values between them that are spread as the landmarks are."""
     low, high = bounds
     if key.low == 0 and not key.zero:
-        low = jnp.where(low > 0, low, 1e-6 * jnp.minimum(landmarks[0], high))
+        low = jnp.where(low > 0, low, jnp.minimum(landmarks[0], 1e-9 * high))
     ranks = jnp.arange(len(landmarks), dtype=float)
     first, last = (_rank(landmarks, end) for end in (low, high))
     # Where a bound is among the landmarks, the next value is one step in from it.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import jax
@@ -18,6 +18,7 @@ from overhaul.solvers.scan import TIE, Best, dips, grid, held_back, ranked, spac
 _BANDS = 8  # of each key's range, beside its two bounds
 _GLANCE, _STEPS = 6, 100  # of Newton's method: to rank starts that are polished again later, and to settle
 _ROUNDS = 1000
+_NEAR = 0.02  # the share by which a start with coarse whole numbers may trail the best, and yet win
 
 
 def cycle_of(evaluator: Evaluator, policy: Policy) -> Cycle:
@@ -36,9 +37,11 @@ def search(evaluator: Evaluator, task: Task) -> Best:
     box = _Box(evaluator, task)
     costs = box.table(box.grids)
     starts = jnp.concatenate([box.starts(costs, axis) for axis in range(costs.ndim)])
-    found = jax.vmap(partial(box.polish, steps=_GLANCE if task.whole else _STEPS))(starts)
-    if task.whole:
-        found = lax.map(box.climb, found.point[box.finalists(found.cost)] if box.smooth else starts)
+    if box.whole and box.smooth:
+        found = jax.vmap(partial(box.polish, steps=_GLANCE, relaxed=True))(starts)
+        found = lax.map(box.climb_if, (box.finalists(found.cost), found))
+    else:
+        found = jax.vmap(box.climb if box.whole else box.polish)(starts)
     point, _, slack = jax.tree.map(lambda values: values[jnp.argmin(found.cost)], found)
     policy = dict(zip(box.names, point, strict=True))
     on_bound = {
@@ -71,6 +74,7 @@ class _Box:
         self.evaluator, self.names = evaluator, list(evaluator.keys)
         self.whole = [axis for axis, name in enumerate(self.names) if name in task.whole]
         self.smooth = [axis for axis, name in enumerate(self.names) if name not in task.whole]
+        self.relaxed = [axis for axis in self.whole if evaluator.keys[self.names[axis]].smooth]
         self.grids = [
             grid(key, evaluator.landmarks(name), task.values[name], name in task.whole)
             for name, key in evaluator.keys.items()
@@ -107,23 +111,33 @@ class _Box:
         return jnp.stack([values[index] for values, index in zip(self.grids, indices, strict=True)], axis=1)
 
     def finalists(self, costs: Array) -> Array:
-        """Among the polished starts, the best one, and its nearest rival in another valley along each key."""
-        ends = np.cumsum([0, *(min(len(values), _BANDS + 2) for values in self.grids)])
-        rivals = [start + dips(costs[start:end], 2)[1] for start, end in zip(ends, ends[1:], strict=False)]
-        return jnp.stack([jnp.argmin(costs), *rivals])
+        """Whether each polished start is the best, or is a near rival in another valley along some key."""
+        ends, best = np.cumsum([0, *(min(len(values), _BANDS + 2) for values in self.grids)]), costs.min()
+        rivals = jnp.stack([start + dips(costs[start:end], 2) for start, end in pairwise(ends)]).ravel()
+        near = costs <= best + _NEAR * jnp.maximum(jnp.abs(best), jnp.median(costs) - best)
+        chosen = (jnp.arange(len(costs))[:, None] == rivals).any(axis=1) & near
+        repeated = jnp.tril(chosen & (jnp.abs(costs - costs[:, None]) <= TIE * jnp.abs(best)), -1).any(axis=1)
+        return chosen & ~repeated
 
-    def polish(self, point: Array, steps: int = _STEPS) -> Polished:
-        """The best point nearby with the same whole numbers."""
+    def polish(self, point: Array, steps: int = _STEPS, relaxed: bool = False) -> Polished:
+        """The best point nearby with the same whole numbers or, if `relaxed`, with fractions where they may be."""
         if not self.smooth:
             return Polished(point, self.cost(*point), jnp.zeros(()))
-        axes = np.array(self.smooth)
+        axes = np.array(sorted(self.smooth + self.relaxed * relaxed))
 
         def table(values: Sequence[Array]) -> Array:
-            given = dict(zip(self.smooth, values, strict=True))
+            given = dict(zip(axes, values, strict=True))
             return self.table([given.get(axis, value) for axis, value in enumerate(point)])
 
         found = polish(table, point[axes], self.spacing(point)[axes], self.low[axes], self.high[axes], steps)
         return found._replace(point=point.at[axes].set(found.point))
+
+    def climb_if(self, start: tuple[Array, Polished]) -> Polished:
+        chosen, found = start
+        climbed: Polished = lax.cond(
+            chosen, self.climb, lambda _: found._replace(cost=jnp.full_like(found.cost, jnp.inf)), found.point
+        )
+        return climbed
 
     def climb(self, start: Array) -> Polished:
         """Move to the best polished neighbour, with ever shorter strides, until no whole number next door is better."""
@@ -136,7 +150,9 @@ class _Box:
             shorter = jnp.where(state.strides.max() > 1, jnp.ceil(state.strides / 2), 0.0)
             return _Climb(best, jnp.where(moved, state.strides, shorter), state.round + 1)
 
-        strides = jnp.maximum(jnp.floor(self.spacing(start) / 2), 1.0) * moves.any(axis=0)
+        whole, close = moves.any(axis=0), np.isin(np.arange(len(start)), self.relaxed)
+        start = jnp.where(whole, jnp.round(start), start)
+        strides = jnp.where(close, 1.0, jnp.maximum(jnp.floor(self.spacing(start) / 2), 1.0)) * whole
         first = _Climb(Polished(start, jnp.zeros(()), jnp.zeros(())), strides, jnp.zeros((), int))
         last = lax.while_loop(lambda state: state.strides.any() & (state.round < _ROUNDS), advance, first)
         return last.best._replace(slack=jnp.where(last.strides.any(), jnp.inf, last.best.slack))

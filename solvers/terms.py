@@ -26,7 +26,7 @@ _LAST = np.array([False, True])
 
 class _Round(NamedTuple):
     ages: Array  # by term, and whether it is the last
-    count: Array
+    terms: Array
     objective: Array
     gain: Array
     number: Array
@@ -41,10 +41,10 @@ def search(evaluator: Additive, task: Task) -> Best:
     start = jax.tree.map(lambda values: values[jnp.argmin(scanned.objective)], scanned)
     best = _settled(terms.improve, start)
     place = jnp.arange(evaluator.size)
-    ages = jnp.where(place < best.count, best.ages[place, (place == best.count - 1).astype(int)], jnp.nan)
+    ages = jnp.where(place < best.terms, best.ages[place, (place == best.terms - 1).astype(int)], jnp.nan)
     count_key, ages_key = evaluator.count_key, evaluator.ages_key
     on_bound = {
-        count_key: held_back(evaluator.keys[count_key], best.count, terms.fewest, terms.most),
+        count_key: held_back(evaluator.keys[count_key], best.terms, terms.fewest, terms.most),
         ages_key: held_back(evaluator.keys[ages_key], ages, terms.grids[:, 0], terms.grids[:, -1]).any(),
     }
     objectives = jnp.minimum(scanned.objective, terms.objectives(*terms.priced(best.ages))[shown - 1])
@@ -58,8 +58,8 @@ def _settled(improve: Any, start: _Round) -> _Round:
         ages, count, objective = improve(old.objective)
         gain = jnp.where(objective < old.objective, old.objective - objective, 0.0)
         kept = objective <= old.objective + 10 * TIE * jnp.abs(old.objective)
-        best = jax.tree.map(partial(jnp.where, kept), (ages, count, objective), old[:3])
-        return _Round(*best, gain, old.number + 1)
+        ages, count, objective = jax.tree.map(partial(jnp.where, kept), (ages, count, objective), old[:3])
+        return _Round(ages, count, objective, gain, old.number + 1)
 
     def unsettled(state: _Round) -> Array:
         return (state.number == 0) | ((state.gain > TIE * jnp.abs(state.objective)) & (state.number < _ROUNDS))
@@ -113,7 +113,7 @@ class _Terms:
     def improve(self, objective: Array) -> tuple[Array, Array, Array]:
         """The ages that are best at a trial objective, the best number of them, and their objective."""
         best_age = jax.vmap(jax.vmap(partial(self._best_age, objective), (None, None, 0, 0)), (0, 0, 0, None))
-        ages = best_age(self.evaluator.tables, self.grids, self.costs - objective * self.lengths, _LAST)
+        ages = best_age(self.evaluator.tables, self.grids, self.costs - objective * self.lengths, jnp.array(_LAST))
         counts = jnp.arange(1, len(ages) + 1)
         allowed = (self.fewest <= counts) & (counts <= self.most)
         objectives = jnp.where(allowed, self.objectives(*self.priced(ages)), jnp.inf)

@@ -14,7 +14,8 @@ def report(result: xr.Dataset) -> Report:
 
 def _policy(result: xr.Dataset) -> Report:
     runs = int(result["runs"])
-    yield f"Replace the machine after {'every run' if runs == 1 else f'{runs} runs, with a PM after each of the others'}."
+    when = "every run" if runs == 1 else f"{runs} runs, with a PM after each run before the last"
+    yield f"Replace the machine after {when}."
     columns = (result[name].values for name in ("run_ages", "lot_size", "mean_run_time", "breakdown_probability"))
     cells = [_cells(*run) for run in zip(*columns, strict=True)]
     rows = []

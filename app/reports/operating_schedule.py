@@ -24,4 +24,5 @@ def _policy(result: xr.Dataset) -> Report:
         intervals = " ".join(figure(later - earlier, 6) for earlier, later in zip([0, *times], times, strict=False))
         yield textwrap.fill(intervals, 80, initial_indent="  ", subsequent_indent="  ")
     if "cutoff_probability" in result:
-        yield f"The chance of reaching max_failures, after which no cost is counted, is {figure(result['cutoff_probability'], 3)}."
+        chance = figure(result["cutoff_probability"], 3)
+        yield f"The chance of reaching max_failures, after which no cost is counted, is {chance}."

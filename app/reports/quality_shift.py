@@ -21,7 +21,8 @@ def _policy(result: xr.Dataset) -> Report:
         spans = [f"only with the PM, at age {figure(start)}"]
     else:
         spans = [_span(start, math.inf)] * (start < math.inf)
-    yield f"Out of control: {'do minimal maintenance ' + ', and '.join(spans) if spans else 'run on until the failure'}."
+    action = f"do minimal maintenance {', and '.join(spans)}" if spans else "run on until the failure"
+    yield f"Out of control: {action}."
     ends, minimals = float(result["pm_probability"]), figure(result["minimal_count"], 3)
     yield f"{ends:.1%} of cycles end in a PM, and a cycle has {minimals} minimal maintenances on average."
 
