@@ -17,13 +17,13 @@ from overhaul.control.laws import Law
 from overhaul.control.numbers import Scalar, is_exactly
 from overhaul.control.spec import Spec
 
-# Cumulative hazards at the panels' edges: closest where a life is likely to end, and on to where exp(-H) underflows.
+# Cumulative hazards at the panels' edges: closest where a life is likely to end, and on far enough for heavy tails.
 _LEVELS = np.concatenate(
     [
         np.geomspace(1e-13, 1e-4, 7, endpoint=False),
         np.geomspace(1e-4, 0.02, 4, endpoint=False),
         np.geomspace(0.02, 4, 9, endpoint=False),
-        [4, 7, 10.5, 14.5, 19, 25, 32, 40, 55, 75, 100, 140, 200, 300, 450, 700],
+        [4, 7, 10.5, 14.5, 19, 25, 32, 40, 48, 57, 67, 78, 90, 104, 120, 138, 158, 180],
     ]
 )
 _MEDIAN, _LATE = np.searchsorted(_LEVELS, [0.69, 40])

@@ -84,7 +84,7 @@ class _Box:
 
     def _cost(self, *point: Array) -> Array:
         cycle = cycle_of(self.evaluator, dict(zip(self.names, point, strict=True)))
-        simple = [value == jnp.inf for value in point] + [point[axis] == self.low[axis] for axis in self.whole]
+        simple = [(value == jnp.inf) | (value == low) for value, low in zip(point, self.low, strict=True)]
         return ranked(sign_of(self.evaluator) * sum(cycle.amounts) / jnp.asarray(cycle.length), sum(simple, 0.0))
 
     def table(self, values: Sequence[Array]) -> Array:

@@ -89,6 +89,14 @@ def test_never_and_bounds_are_reported(capsys):
     assert_shows(bounded, capsys, "pm_age lies on a bound")
 
 
+def test_a_heavy_tail_out_of_control_keeps_its_mean():
+    lifetime = overhaul.Loglogistic(shape=1.3, scale=10)
+    model = with_laws((4, 1e-4), (2, 16), (2, 16)).updated({"out_of_control.lifetime": lifetime})
+    life = 10 * (math.pi / 1.3) / math.sin(math.pi / 1.3)  # the shift comes at once
+    profit = objectives(model, {}, minimal_from=np.array([math.inf]), pm_age=np.array([math.inf]))
+    assert profit[0] == pytest.approx((200 * life - 800) / (life + 1), rel=1e-5)
+
+
 def test_a_free_instant_pm_is_done_at_once_and_leaves_only_the_first_hazards():
     best = overhaul.solve(with_laws((2, 7), (1, 16), (2, 16), **{"pm.cost": 0, "pm.mean_time": 0}))
     assert float(best["objective"]) == pytest.approx((300 - 800 / 16) / (1 + 1 / 16), rel=1e-7)
