@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from overhaul.control.errors import InputError, in_file, suggestion
+from overhaul.control.errors import InputError, UnknownKeyError, in_file, suggestion
 from overhaul.control.model import Model
 from overhaul.control.spec import changed
 from overhaul.fitting import with_fitted_lifetime
@@ -64,7 +64,16 @@ def study_of(keys: Mapping[str, Any]) -> Study:
     kind = KINDS[name]
     for key in keys.keys() - kind.model.model_fields:
         raise InputError(key, f"is not a known key; {suggestion(key, [*kind.model.model_fields, 'solver', 'policy'])}")
-    return Study(kind.model(**keys), options, policy)
+    model = kind.model(**keys)
+    if policy is not None:
+        kind.form.player(model, policy)
+    try:
+        kind.form.solver(model, options)
+    except UnknownKeyError:
+        raise
+    except InputError:
+        pass  # what stops `solve` need not stop `evaluate` or `simulate`
+    return Study(model, options, policy)
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -17,9 +17,13 @@ class InputError(ValueError):
 
     def under(self, table: str) -> "InputError":
         """The same fault, seen from the table that holds the key."""
-        outer = InputError(".".join(filter(None, (table, self.key))), self.problem)
+        outer = type(self)(".".join(filter(None, (table, self.key))), self.problem)
         outer.file = self.file
         return outer
+
+
+class UnknownKeyError(InputError):
+    """A key that no value could make right."""
 
 
 class SolveError(ValueError):

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import jax
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from overhaul.control.errors import InputError, suggestion
+from overhaul.control.errors import InputError, UnknownKeyError, suggestion
 from overhaul.control.numbers import Structural
 
 
@@ -128,7 +128,7 @@ def _explained(cls: type[Spec], error: ValidationError) -> InputError:
     if isinstance(cause, InputError):
         return cause.under(key)
     if fault["type"] == "extra_forbidden":
-        return InputError(key, f"is not a known key; {suggestion(key, cls.model_fields)}")
+        return UnknownKeyError(key, f"is not a known key; {suggestion(key, cls.model_fields)}")
     if fault["type"] == "missing":
         return InputError(key, "is missing; add it")
     wanted = "must be a table of keys" if fault["type"] == "model_type" else fault["msg"]

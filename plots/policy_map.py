@@ -1,19 +1,23 @@
 """A threshold policy over age and count, and its value function."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from overhaul.plots.style import BLUE, GREEN, INK, PALE, PALETTE, PURPLE, VERMILION, Canvas, label, literal
 
 _WORDS = {"pm": ("call PM", r"PM age $T_\omega(n)$"), "replace": ("replace at a failure", "replacement age $s_n$")}
 _COLOURS = (BLUE, GREEN, PURPLE)
-_HATCHES = ("////", "\\\\\\\\", "....")
+_HATCHES = ("//", "\\\\", "..")
 
 
 def _by_mode(result: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
@@ -28,15 +32,18 @@ def _rows(result: xr.Dataset) -> str:
     return str(result.attrs["count"] or result.attrs["mode"])
 
 
-def draw_map(ax: Axes, result: xr.Dataset) -> list[object]:
+def draw_map(ax: Axes, result: xr.Dataset) -> list[Artist]:
     """Interventions are tints and responses to an event are hatching, so they can overlap and survive grey print."""
     rows, end = _rows(result), float(np.nanmax(result["age"]))
     height = result.sizes.get(rows, 1)
     is_paper = result.attrs["kind"] == "repair-replace"
-    handles: list[object] = [Patch(facecolor=PALE, label="run; repair at a failure" if is_paper else "run")]
+    handles: list[Artist] = [Patch(facecolor=PALE, label="run; repair at a failure" if is_paper else "run")]
     ax.set(facecolor=PALE, xlim=(0, end), ylim=(-0.5, height - 0.5), xlabel="age")
     for number, name in enumerate(result["decision"].values[::-1]):
         responds = f"{name}_after" in result
+        if responds and height == 1 and result[f"{name}_after"] == 0:
+            handles[0] = Patch(facecolor=PALE, label=literal(f"run; {name} at a failure" if is_paper else "run"))
+            continue
         colour = VERMILION if responds else _COLOURS[number % 3]
         look = (
             {"fill": False, "hatch": _HATCHES[(number - 1) % 3], "edgecolor": colour}
@@ -52,8 +59,10 @@ def draw_map(ax: Axes, result: xr.Dataset) -> list[object]:
         )
         handles += [Patch(label=region, linewidth=0, **look), *(steps if line else [])]
         if responds and height > 1 and (after := float(result[f"{name}_after"])) < height:
-            words = f"$N_m$ = {after:g}" if is_paper else literal(f"{name}_after = {after:g}")
-            handles.append(ax.axhline(after - 0.5, color=INK, ls="--", lw=1.2, label=words))
+            words = "$N_m$" if is_paper else literal(f"{name}_after")
+            handles.append(ax.axhline(after - 0.5, color=INK, ls="--", lw=1.2, label=f"always from {words} on"))
+            box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0}
+            ax.text(0.97 * end, after, f"{words} = {after:g}", ha="right", va="bottom", fontsize=9, bbox=box)
     _label_rows(ax, result, rows)
     return handles
 
@@ -77,14 +86,14 @@ def _label_rows(ax: Axes, result: xr.Dataset, rows: str) -> None:
         ax.set_yticks(range(result.sizes[rows]), [literal(name) for name in result[rows].values])
 
 
-def add_legend(canvas: Canvas, axes: list[Axes], handles: list[object]) -> None:
+def add_legend(canvas: Canvas, axes: list[Axes], handles: list[Artist]) -> None:
     """Below the panels, where it hides no region."""
+    look: dict[str, Any] = {"handles": handles, "ncols": 3, "frameon": False, "fontsize": 8.5}
     if len(axes) == 1:
-        axes[0].legend(
-            handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, frameon=False, fontsize=8.5
-        )
+        below = axes[0].transAxes + ScaledTranslation(0, -0.45, canvas.figure.dpi_scale_trans)
+        axes[0].legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, **look)
     else:
-        canvas.figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=8.5)
+        canvas.figure.legend(loc="outside lower center", **look)
 
 
 def _policy(result: xr.Dataset, canvas: Canvas) -> None:

@@ -10,7 +10,7 @@ _MOST_BARS = 20
 def _tornado(result: xr.Dataset, canvas: Canvas) -> None:
     elasticity = result["elasticity"]
     ranked = elasticity.sortby(abs(elasticity))
-    ranked = ranked[ranked != 0][-_MOST_BARS:]
+    ranked = ranked[abs(ranked) > 1e-4 * abs(ranked).max()][-_MOST_BARS:]
     (ax,) = canvas.panels(size=(6.4, 1.2 + 0.27 * len(ranked)))
     colours = [VERMILION if value > 0 else BLUE for value in ranked.values]
     bars = ax.barh([literal(name) for name in ranked["parameter"].values], ranked.values, color=colours)

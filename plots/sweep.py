@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 
 from overhaul.plots.policy_map import add_legend, draw_map
 from overhaul.plots.style import BLUE, Canvas, label, literal
@@ -54,7 +55,7 @@ def _maps(result: xr.Dataset, canvas: Canvas) -> None:
         raise ValueError(f"result: needs {panels.size} maps, and a figure holds {_MOST_MAPS}; pick some with .sel")
     columns = panels.shape[-1] if panels.ndim > 1 else min(panels.size, 4)
     axes = canvas.panels(columns, math.ceil(panels.size / columns), size=(3.6, 3.4))
-    handles: list[object] = []
+    handles: list[Artist] = []
     for ax, index in zip(axes, np.ndindex(panels.shape), strict=False):
         point = result.isel(dict(zip(panels.dims, index, strict=True)))
         ax.set_title(", ".join(literal(f"{dim} = {point[dim].values}") for dim in panels.dims), fontsize=9)

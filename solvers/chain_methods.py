@@ -1,23 +1,22 @@
-"""The HJB solver's two methods: one upwind chain on a given grid, and exact cells on grids of its own choosing."""
+"""The HJB solver as a method: from a chain to all that a result holds. And its upwind form, on a given grid."""
 
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from overhaul.control.dynamics import Dynamics
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Rules, rules_at, taken
-from overhaul.solvers import grids, measures, schemes
+from overhaul.solvers import measures, schemes
 from overhaul.solvers.chain import Chain, Scheme, build
 from overhaul.solvers.chain_layout import chain_layout
 from overhaul.solvers.flow import backup, flow_of, inner
-from overhaul.solvers.improvement import Solution, optimise, option_costs
+from overhaul.solvers.improvement import NO_GAIN, Solution, optimise
 from overhaul.solvers.method import Found, Layout, Method
 
 MOST_STATES = 4_000_000
-_HAIR = 1e-12  # of an age: a node this near below a given threshold keeps a step in the value sharp
+HAIR = 1e-12  # of an age: a node this near below a given threshold keeps a step in the value sharp
 _ROUNDING = 2e-11  # the relative error that rounding and ties leave in an objective
 
 
@@ -56,7 +55,7 @@ class ChainMethod(Method):
     def rules(self, ages: Array) -> Rules | None:
         if self.windows is None:
             return None
-        return rules_at(self.keys.outline, self.windows, self.free, ages * (1 + _HAIR / 10))
+        return rules_at(self.keys.outline, self.windows, self.free, ages * (1 + HAIR / 10))
 
     def layout(self, model: Dynamics) -> Layout:
         return chain_layout(model, self.keys, bounded=self.free is not None)
@@ -144,8 +143,7 @@ def _signed(model: Dynamics, cost: Array) -> Array:
 
 
 def _objective(model: Dynamics, gain: Array) -> Array:
-    # With an infinite mean life, the cost per unit of time is 0; the chain stands in a very long life for it.
-    return _signed(model, jnp.where(jnp.abs(gain) < 1e-120, gain - lax.stop_gradient(gain), gain) / _rate(model))
+    return _signed(model, jnp.where(jnp.abs(gain) < NO_GAIN, gain - lax.stop_gradient(gain), gain) / _rate(model))
 
 
 class Upwind(ChainMethod):
@@ -165,82 +163,3 @@ class Upwind(ChainMethod):
 
     def binds(self, ages: Array, low: Array, high: Array, slack: Array | float = 0.0) -> Array:
         return super().binds(ages, low, high, 0.999 * self.step)
-
-
-class Adaptive(ChainMethod):
-    """Exact cells. Each pass puts nodes on the thresholds of the pass before, and two grids give the error."""
-
-    scheme: ClassVar[Scheme] = schemes.exact
-
-    def finer(self, model: Dynamics) -> Self | None:
-        outline = self.keys.outline
-        cells = min(8 * self.cells, most_cells(outline.counts * len(outline.modes)))
-        return self.model_copy(update={"cells": cells}) if cells > self.cells else None
-
-    def outcome(self, model: Dynamics) -> Outcome:
-        outline = self.keys.outline
-        nodes = grids.base_nodes(model, outline, self.cells)
-        # With exact cells a pass differs from the last by that one's error, mostly from its thresholds. Otherwise
-        # errors fall fourfold with each halving, but unevenly, so the two last differences both count.
-        exact = grids.resets_only(outline)
-        strides, least = ((2, 2, 1, 2, 1, 2, 1), 3) if exact else ((4, 4, 2, 1), 4)
-
-        @jax.jit
-        def one_pass(number: Array, marks: Array) -> tuple[Outcome, Array]:
-            ages = grids.with_marks(grids.coarsened(nodes, jnp.array(strides)[number]), jnp.concatenate([marks, given]))
-            chain, rules = self.chain(model, ages), self.rules(ages)
-            solution, idle_gain = optimise(chain, rules)
-            return Outcome(chain, solution, idle_gain, jnp.zeros(())), self._marks(chain, solution, rules)
-
-        def step(state: tuple[Array, Outcome, Array, Array]) -> tuple[Array, Outcome, Array, Array]:
-            number, before, marks, earlier = state
-            outcome, marks = one_pass(number, marks)
-            change = jnp.abs(outcome.solution.gain - before.solution.gain)
-            error = 2 * change if exact else jnp.maximum(change, earlier / 4)
-            rounds = before.solution.rounds + outcome.solution.rounds
-            return (
-                number + 1,
-                outcome._replace(solution=outcome.solution._replace(rounds=rounds), error=error),
-                marks,
-                change,
-            )
-
-        def unsettled(state: tuple[Array, Outcome, Array, Array]) -> Array:
-            number, outcome = state[:2]
-            missed = outcome.error > 0.9 * self.tolerance * jnp.abs(outcome.solution.gain)
-            return (number < least) | (missed & (number < len(strides)))
-
-        edges = [each.reshape(-1, outline.counts) for each in (self.windows, self.free) if each is not None]
-        given = jnp.concatenate([jnp.zeros((0, outline.counts)), *edges, *(edge * (1 - _HAIR) for edge in edges)])
-        first, marks = jnp.zeros((), int), jnp.zeros((3 * sum(self._switches), outline.counts))
-        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, first, marks)[0])
-        outcome: Outcome = lax.while_loop(unsettled, step, (first, blank, marks, jnp.zeros(())))[1]
-        return outcome
-
-    @property
-    def _switches(self) -> list[int]:
-        """How many switches of each choice are placed between nodes: none for a given policy."""
-        outline = self.keys.outline
-        each = 0 if self.windows is not None and self.free is None else 1 if self.cells <= FEWEST_CELLS else 3
-        return [each * (len(choice.options) - 1) for choice in outline.choices]
-
-    def _marks(self, chain: Chain, solution: Solution, rules: Rules | None) -> Array:
-        costs, marks = option_costs(chain, solution, rules), [jnp.zeros((0, chain.outline.counts))]
-        for which, (choice, most) in enumerate(zip(chain.outline.choices, self._switches, strict=True)):
-            if most:
-                action, values = solution.actions[which], solution.values[choice.mode]
-                marks.append(grids.switch_marks(chain, which, action, costs[which], values, most))
-        return jnp.concatenate(marks)
-
-    def maps(self, model: Dynamics, outcome: Outcome, thresholds: Array) -> tuple[Array, Solution]:
-        shown, solution = measures.shown_ages(model, thresholds), outcome.solution
-        values, actions = measures.resampled(outcome.chain.ages, shown, solution.values, solution.actions)
-        return shown, solution._replace(values=values, actions=actions)
-
-
-FEWEST_CELLS = 64
-
-
-def most_cells(columns: int) -> int:
-    """The finest grid, a power of 2, for a model with this many pairs of count and mode."""
-    return min(2**16, 1 << max(MOST_STATES // 2 // columns, 1).bit_length() - 1)

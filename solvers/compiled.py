@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.typing import NDArray
 
 try:
@@ -104,11 +104,12 @@ def tight(function: Callable[..., T], *arguments: Any) -> T:
     """
     if set_xla_metadata is None:
         return function(*arguments)
-    # XLA aborts on such a call if it has an operand that it does not use, so prune those first.
+    # XLA aborts on such a call if it has an operand that it does not use, so prune those first; and hide
+    # constants behind a barrier, as XLA would copy them in and leave their operands unused.
     traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()
     pruned, kept, _ = dce_jaxpr_consts(traced.jaxpr, [True] * len(traced.out_avals))
     operands = [operand for operand, used in zip(traced.consts, kept, strict=True) if used]
-    results = jax.jit(lambda *operands: jax.core.eval_jaxpr(pruned, operands))(*operands)
+    results = jax.jit(lambda *operands: jax.core.eval_jaxpr(pruned, operands))(*lax.optimization_barrier(operands))
     tagged = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
     result: T = jax.tree.unflatten(jax.tree.structure(shapes), tagged)
     return result

@@ -62,6 +62,13 @@ def coarsened(nodes: Array, stride: Array) -> Array:
     return kept + (nodes - kept) / 128
 
 
+def distinct(marks: Array, nodes: Array) -> Array:
+    """`marks`, with inf for each that all but repeats a node or an earlier mark: so short a cell hides a root."""
+    number = jnp.arange(len(nodes) + len(marks))[:, None, None]
+    repeats = jnp.abs(jnp.concatenate([nodes, marks])[:, None] - marks) < 1e-6 * marks
+    return jnp.where(jnp.any(repeats & (number < len(nodes) + jnp.arange(len(marks))[:, None]), axis=0), jnp.inf, marks)
+
+
 def with_marks(nodes: Array, marks: Array) -> Array:
     """`nodes` and `marks` in order. A mark that is not within the grid becomes a spare node in the first cell."""
     number = jnp.arange(len(marks))[:, None]

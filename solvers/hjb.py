@@ -8,7 +8,8 @@ from overhaul.control.errors import InputError, within
 from overhaul.control.numbers import Positive, number
 from overhaul.control.spec import Spec
 from overhaul.policies.thresholds import Keys
-from overhaul.solvers.chain_methods import FEWEST_CELLS, MOST_STATES, Adaptive, ChainMethod, Upwind, most_cells
+from overhaul.solvers.adaptive import FEWEST_CELLS, Adaptive, most_cells
+from overhaul.solvers.chain_methods import MOST_STATES, ChainMethod, Upwind
 from overhaul.solvers.compiled import per_structure
 from overhaul.solvers.grids import resets_only
 from overhaul.solvers.trajectory import Trajectory
@@ -59,7 +60,7 @@ def _method(keys: Keys, options: Options, **rules: Any) -> ChainMethod:
     columns = keys.outline.counts * len(keys.outline.modes)
     limit = f"the limit is {MOST_STATES:,} states (nodes × counts × modes)"
     if options.step is None or options.max_age is None:
-        cells = min(FEWEST_CELLS if resets_only(keys.outline) else 2048, most_cells(columns))
+        cells = min(FEWEST_CELLS if resets_only(keys.outline) else 4096, most_cells(columns))
         if cells < FEWEST_CELLS:
             raise InputError("", f"the model has too many counts and modes: {limit}; lower its last count")
         return Adaptive.model_construct(keys=keys, tolerance=options.tolerance, cells=cells, **rules)

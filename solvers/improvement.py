@@ -20,6 +20,7 @@ from overhaul.solvers.flow import costs, flow_of, times
 from overhaul.solvers.pricing import totals
 
 MOST_ROUNDS = 100
+NO_GAIN = 1e-120  # a gain below this comes from an infinite mean life, for which the chain has a very long one
 _TIE = 1e-12  # an option must be better by this share to displace doing nothing
 _ROUNDING = 1e-14
 _CLOSED = 1e290  # the cost of an option that is not open
@@ -52,7 +53,8 @@ def _price(chain: Chain, actions: Actions) -> Solution:
     flow = flow_of(chain, actions)
     cost, time = totals(chain, flow, [costs(chain, flow), times(chain, flow)])
     gain = cost[0][0, 0] / time[0][0, 0]
-    money = jnp.abs(gain) * jnp.minimum(time[0][0, 0], chain.ages[len(chain.ages) // 2, 0]) + 1e-150
+    run = jnp.where(jnp.abs(gain) < NO_GAIN, jnp.inf, chain.ages[len(chain.ages) // 2, 0])
+    money = jnp.abs(gain) * jnp.minimum(time[0][0, 0], run) + 1e-150
     values = [c - gain * t for c, t in zip(cost, time, strict=True)]
     return Solution(actions, gain, values, money, jnp.zeros(()), jnp.ones((), int))
 

@@ -41,11 +41,14 @@ def upwind(mode: Mode, ages: Array, discount: Scalar | None, calls: Sequence[Sca
     return courses
 
 
-def exact(mode: Mode, ages: Array, discount: Scalar | None, calls: Sequence[Scalar | None]) -> list[Course]:
+def exact(
+    mode: Mode, ages: Array, discount: Scalar | None, calls: Sequence[Scalar | None], rough: Array | bool = False
+) -> list[Course]:
     """Each cell has the true chance of an event within it, and the true discounted time spent in it.
 
     Competing events share that chance as they share the cell's cumulative hazard. The last cell reaches to
-    infinity, with the Pareto tail that has the same hazard at its start.
+    infinity, with the Pareto tail that has the same hazard at its start. A `rough` rule integrates a little worse,
+    which shows the error that a finer grid alone would not.
     """
     last = jnp.arange(len(ages)) == len(ages) - 1
     edges = jnp.concatenate([ages, ages[-1:] * (1 + _TAIL)])
@@ -62,7 +65,7 @@ def exact(mode: Mode, ages: Array, discount: Scalar | None, calls: Sequence[Scal
     courses = []
     for call in calls:
         rate, span = _sum(discount, call), width / mode.age_speed
-        fired, time = _integrate(gathered, rise, rate * span, waits=not (discount is None and call is None))
+        fired, time = _integrate(gathered, rise, None if discount is None and call is None else rate * span, rough)
         fired, time = jnp.where(last, tail / (tail + rate), fired), jnp.where(last, 1 / (tail + rate), time * span)
         decay = rise + rate * span
         leave, lag = jnp.where(last, 1.0, -jnp.expm1(-decay)), jnp.where(last, 0.0, _mean_share(decay))
@@ -70,18 +73,20 @@ def exact(mode: Mode, ages: Array, discount: Scalar | None, calls: Sequence[Scal
     return courses
 
 
-def _integrate(gathered: Callable[[Array], Array], rise: Array, wait: Array, waits: bool) -> tuple[Array, Array]:
+def _integrate(
+    gathered: Callable[[Array], Array], rise: Array, wait: Array | None, rough: Array | bool
+) -> tuple[Array, Array]:
     """∫ exp(-wu) dF(u) and ∫ exp(-wu) (1 - F(u)) du over u in [0, 1], where F = 1 - exp(-gathered) and w = `wait`.
 
     Gauss's points are drawn toward the cell's start as its decay grows, so that a stiff cell is still resolved.
     """
-    decay = rise + wait
-    bend = decay / 5 + 0.02
+    decay = rise if wait is None else rise + wait
+    bend = decay / jnp.where(rough, 5, 7) + 0.02
     reach = -jnp.expm1(-bend)
     share = -jnp.log(1 - _POINTS * reach) / bend
     weights = _WEIGHTS * (reach / bend) / (1 - _POINTS * reach)
     level, leave = gathered(share), -jnp.expm1(-decay)
-    if not waits:
+    if wait is None:
         return leave, jnp.sum(weights * jnp.exp(-level), axis=0)
     weights, failed = weights * jnp.exp(-wait * share), -jnp.expm1(-level)
     time = jnp.sum(weights * (1 - failed), axis=0)

@@ -73,15 +73,20 @@ def _warn(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr)
 
 
-def main() -> None:
+def run() -> None:
     """Exit 0 on success, 2 on bad input, and 1 if the work failed or missed its tolerance."""
-    gc.freeze()  # else the collector walks every imported module again and again, and once more at exit
-    _cache_compilations()
-    warnings.showwarning = _warn
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         app()
     except (InputError, SolveError, OSError) as error:
         print(f"error: {printable(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def main() -> None:
+    """Set up the process, which the library itself never does, and run."""
+    gc.freeze()  # else the collector walks every imported module again and again, and once more at exit
+    _cache_compilations()
+    warnings.showwarning = _warn
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    run()

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from overhaul.control.errors import InputError, within
+from overhaul.control.errors import InputError, UnknownKeyError, within
 from overhaul.control.model import Model
 from overhaul.control.spec import changed
 from overhaul.kinds import form_of
@@ -89,9 +89,9 @@ class Points:
         for place, changes in enumerate(self.grid.changes(chunk)):
             try:
                 points.append((place, *self._packed(changes)))
+            except UnknownKeyError:
+                raise
             except InputError as error:
-                if "is not a known key" in error.problem:
-                    raise
                 self.fault = self.fault or error
         return grouped(points)
 

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# A strict editable install links each file, which lets mypy and editors follow the package's layout.
+# So it is redone when a folder changes, as it does when a file is added.
+FOLDERS := $(shell find app control plots policies records solvers -type d ! -name __pycache__)
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
+
+.PHONY: demo test lint docs papers bench clean
+
+demo: .venv/base
+	mkdir -p out
+	$(BIN)/overhaul example repair-replace > out/machine.toml
+	$(BIN)/overhaul solve out/machine.toml -o out/machine.nc --plot out/machine.png
+	@echo "Wrote out/machine.nc and out/machine.png"
+
+test: .venv/dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/dev
+	$(BIN)/mkdocs build --strict --quiet
+
+papers: .venv/base
+	set -e; for script in examples/*.py; do echo "== $$script"; $(BIN)/python $$script; done
+
+# Every benchmark runs, and the last line fails if any missed a target.
+bench: .venv/bench
+	missed=0; for name in chain accuracy search sweep fit; do $(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
+
+clean:
+	rm -rf .venv build site out *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/base: EXTRAS :=
+.venv/dev: EXTRAS := [batch,dev]
+.venv/bench: EXTRAS := [batch,bench]
+.venv/base .venv/dev .venv/bench: pyproject.toml $(FOLDERS) | $(BIN)/python
+	$(INSTALL) ".$(EXTRAS)"
+	touch $@

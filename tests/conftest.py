@@ -1,0 +1,39 @@
+import os
+import sys
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Compiling is most of the tests' time, so they and the processes that they start share one cache.
+CACHE = Path(__file__).parents[1] / "build" / "compiled"
+os.environ.update(JAX_COMPILATION_CACHE_DIR=str(CACHE), JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0.2")
+jax.config.update("jax_compilation_cache_dir", str(CACHE))
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+seeded = {"deadline": None, "derandomize": True, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=8, **seeded)
+settings.register_profile("long", max_examples=100, **seeded)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(folder, monkeypatch, capsys):
+    """Runs the command line in this process, and gives its exit code, output and errors."""
+    from overhaul import cli
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["overhaul", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            cli.run()
+        return ended.value.code, *capsys.readouterr()
+
+    return run

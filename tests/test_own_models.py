@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from machines import CONDITION
+
+import overhaul
+from overhaul import Event, InputError, Intervention, Jump, Mode
+
+LIFE = overhaul.Exponential(mean=1)
+FAILURE = Event("failure", LIFE, [Jump("renew")])
+
+
+def test_a_worse_condition_gets_pm_sooner_and_simulation_agrees():
+    best = overhaul.solve(CONDITION)
+    assert np.all(np.diff(best["pm_age"].sel(mode=["good", "worn", "bad"])) < 0)
+    played = overhaul.simulate(CONDITION, best, runs=50_000)
+    assert abs(played["objective"] - best["objective"]) < 4 * played["objective_error"] < 0.02 * best["objective"]
+    by_name = {"pm_age": best["pm_age"].to_pandas().to_dict()}
+    assert overhaul.simulate(CONDITION, by_name, runs=50_000)["objective"] == played["objective"]
+    assert [label.get_text() for label in overhaul.plot(best).axes[0].get_yticklabels()] == ["good", "worn", "bad"]
+    assert overhaul.plot(played).axes[0].get_ylabel() == "age"
+
+
+@pytest.mark.parametrize(
+    ("modes", "message"),
+    [
+        (lambda n: {}, "at least one Mode"),
+        (lambda n: {"up": Mode([])}, "mode 'up'.events: must be a list with at least one Event"),
+        (lambda n: {"up": Mode([Event("leak", 3.0, [Jump("fix")])])}, "event 'leak': needs a law"),
+        (lambda n: {"up": Mode([Event("leak", LIFE, [Jump("fix", count="add")])])}, "no jump at the last count"),
+        (lambda n: {"worn": Mode([Event("leak", LIFE, [Jump("fix", to="wron")])])}, "'fix'.*did you mean worn"),
+        (lambda n: {"up": Mode([FAILURE]), "idle": Mode([FAILURE])}, "mode 'idle': cannot be reached"),
+        (lambda n: {"up": Mode([FAILURE], [Jump("pm")])}, "list of Intervention"),
+        (lambda n: {"up": Mode([FAILURE], [Intervention(Jump("pm"))] * 2)}, "name them apart"),
+        (lambda n: {"up": Mode([FAILURE], cost_rate=1 if n else 2)}, "jnp.where in place of if"),
+        (lambda n: {"up": Mode([FAILURE], age_speed=0)}, "age_speed: must be"),
+        (lambda n: {"up": Mode([FAILURE], [Intervention(Jump("pm", age_kept=2))])}, "'pm'.age_kept: must be from 0"),
+    ],
+)
+def test_the_check_speaks_in_the_models_words(modes, message):
+    class Faulty(overhaul.Dynamics):
+        def modes(self, count):
+            return modes(count)
+
+    with pytest.raises(InputError, match=message):
+        overhaul.solve(Faulty())

@@ -1,0 +1,43 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from machines import CONDITION, PAPER, PART, example, imperfect
+
+import overhaul
+
+KEPT = overhaul.RepairReplace(**imperfect(np.random.default_rng(0)))
+MODELS = {
+    "repair-replace": (PAPER, {}),
+    "upwind, with age kept": (KEPT, {"scheme": "upwind", "step": 0.125, "max_age": 2}),
+    "own model": (CONDITION, {}),
+    **{kind: (example(kind), {}) for kind in ("quality-shift", "control-chart", "lot-sizing", "operating-schedule")},
+}
+WHOLE_PERIODS = {"up_time", "design_life"}  # the calendar rounds these, and the cost steps with them
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_derivatives_agree_with_finite_differences(name):
+    model, options = MODELS[name]
+    result = overhaul.sensitivity(model, **options)
+    assert (result["elasticity"] != 0).sum() >= 4
+    for key, value in result["value"].to_pandas().items():
+        if value and key not in WHOLE_PERIODS:
+            low, high = (overhaul.solve(model.updated({key: value * (1 + h)}), **options) for h in (-1e-4, 1e-4))
+            slope = float((high["objective"] - low["objective"]) / 2e-4 / abs(result["objective"]))
+            assert result["elasticity"].sel(parameter=key) == pytest.approx(slope, rel=1e-3, abs=2e-4), key
+    assert overhaul.plot(result).axes[0].patches
+
+
+def test_optimum_goes_under_jit_vmap_and_grad():
+    optimal, scales = overhaul.optimum(PART), np.array([500.0, 2000.0])
+
+    def cost(scale):
+        return optimal(PART.updated({"lifetime.scale": scale}))[0]
+
+    with jax.enable_x64(True):
+        costs, slopes = map(np.asarray, jax.jit(jax.vmap(jax.value_and_grad(cost)))(jnp.array(scales)))
+    assert costs == pytest.approx(3.46204273879 / scales, rel=1e-8)
+    assert slopes == pytest.approx(-costs / scales, rel=1e-4)
+    with pytest.raises(overhaul.InputError, match="needs float64"):
+        cost(1.0)
