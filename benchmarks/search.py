@@ -58,7 +58,7 @@ def control_chart(cost: Cost) -> float:
 
 def lot_sizing(cost: Cost) -> float:
     # Only up to 7 runs, as in the paper, where solve tries 50.
-    return min(evolve(lambda *ages: cost(run_ages=padded(ages, 64)), [(0, 10)] * runs) for runs in range(1, 8))
+    return min(evolve(lambda *ages: cost(run_ages=padded(ages, 8)), [(0, 10)] * runs) for runs in range(1, 8))
 
 
 def every_interval(cost: Cost) -> float:

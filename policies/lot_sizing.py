@@ -72,7 +72,7 @@ class Runs(Additive):
             raise InputError("run_ages", "has inf for a run with hazard_factor 0, which would never end; give an age")
         if not any(ages) and not model.replacement.duration and not model.replacement.mean_time:
             raise InputError("run_ages", "are all 0, so no time passes; give an age above 0")
-        size = rounded_size(len(ages), 64)
+        size = rounded_size(len(ages), 8)
         return Task(evaluator=cls, values={"run_ages": padded(ages, size)}, size=size)
 
     @classmethod

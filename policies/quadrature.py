@@ -115,7 +115,7 @@ class Mesh:
             return value * panel[0] + panel[1], value
 
         starts: Array = lax.scan(cross, jnp.zeros(()), (kept @ last, added @ last))[1]
-        return starts[:, None] * kept + added
+        return jnp.add(starts[:, None] * kept, added)
 
     def ahead(self, sources: Array, hazard: Array) -> Array:
         """At `ages`, ∫ₜᵉ source(s) exp(-∫ₜˢ hazard) ds for each source, where e ends the panel of t."""

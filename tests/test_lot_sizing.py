@@ -32,7 +32,7 @@ def test_no_change_of_one_age_and_no_other_number_of_runs_beats_solve(seed):
     ages = np.tile(np.pad(best["run_ages"].values, (0, 64 - int(best["runs"])), constant_values=np.nan), (900, 1))
     ages[np.arange(900), rng.integers(int(best["runs"]), size=900)] = np.exp(rng.uniform(-4, 3, 900))
     rivals = [overhaul.solve(model, bounds={"runs": [runs, runs]})["objective"] for runs in range(1, 10)]
-    least = min(objectives(model, {"run_ages": [1]}, run_ages=ages).min(), *rivals)
+    least = min(objectives(model, {"run_ages": [1] * 64}, run_ages=ages).min(), *rivals)
     assert least >= best["objective"] - best["objective_error"]
 
 
