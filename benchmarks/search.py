@@ -21,6 +21,7 @@ from overhaul.solvers.compiled import call
 from overhaul.solvers.search import cycle_of, sign_of
 
 Cost = Callable[..., float]
+PERIODS = 1000  # in the design life; the paper's 1,825 keep the scan busy for minutes
 
 
 def example(name: str, changes: dict[str, Any]) -> overhaul.Study:
@@ -62,17 +63,21 @@ def lot_sizing(cost: Cost) -> float:
 
 
 def every_interval(cost: Cost) -> float:
-    return min(cost(pm_every=16.0 * periods) for periods in range(1, 1826))
+    return min(cost(pm_every=16.0 * periods) for periods in range(1, PERIODS + 1))
 
 
 RACES = {
     "quality-shift": ("quality-shift", {}, quality_shift),
     "control-chart": ("control-chart", {}, control_chart),
     "lot-sizing": ("lot-sizing", {}, lot_sizing),
-    "operating-schedule, renew": ("operating-schedule", {"solver.bounds.pm_every": [0, np.inf]}, every_interval),
+    "operating-schedule, renew": (
+        "operating-schedule",
+        {"design_life": 16 * PERIODS, "solver.bounds.pm_every": [0, np.inf]},
+        every_interval,
+    ),
     "operating-schedule, rewind": (
         "operating-schedule",
-        {"pm": {"effect": "rewind", "cost_rate": 30, "mean_time": 4}},
+        {"design_life": 16 * PERIODS, "pm": {"effect": "rewind", "cost_rate": 30, "mean_time": 4}},
         every_interval,
     ),
 }
