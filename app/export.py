@@ -73,10 +73,10 @@ def export_chain(model: Dynamics, **options: Any) -> ExportedChain:
     matrices, *columns = zip(*parts, strict=True)
     cost, time, state, action = map(np.concatenate, columns)
     order = np.argsort(state, kind="stable")
-    mode, count, _ = np.indices((len(outline.modes), *chain.ages.T.shape)).reshape(3, -1)
+    modes, counts, _ = np.indices((len(outline.modes), *chain.ages.T.shape)).reshape(3, -1)
     ages = np.tile(chain.ages.T.ravel(), len(outline.modes))
     transitions = sparse.vstack(matrices, format="csr")[order]
-    return ExportedChain(transitions, cost[order], time[order], state[order], action[order], mode, count, ages)
+    return ExportedChain(transitions, cost[order], time[order], state[order], action[order], modes, counts, ages)
 
 
 def _rows(chain: Any, choices: list[Choice], picked: tuple[int | None, ...]) -> tuple[Any, ...]:

@@ -54,7 +54,7 @@ def _around(base: xr.Dataset, key: str, given: float) -> np.ndarray:
         return given * np.linspace(0.25, 2.5, 46)
     if "age" not in base.coords:
         raise InputError("values", f"is needed, as {key} is {given:g} in this policy; list the values to try")
-    return np.linspace(0.025, 1, 40) * base["age"].values[-1]
+    return np.linspace(0.025, 1, 40) * float(base["age"][-1])
 
 
 def _moved(table: dict[str, Any], key: str, value: float, at: int) -> dict[str, Any]:

@@ -44,8 +44,8 @@ def _as_form(given: Any) -> Any:
     if isinstance(given, Geometric | Arithmetic | FallingRate):
         return given
     if isinstance(given, Mapping):
-        nearest = max((Geometric, Arithmetic, FallingRate), key=lambda form: len(given.keys() & form.model_fields))
-        return nearest(**given)
+        forms: list[type[Spec]] = [Geometric, Arithmetic, FallingRate]
+        return max(forms, key=lambda form: len(given.keys() & form.model_fields))(**given)
     if isinstance(given, list | tuple) or np.ndim(given) == 1:
         if len(given) == 0:
             raise ValueError("is an empty list; give at least one value")

@@ -15,7 +15,8 @@ from overhaul.control.laws import Constant, Law, Uniform
 from overhaul.control.numbers import Fraction, Number, Positive, Rate, checked, is_exactly
 
 
-class Arc(NamedTuple):
+@dataclass(frozen=True)
+class Arc:
     """One jump out of one mode. `event` numbers the mode's event that offers it, and is None for an intervention."""
 
     name: str

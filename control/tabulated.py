@@ -48,7 +48,7 @@ class Tabulated(Law):
             return z + jnp.where(self._log_level(z) < target, 300.0, -300.0) * 0.5**step
 
         grown = jnp.exp(lax.fori_loop(1, 60, halve, jnp.zeros_like(target)))
-        age = lax.stop_gradient((start + grown) / (1 + grown / end))
+        age: Array = lax.stop_gradient((start + grown) / (1 + grown / end))
         # The term is zero, and carries the derivative that bisection lacks.
         return age + (level - lax.stop_gradient(level)) / jnp.maximum(self.hazard(age), 1e-300)
 

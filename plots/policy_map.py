@@ -45,7 +45,7 @@ def draw_map(ax: Axes, result: xr.Dataset) -> list[Artist]:
             handles[0] = Patch(facecolor=PALE, label=literal(f"run; {name} at a failure" if is_paper else "run"))
             continue
         colour = VERMILION if responds else _COLOURS[number % 3]
-        look = (
+        look: dict[str, Any] = (
             {"fill": False, "hatch": _HATCHES[(number - 1) % 3], "edgecolor": colour}
             if responds
             else {"color": colour, "alpha": 0.4}
@@ -71,7 +71,7 @@ def _windows(result: xr.Dataset, name: str, rows: str) -> np.ndarray:
     """By window, edge and row."""
     first = np.atleast_1d(result[f"{name}_age"].values)
     if f"{name}_ages" in result and not result["is_threshold"]:
-        windows = result[f"{name}_ages"].values
+        windows: np.ndarray = result[f"{name}_ages"].values
         return np.nan_to_num(windows.reshape(len(windows), 2, -1), nan=np.inf)
     return np.array([[first, np.full_like(first, np.inf)]])
 

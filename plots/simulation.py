@@ -1,5 +1,7 @@
 """A simulation: one machine's history, and the spread over the runs."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -17,7 +19,7 @@ def _history(result: xr.Dataset, canvas: Canvas) -> None:
         ax.axvspan(stop, restart, color=PALE, lw=0, zorder=0)
     for number, (job, done) in enumerate(zip(result["job"].values, result["history_job"].values.T, strict=True)):
         if done.any():
-            look = {"marker": "oXs^vDP"[number % 7], "color": PALETTE[number % 7], "ls": "", "ms": 5}
+            look: dict[str, Any] = {"marker": "oXs^vDP"[number % 7], "color": PALETTE[number % 7], "ls": "", "ms": 5}
             ax.plot(times[done, 1], ages[done, 1], label=literal(job), **look)
     ax.set(xlabel="time (shaded while down)", ylabel="age", xlim=(0, None), ylim=(0, None))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=7, frameon=False)

@@ -96,7 +96,7 @@ def option_costs(chain: Chain, solution: Solution, rules: Rules | None) -> list[
         later = move.factor * landed(chain, number, solution.values)
         tie = _TIE * (jnp.abs(outlay) + jnp.abs(later) + solution.money) if number in outline.optional else 0.0
         worths.append(jnp.where(last & (arc.count == "add"), _CLOSED, outlay + later + tie))
-    found, best = [], []
+    found, best = [], list[Array]()
     for which, choice in enumerate(outline.choices):
         options = [jnp.zeros(()) if number is None else worths[number] for number in choice.options]
         if choice.calls:
@@ -138,8 +138,11 @@ def _improve(chain: Chain, solution: Solution, rules: Rules | None) -> tuple[Act
     return tuple(actions), values
 
 
-def _best_course(early: list[Array], stays: list[Array], money: Array) -> tuple[Array, Array]:
-    def step(later: tuple[Array, Array], node: tuple[list[Array], list[Array]]) -> tuple[tuple[Array, Array], ...]:
+_Best = tuple[Array, Array]  # the value, and the option that gives it
+
+
+def _best_course(early: list[Array], stays: list[Array], money: Array) -> _Best:
+    def step(later: _Best, node: tuple[list[Array], list[Array]]) -> tuple[_Best, _Best]:
         value, action = later
         options = [cost + stay * value for cost, stay in zip(*node, strict=True)]
         least, which = _least(options)
@@ -148,5 +151,4 @@ def _best_course(early: list[Array], stays: list[Array], money: Array) -> tuple[
         return here, here
 
     end = jnp.zeros_like(stays[0][0]), jnp.zeros_like(stays[0][0], jnp.int8)
-    value, action = lax.scan(step, end, (early, stays), reverse=True)[1]
-    return value, action
+    return lax.scan(step, end, (early, stays), reverse=True)[1]

@@ -131,7 +131,8 @@ def _down_the_counts(outline: Outline, rows: Any) -> Values:
         values = plus_product(known, own, anchors)
         return values, values
 
-    return lax.scan(step, [jnp.zeros_like(x[0]) for x in rows[0]], rows, reverse=True)[1]
+    values: Values = lax.scan(step, [jnp.zeros_like(x[0]) for x in rows[0]], rows, reverse=True)[1]
+    return values
 
 
 def _misses_anchor(arc: Arc) -> bool:

@@ -22,7 +22,7 @@ _HISTORY_STEPS = 60
 class State(NamedTuple):
     mode: Array
     age: Array
-    count: Array
+    count: Array  # type: ignore[assignment]  # hides tuple.count
     time: Array
     cost: Array  # discounted to time 0
 
@@ -92,10 +92,10 @@ class Trajectory(Player):
             )
         ]
         ages.append(jnp.min(jnp.where(edges > state.age, edges, jnp.inf), initial=jnp.inf))
-        ages = jnp.maximum(jnp.stack(ages), state.age)
-        age, actions = jnp.min(ages), actions_at(outline, windows, jnp.min(ages), state.count)
+        stops = jnp.maximum(jnp.stack(ages), state.age)
+        age, actions = jnp.min(stops), actions_at(outline, windows, jnp.min(stops), state.count)
         arcs = [self._arc(calls, called), *(self._arc(which, actions[which]) for which in events), jnp.array(-1)]
-        return age, pick(jnp.argmin(ages), arcs), jnp.asarray(mode.age_speed, float), jnp.asarray(mode.cost_rate, float)
+        return age, pick(jnp.argmin(stops), arcs), jnp.asarray(mode.age_speed, float), jnp.asarray(mode.cost_rate, float)
 
     def _arc(self, which: int, action: Array) -> Array:
         return pick(action, [jnp.array(-1 if arc is None else arc) for arc in self.keys.outline.choices[which].options])

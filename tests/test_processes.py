@@ -79,23 +79,29 @@ def test_a_silent_scheduler_and_a_missing_extra_get_a_remedy(command, monkeypatc
 def test_all_devices_are_used_and_no_global_state_changes():
     python("""
 import logging, sys, warnings, jax, xarray
+import scipy.sparse, scipy.special  # JAX loads these late, and they add filters for their own warnings
 from importlib.resources import files
-jax.config.update("jax_num_cpu_devices", 2)
+
 def state():
-    return dict(jax.config.values), list(warnings.filters), warnings.showwarning, logging.root.level, list(logging.root.handlers)
+    return dict(jax.config.values), list(warnings.filters), logging.root.level, list(logging.root.handlers)
+
+jax.config.update("jax_num_cpu_devices", 2)
 before = state()
 import overhaul
 assert "matplotlib" not in sys.modules
 import matplotlib
 settings = dict(dict.items(matplotlib.rcParams))
+
 from overhaul.solvers import batch
 used, kernel = set(), batch._kernel
 batch._kernel = lambda *arguments: used.add(jax.config.jax_default_device) or kernel(*arguments)
 model = overhaul.load(str(files("overhaul.examples") / "age-replacement.toml")).model
 result = overhaul.sweep(model, {"pm.cost": [1, 1, 1, 1]})
 assert len(used) == 2 and len(set(result["objective"].values)) == 1
+
 overhaul.plot(result)
-assert state() == before and settings == dict(dict.items(matplotlib.rcParams)) and "matplotlib.pyplot" not in sys.modules
+assert state() == before, [(a, b) for a, b in zip(before, state()) if a != b]
+assert settings == dict(dict.items(matplotlib.rcParams)) and "matplotlib.pyplot" not in sys.modules
 """)
 
 

@@ -25,7 +25,7 @@ def assert_equals_single(point, single):
 
 
 def test_a_grid_equals_single_solves_and_a_bad_point_spoils_no_other(capsys):
-    with pytest.warns(AccuracyWarning, match="of 8 points, 5 invalid.*pm.cost: must be") as warned:
+    with pytest.warns(AccuracyWarning, match="of 8 points, 5 invalid.*lifetime.shape: must be") as warned:
         result = overhaul.sweep(PART, {"pm.cost": [0.5, -1, 2, 6], "lifetime.shape": [3, np.nan]})
     assert (len(warned), capsys.readouterr().err) == (1, "")
     assert result["status"].values.tolist() == [[0, 3], [3, 3], [0, 3], [0, 3]]

@@ -1,5 +1,6 @@
 """The commands that solve a model many times."""
 
+import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -72,6 +73,14 @@ def _fleet(path: Path, study: Study) -> dict[str, xr.DataArray]:
     return read_fleet(path, study.model)
 
 
+async def _greet(address: str) -> None:
+    """Dask's client has no time limit for a port that accepts a connection and then says nothing."""
+    from distributed import Security
+    from distributed.comm.core import connect
+
+    (await connect(address, **Security().get_connection_args("client"))).abort()
+
+
 @contextmanager
 def _client(address: str | None) -> Iterator[Any]:
     if address is None:
@@ -82,6 +91,7 @@ def _client(address: str | None) -> Iterator[Any]:
     except ImportError:
         raise InputError("--scheduler", 'needs the batch extra; in a checkout, run pip install ".[batch]"') from None
     try:
+        asyncio.run(asyncio.wait_for(_greet(address), _PATIENCE))
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError):
         remedy = "start one with `dask scheduler`, and give the address that it prints"

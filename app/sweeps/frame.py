@@ -88,7 +88,7 @@ class Frame:
                     self._spots(layout, dim, values.shape[1 + own.index(dim)] if dim in own else None) for dim in dims
                 ]
                 absent = [1 + axis for axis, dim in enumerate(dims) if dim not in own]
-                arrays[name][np.ix_(places[good], *spots)] = np.expand_dims(values, absent)
+                arrays[name][np.ix_(places[good].tolist(), *spots)] = np.expand_dims(values, absent)
         return {name: array.reshape(*shape, *array.shape[1:]) for name, array in arrays.items()}
 
     def _spots(self, layout: Layout, dim: str, size: int | None) -> list[int]:
@@ -104,5 +104,5 @@ class Frame:
             for name, field in self.fields.items()
         }
         variables["status"] = xr.Variable(dims, arrays["status"], dict(STATUS_ATTRS))
-        coords = {**self.grid.keys.variables, **{dim: np.array(list(labels)) for dim, labels in self.labels.items()}}
-        return xr.Dataset(variables, coords, {**attrs, **self.attrs})
+        coords: dict[Any, Any] = {dim: np.array(list(labels)) for dim, labels in self.labels.items()}
+        return xr.Dataset(variables, {**self.grid.keys.variables, **coords}, {**attrs, **self.attrs})

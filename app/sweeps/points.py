@@ -63,14 +63,12 @@ class Grid:
 
 
 def _axis(key: str, values: Any) -> xr.DataArray:
-    if not isinstance(values, xr.DataArray):
-        values = np.asarray(values if hasattr(values, "__array__") else np.array(values, object).tolist())
-        if values.ndim != 1:
-            raise InputError(key, "must vary over a list of numbers, or an xarray.DataArray")
-        values = xr.DataArray(values, dims=key)
-    if values.dtype.kind not in "iuf":
+    if not isinstance(values, xr.DataArray) and np.array(values, object).ndim != 1:
+        raise InputError(key, "must vary over a list of numbers, or an xarray.DataArray")
+    axis = values if isinstance(values, xr.DataArray) else xr.DataArray(np.asarray(values), dims=key)
+    if axis.dtype.kind not in "iuf":
         raise InputError(key, "must vary over numbers; make one sweep for each value that is not a number")
-    return values
+    return axis
 
 
 @dataclass
