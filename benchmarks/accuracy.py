@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from common import PAPER_GRID, example, quantecon_seconds, seconds, verdict
+from common import PAPER_GRID, against_quantecon, example, quantecon_seconds, seconds, verdict
 from matplotlib.figure import Figure
 
 import overhaul
@@ -23,7 +23,7 @@ def draw(upwind: list[tuple[float, float]], default: tuple[float, float], peer: 
     ax = figure.subplots()
     ax.loglog(*zip(*upwind, strict=True), "o-", color="#0072B2", label="upwind, 101 to 50,001 nodes")
     ax.loglog(*default, "*", ms=14, color="#D55E00", label="default scheme")
-    ax.loglog(*peer, "s", color="#777777", label="QuantEcon, 501 nodes")
+    ax.loglog(*peer, "s", color="#777777", label="QuantEcon at its very best, 501 nodes")
     ax.set(xlabel="warm solve (ms)", ylabel="relative error of the objective")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, loc="lower right")
@@ -34,9 +34,10 @@ def main() -> bool:
     model = example("repair-replace").model
     exact = paper_objective(overhaul.solve(model, tolerance=1e-10)["pm_age"].values)
     upwind = [point(model, exact, **{**PAPER_GRID, "step": step}) for step in (1, 0.2, 0.02, 0.002)]
-    default, peer = point(model, exact), (1e3 * quantecon_seconds(model), upwind[1][1])
+    default, theirs = point(model, exact), quantecon_seconds(model)
+    peer = 1e3 * theirs[1], upwind[1][1]
     draw(upwind, default, peer)
-    print(f"default solve: {default[0]:.1f} ms, error {default[1]:.1e}; QuantEcon: {peer[0]:.0f} ms, {peer[1]:.1e}")
+    print(f"relative error: {default[1]:.1e} by default, and {peer[1]:.1e} on the paper's grid")
 
     # With no discount a run is one life, whose jobs are counted by their long-run rates.
     average = model.updated({"discount": None})
@@ -46,7 +47,7 @@ def main() -> bool:
     taken = seconds(lambda: overhaul.simulate(average, result, runs=100_000), 2)
     return all(
         [
-            verdict("times as fast as QuantEcon", peer[0] / default[0], 10),
+            against_quantecon("the default solve", default[0] / 1e3, theirs, 10),
             verdict("times as accurate", peer[1] / default[1], 1000),
             verdict("simulation, million events a second", events / taken / 1e6, 1),
         ]

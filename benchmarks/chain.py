@@ -6,14 +6,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import PAPER_GRID, example, quantecon_seconds, seconds, verdict
+from common import PAPER_GRID, against_quantecon, example, quantecon_seconds, seconds, verdict
 
 import overhaul
 
 
 def race(name: str, model: overhaul.Dynamics, target: float) -> bool:
-    theirs, ours = quantecon_seconds(model), seconds(lambda: overhaul.solve(model, **PAPER_GRID), 100)
-    return verdict(f"{name}: {1e3 * ours:.2f} ms against {1e3 * theirs:.0f} ms, times as fast", theirs / ours, target)
+    ours = seconds(lambda: overhaul.solve(model, **PAPER_GRID), 100)
+    return against_quantecon(name, ours, quantecon_seconds(model), target)
 
 
 def run(*arguments: object, cache: str) -> float:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 
 import numpy as np
@@ -34,12 +35,13 @@ def verdict(what: str, measured: float, at_least: float = -np.inf, at_most: floa
     return met
 
 
-def quantecon_seconds(model: overhaul.Dynamics) -> float:
-    """The time of QuantEcon's policy iteration on the paper's grid, once it is seen to reach the same objective.
+def quantecon_seconds(model: overhaul.Dynamics) -> tuple[float, float]:
+    """QuantEcon's time on the paper's grid, by policy iteration and at its very best, at the same objective as ours.
 
-    It gets its best case: a sparse chain with down periods folded into the jumps and no self-loops, built outside
-    its clock. The rows carry the discount, so they sum to less than 1. An absorbing state to make up the rest
-    would slow its factorisations, so the one check that needs it, of a by-product, is left out.
+    Its chain is sparse, has down periods folded into the jumps and no self-loops, and is built outside its clock.
+    The rows carry the discount, so they sum to less than 1; the one check that minds, of a by-product, is left out.
+    Its factorisations depend greatly on the order of the states. So its very best is the fastest of policy
+    iteration with the ages reversed, and of modified policy iteration, which factors nothing.
     """
     from quantecon.markov import DiscreteDP
 
@@ -50,7 +52,24 @@ def quantecon_seconds(model: overhaul.Dynamics) -> float:
     chain = overhaul.export_chain(model, **PAPER_GRID)
     beta = chain.transitions.sum(axis=1).max()
     action = np.arange(len(chain.state)) - np.searchsorted(chain.state, chain.state)
-    peer = Peer(-chain.cost, chain.transitions / beta, beta, chain.state, action)
     ours = float(overhaul.solve(model, **PAPER_GRID)["objective"])
-    np.testing.assert_allclose(-peer.solve("policy_iteration").v[0], ours, rtol=1e-9)
-    return seconds(lambda: peer.solve("policy_iteration"))
+
+    def timed(order: np.ndarray, method: str) -> float:
+        place = np.argsort(order)
+        peer = Peer(-chain.cost, chain.transitions[:, order] / beta, beta, place[chain.state], action)
+        work, start = partial(peer.solve, method, epsilon=1e-6, max_iter=10_000), time.perf_counter()
+        np.testing.assert_allclose(-work().v[place[0]], ours, rtol=1e-8)
+        taken = time.perf_counter() - start
+        return taken if taken > 5 else seconds(work)
+
+    plain, reversed_ages = np.arange(len(chain.age)), np.lexsort((-chain.age, chain.count))
+    usual = timed(plain, "policy_iteration")
+    return usual, min(usual, timed(reversed_ages, "policy_iteration"), timed(plain, "modified_policy_iteration"))
+
+
+def against_quantecon(what: str, ours: float, theirs: tuple[float, float], target: float) -> bool:
+    """The verdict is against its policy iteration; the ratio to its very best is printed too."""
+    usual, best = theirs
+    print(f"{what}: {1e3 * ours:.2f} ms; QuantEcon {1e3 * usual:.0f} ms, at its very best {1e3 * best:.0f} ms")
+    print(f"  times as fast as its very best: {best / ours:.3g}")
+    return verdict("  times as fast as its policy iteration", usual / ours, target)

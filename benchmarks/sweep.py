@@ -9,12 +9,11 @@ import resource
 import sys
 import tempfile
 import time
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import jax
 import numpy as np
-from common import PAPER_GRID, example, quantecon_seconds, seconds, verdict
+from common import PAPER_GRID, against_quantecon, example, quantecon_seconds, seconds, verdict
 
 import overhaul
 
@@ -25,9 +24,9 @@ def variants(points: int) -> dict[str, np.ndarray]:
     return {"pm.cost_rate": np.linspace(50, 150, points // 25), "lifetime.shape": np.linspace(1.8, 2.2, 25)}
 
 
-def against_quantecon() -> bool:
+def chains() -> bool:
     ours = seconds(lambda: overhaul.sweep(PAPER, variants(1000), **PAPER_GRID)) / 1000
-    return verdict(f"1,000 chains: {1e3 * ours:.2f} ms each, times QuantEcon", quantecon_seconds(PAPER) / ours, 200)
+    return against_quantecon("each of 1,000 chains", ours, quantecon_seconds(PAPER), 200)
 
 
 def against_relife() -> bool:
@@ -35,13 +34,12 @@ def against_relife() -> bool:
     from relife.policies import AgeReplacementPolicy
 
     costs = np.linspace(3, 30, 1000)
-    part = PART.updated({"lifetime.scale": 1.0})  # the unit of time at which relife's search settles soonest
+    part = PART.updated({"lifetime.scale": 0.5})  # a unit of time in which relife's search settles for every cost
 
     def peer() -> np.ndarray:
-        with warnings.catch_warnings(action="ignore"):
-            policy = AgeReplacementPolicy(Weibull(2.5, 1.0))
-            ages = policy.compute_optimal_ar(cf=costs, cp=1.0)
-            return policy.asymptotic_expected_equivalent_annual_cost(ar=ages, cf=costs, cp=1.0).ravel()
+        policy = AgeReplacementPolicy(Weibull(2.5, 2.0))
+        ages = policy.compute_optimal_ar(cf=costs, cp=1.0)
+        return policy.asymptotic_expected_equivalent_annual_cost(ar=ages, cf=costs, cp=1.0).ravel()
 
     def ours() -> np.ndarray:
         return overhaul.sweep(part, {"replacement.cost": costs})["objective"].values
@@ -92,8 +90,8 @@ def sensitivities() -> bool:
 def main() -> bool:
     if sys.argv[1:] == ["races"]:
         print("devices:", jax.devices())
-        return all([against_quantecon(), against_relife()])
-    met = [growth(), against_quantecon(), against_relife(), sensitivities()]
+        return all([chains(), against_relife()])
+    met = [growth(), chains(), against_relife(), sensitivities()]
     return all([*met, verdict("two Dask workers, times one", on_dask(1) / on_dask(2), 1.6)])
 
 

@@ -72,27 +72,25 @@ class Spec(BaseModel):
 
 def changed(table: Any, changes: Mapping[str, Any]) -> Any:
     """A copy of a `Spec`, dict or sequence with new values at dotted keys. Items are numbered from 0."""
-    is_list = isinstance(table, list | tuple)
-    if not (is_list or isinstance(table, Spec | dict | None)):
+    if isinstance(table, list | tuple):
+        items = {str(number): item for number, item in enumerate(table)}
+        for key in {dotted.partition(".")[0] for dotted in changes} - items.keys():
+            raise InputError(key, f"is not an item of this list; use 0 to {len(items) - 1}")
+        return list(changed(items, changes).values())
+    keys = getattr(table, "__dict__", {} if table is None else table)
+    if not isinstance(keys, dict):
         raise InputError(next(iter(changes)), "cannot be set, as the key above it is not a table; set that key whole")
-    keys = {str(i): item for i, item in enumerate(table)} if is_list else dict(getattr(table, "__dict__", table or {}))
+    new = {key: value for key, value in changes.items() if "." not in key}
     nested: dict[str, dict[str, Any]] = {}
-    for dotted, value in changes.items():
+    for dotted in (key for key in changes if key not in new):
         key, _, rest = dotted.partition(".")
-        if is_list and key not in keys:
-            raise InputError(key, f"is not an item of this list; use 0 to {len(keys) - 1}")
-        if rest:
-            nested.setdefault(key, {})[rest] = value
-        else:
-            keys[key] = value
+        nested.setdefault(key, {})[rest] = changes[dotted]
     for key, inner in nested.items():
         try:
-            keys[key] = changed(keys.get(key), inner)
+            new[key] = changed(new.get(key, keys.get(key)), inner)
         except InputError as error:
             raise error.under(key) from None
-    if isinstance(table, Spec):
-        return _reassigned(table, {key: keys[key] for key in {dotted.partition(".")[0] for dotted in changes}})
-    return list(keys.values()) if is_list else keys
+    return {**keys, **new} if keys is table or table is None else _reassigned(table, new)
 
 
 def _reassigned(spec: Spec, keys: dict[str, Any]) -> Spec:
@@ -139,7 +137,7 @@ def _flatten(spec: Spec) -> tuple[list[Any], tuple[Any, ...]]:
     children, structure = [], []
     for name, special in spec._structural.items():
         value = spec.__dict__[name]
-        if value in special if type(value) is float else _is_structure(value):
+        if value is None or (value in special if type(value) is float else _is_structure(value)):
             structure.append(value)
         else:
             structure.append(...)

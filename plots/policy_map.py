@@ -71,8 +71,8 @@ def _windows(result: xr.Dataset, name: str, rows: str) -> np.ndarray:
     """By window, edge and row."""
     first = np.atleast_1d(result[f"{name}_age"].values)
     if f"{name}_ages" in result and not result["is_threshold"]:
-        windows: np.ndarray = result[f"{name}_ages"].values
-        return np.nan_to_num(windows.reshape(len(windows), 2, -1), nan=np.inf)
+        windows = result[f"{name}_ages"].fillna(np.inf).values
+        return np.reshape(windows, (len(windows), 2, -1))
     return np.array([[first, np.full_like(first, np.inf)]])
 
 

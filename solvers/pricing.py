@@ -155,16 +155,16 @@ def _correction(chain: Chain, flow: Flow) -> Linear | None:
 
 def _solve(sweep: Linear, correct: Linear, reward: Values) -> Values:
     """x = sweep(reward + y) with y = correct(x)."""
-    sweep = jax.jit(sweep)
+    once: Linear = jax.jit(sweep)  # traced once for its four uses
 
     def update(y: Array) -> Array:
-        return jnp.stack(correct(sweep(list(y))))
+        return jnp.stack(correct(once(list(y))))
 
     known = jnp.stack(reward)
     first = update(known)
     # States differ by many orders of magnitude, and each needs its own digits.
     scale = jnp.abs(first) + jnp.mean(jnp.abs(known[:, : known.shape[1] // 2])) + 1e-150
-    return sweep(list(known + scale * _bicgstab(lambda y: y - update(y * scale) / scale, first / scale)))
+    return once(list(known + scale * _bicgstab(lambda y: y - update(y * scale) / scale, first / scale)))
 
 
 def _bicgstab(apply: Callable[[Array], Array], known: Array) -> Array:

@@ -16,8 +16,9 @@ _TAIL = 0.01  # the last cell's hazard is measured over this share of its age
 _TINY = 1e-150
 
 
-def _sum(*rates: Scalar | None) -> Scalar:
-    return sum(rate for rate in rates if rate is not None)
+def _sum(*terms: Scalar | None) -> Array:
+    """Written out, since XLA does not vectorise what it fuses into a reduction."""
+    return jnp.asarray(sum(term for term in terms if term is not None), float)
 
 
 def upwind(mode: Mode, ages: Array, discount: Scalar | None, calls: Sequence[Scalar | None]) -> list[Course]:
@@ -54,7 +55,7 @@ def exact(
     edges = jnp.concatenate([ages, ages[-1:] * (1 + _TAIL)])
     levels = [event.law.cumulative_hazard(edges) for event in mode.events]
     rises = [jnp.maximum(jnp.diff(level), _TINY) / mode.age_speed for level in levels]
-    rise, width = jnp.asarray(_sum(*rises)), jnp.diff(edges)
+    rise, width = _sum(*rises), jnp.diff(edges)
     tail = jnp.maximum(rise[-1] / np.log1p(_TAIL) - 1, _TINY) * mode.age_speed / ages[-1]
 
     def gathered(share: Array) -> Array:
@@ -87,11 +88,11 @@ def _integrate(
     weights = _WEIGHTS * (reach / bend) / (1 - _POINTS * reach)
     level, leave = gathered(share), -jnp.expm1(-decay)
     if wait is None:
-        return leave, jnp.sum(weights * jnp.exp(-level), axis=0)
+        return leave, _sum(*(weights * jnp.exp(-level)))
     weights, failed = weights * jnp.exp(-wait * share), -jnp.expm1(-level)
-    time = jnp.sum(weights * (1 - failed), axis=0)
+    time = _sum(*(weights * (1 - failed)))
     # The smaller of the two ways out is found directly, and the other as the rest of `leave`, so no digits cancel.
-    rare = -jnp.expm1(-rise) * jnp.exp(-wait) + wait * jnp.sum(weights * failed, axis=0)
+    rare = -jnp.expm1(-rise) * jnp.exp(-wait) + wait * _sum(*(weights * failed))
     seldom = rise < wait
     return jnp.where(seldom, rare, leave - wait * time), jnp.where(
         seldom, (leave - rare) / jnp.where(seldom, wait, 1), time

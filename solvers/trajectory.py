@@ -95,7 +95,12 @@ class Trajectory(Player):
         stops = jnp.maximum(jnp.stack(ages), state.age)
         age, actions = jnp.min(stops), actions_at(outline, windows, jnp.min(stops), state.count)
         arcs = [self._arc(calls, called), *(self._arc(which, actions[which]) for which in events), jnp.array(-1)]
-        return age, pick(jnp.argmin(stops), arcs), jnp.asarray(mode.age_speed, float), jnp.asarray(mode.cost_rate, float)
+        return (
+            age,
+            pick(jnp.argmin(stops), arcs),
+            jnp.asarray(mode.age_speed, float),
+            jnp.asarray(mode.cost_rate, float),
+        )
 
     def _arc(self, which: int, action: Array) -> Array:
         return pick(action, [jnp.array(-1 if arc is None else arc) for arc in self.keys.outline.choices[which].options])
