@@ -68,7 +68,11 @@ def policy_table(policy: Any) -> Mapping[str, Any]:
             raise InputError("policy", "must be the result of one solve; from a sweep, pick one point with .sel")
         if not np.isfinite(policy["objective"].values):
             raise InputError("policy", "is a point that has no result; see its status")
-        return {key: _listed(policy[key].values) for key in policy.attrs["policy"].split() if key in policy}
+        # Windows are there only if the ages beside them do not say all.
+        keys = [key for key in policy.attrs["policy"].split() if key in policy or key.removesuffix("s") not in policy]
+        for key in set(keys) - set(policy.variables):
+            raise InputError("policy", f"lacks {key}; pass the whole result")
+        return {key: _listed(policy[key].values) for key in keys}
     if isinstance(policy, Spec):
         return policy.table()
     if not isinstance(policy, Mapping | None):

@@ -31,6 +31,7 @@ def command(folder, monkeypatch, capsys):
     from overhaul import cli
 
     def run(*arguments):
+        capsys.readouterr()
         monkeypatch.setattr(sys, "argv", ["overhaul", *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:
             cli.run()
