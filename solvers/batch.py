@@ -11,7 +11,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from overhaul.solvers.compiled import Kernel, Structure, pack
-from overhaul.solvers.driver import Status, status_of
+from overhaul.solvers.driver import may_improve, status_of
 from overhaul.solvers.method import Arrays, Found, Layout
 
 
@@ -109,9 +109,8 @@ def solve_group(group: Group, names: tuple[str, ...], device: Any) -> Iterator[t
         with jax.default_device(device):
             found = _kernel(group.structure, plan, group.numbers[np.resize(rows, plan.size)], np.int64(len(rows)))
         found = {name: values[: len(rows)] for name, values in found.items()}
-        status = status_of(found)
-        yield group.places[rows], {**found, "status": status}
-        for row in rows[status != Status.OK]:
+        yield group.places[rows], {**found, "status": status_of(found)}
+        for row in rows[may_improve(found)]:
             model, method = group.point(row)
             if (finer := method.finer(model)) is not None:
                 again.append((group.places[row], *pack((model, finer))))

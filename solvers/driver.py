@@ -32,13 +32,18 @@ def status_of(found: Arrays) -> NDArray[np.int8]:
     return np.where(settled, met, Status.NOT_CONVERGED).astype(np.int8)
 
 
+def may_improve(found: Arrays) -> NDArray[np.bool_]:
+    """Whether a finer method could help: it cannot make an infinite objective finite."""
+    worth: NDArray[np.bool_] = (status_of(found) != Status.OK) & np.isfinite(found["objective"])
+    return worth
+
+
 def refine(model: Any, method: Method) -> tuple[Method, Arrays]:
     """The first method, from `method` on, that meets its tolerance, or else the last; and its output."""
     while True:
         found = call(run, model, method)
-        status = status_of(found)
-        if status == Status.OK or (finer := method.finer(model)) is None:
-            return method, {**found, "status": status}
+        if not may_improve(found) or (finer := method.finer(model)) is None:
+            return method, {**found, "status": status_of(found)}
         method = finer
 
 

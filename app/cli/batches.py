@@ -8,12 +8,13 @@ from typing import Annotated, Any
 
 import numpy as np
 import typer
-import xarray as xr
 
 import overhaul
 from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Output, Plot, assignment, study_at
+from overhaul.cli.records import Columns, Decimal, Encoding, Sheet, mapped
 from overhaul.control.errors import InputError, in_file
-from overhaul.model_file import Study
+from overhaul.records.tables import Reading
+from overhaul.sweeps.fleet import read_fleet
 from overhaul.sweeps.points import MOST_POINTS
 
 _PATIENCE = 5  # seconds to wait for a scheduler
@@ -28,6 +29,10 @@ def sweep(
         Path | None, typer.Option(metavar="FLEET.csv", help="A row for each asset, and a column for each key.")
     ] = None,
     changes: Changes = None,
+    columns: Columns = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
     details: Annotated[bool, typer.Option("--details", help="Keep value functions and action maps.")] = False,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask cluster.")] = None,
     output: Annotated[
@@ -39,7 +44,8 @@ def sweep(
     """Solve over a grid of values, or for each asset of a fleet."""
     store = output if output is not None and output.suffix.lower() == ".zarr" else None
     deliver, study = Delivery(None if store else output, plot, json), study_at(path, changes)
-    keys: dict[str, Any] = {} if fleet is None else _fleet(fleet, study)
+    flags: dict[str, Any] = {"columns": mapped(columns), "decimal": decimal, "sheet": sheet, "encoding": encoding}
+    keys: dict[str, Any] = {} if fleet is None else read_fleet(fleet, study.model, Reading(**flags))
     for key, text in (assignment("--vary", each) for each in vary or []):
         if key in keys:
             raise InputError(key, "is varied twice; give all its values at once")
@@ -65,12 +71,6 @@ def _values(key: str, text: str) -> np.ndarray:
         raise
     except ValueError:
         raise InputError(key, f"cannot vary over {text!r}; write A,B,C or LOW:HIGH:COUNT") from None
-
-
-def _fleet(path: Path, study: Study) -> dict[str, xr.DataArray]:
-    from overhaul.sweeps.fleet import read_fleet
-
-    return read_fleet(path, study.model)
 
 
 async def _greet(address: str) -> None:

@@ -24,7 +24,7 @@ def _dotted(table: Spec, prefix: str = "") -> Iterator[str]:
             yield prefix + key
 
 
-def read_fleet(path: Path, model: Model, reading: Reading | None = None) -> dict[str, xr.DataArray]:
+def read_fleet(path: Path, model: Model, reading: Reading) -> dict[str, xr.DataArray]:
     """The columns that name keys of `model`, along the dimension `unit`, which the column of that name labels."""
     keys = list(_dotted(model))
     with faults_in(path):
