@@ -59,8 +59,8 @@ def long_run(chain: Chain, flow: Flow, occupied: Values) -> dict[str, Array]:
 
 def shown_ages(model: Dynamics, thresholds: Array) -> Array:
     """Even ages that span the lives of a new machine, and its first threshold."""
-    modes = model.modes(jnp.zeros((), int)).values()
-    ends = [event.law.age_at(mode.age_speed * np.array([0.7, 9.2])) for mode in modes for event in mode.events]
+    new, *_ = model.modes(jnp.zeros((), int)).values()
+    ends = [event.law.age_at(new.age_speed * np.array([0.7, 9.2])) for event in new.events]
     end = jnp.max(jnp.stack([jnp.minimum(5 * median, last) for median, last in ends]))
     first = jnp.min(jnp.where(thresholds > 0, thresholds, jnp.inf), initial=jnp.inf)
     return jnp.linspace(0, 1, SHOWN_AGES) * jnp.maximum(end, jnp.where(first < 2 * end, 1.2 * first, 0))

@@ -1,7 +1,9 @@
 """Two ways to give a chain its probabilities: the first-order upwind scheme, and cells integrated exactly."""
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -63,15 +65,18 @@ def exact(
         inside = [event.law.cumulative_hazard(ages + share * width) for event in mode.events]
         return jnp.maximum(_sum(*inside) - _sum(*(level[:-1] for level in levels)), 0.0) / mode.age_speed
 
-    courses = []
-    for call in calls:
+    def course(call: Scalar | None) -> Course:
         rate, span = _sum(discount, call), width / mode.age_speed
         fired, time = _integrate(gathered, rise, None if discount is None and call is None else rate * span, rough)
         fired, time = jnp.where(last, tail / (tail + rate), fired), jnp.where(last, 1 / (tail + rate), time * span)
         decay = rise + rate * span
         leave, lag = jnp.where(last, 1.0, -jnp.expm1(-decay)), jnp.where(last, 0.0, _mean_share(decay))
-        courses.append(Course(leave, time, tuple(fired * (own / rise) for own in rises), _sum(call) * time, lag))
-    return courses
+        return Course(leave, time, tuple(fired * (own / rise) for own in rises), _sum(call) * time, lag)
+
+    if len(calls) == 1:
+        return [course(*calls)]
+    together = jax.vmap(course)(jnp.stack([_sum(call) for call in calls]))  # compiled once for all
+    return [jax.tree.map(itemgetter(number), together) for number in range(len(calls))]
 
 
 def _integrate(

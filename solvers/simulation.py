@@ -1,5 +1,6 @@
 """Monte Carlo: independent runs of a policy, and the ratio estimate of its objective."""
 
+import warnings
 from typing import Annotated, Any
 
 import jax
@@ -7,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from overhaul.control.errors import SolveError
+from overhaul.control.errors import AccuracyWarning, SolveError
 from overhaul.control.numbers import whole
 from overhaul.control.spec import Spec
 from overhaul.solvers.compiled import call
 from overhaul.solvers.method import Arrays, Found, Layout, Player, Variable
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_FEWEST = 10
 _LANES = 512  # runs played side by side; all wait for the longest
 
 
@@ -52,6 +54,10 @@ def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
     amount, length = played.T
     if not length.any():
         raise SolveError("no time passes under this policy, as an instant job repeats for ever; raise its age above 0")
+    # With so few runs to carry the amount, their spread says little of the error.
+    if np.abs(amount).sum() ** 2 <= min(_FEWEST, sampling.runs / 10) * np.sum(amount**2):
+        problem = "few runs or none met a cost, so the standard error cannot be trusted; raise runs, or use evaluate"
+        warnings.warn(problem, AccuracyWarning, stacklevel=3)
     objective = amount.sum() / length.sum()
     error = np.std(amount - objective * length, ddof=1) / length.mean() / np.sqrt(sampling.runs)
     return {

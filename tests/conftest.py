@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jax
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 # Compiling is most of the tests' time, so they and the processes that they start share one cache.
 CACHE = Path(__file__).parents[1] / "build" / "compiled"
@@ -13,6 +13,7 @@ jax.config.update("jax_compilation_cache_dir", str(CACHE))
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 seeded = {"deadline": None, "derandomize": True, "database": None, "suppress_health_check": list(HealthCheck)}
+seeded["phases"] = [Phase.explicit, Phase.generate]  # examples are seeds, which shrinking makes no simpler
 settings.register_profile("quick", max_examples=8, **seeded)
 settings.register_profile("long", max_examples=100, **seeded)
 settings.load_profile("quick")

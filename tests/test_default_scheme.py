@@ -154,6 +154,11 @@ def test_an_instant_job_that_repeats_for_ever_is_refused():
             work(PART, {"pm_age": 0})
 
 
+def test_a_simulation_that_meets_no_cost_says_so():
+    with pytest.warns(overhaul.AccuracyWarning, match="few runs or none"):
+        overhaul.simulate(PART.updated({"replacement.cost": 0}), None, runs=100)
+
+
 def test_a_profile_passes_through_the_optimum():
     best = overhaul.solve(PART)
     curve = overhaul.profile(PART, best)
