@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -38,14 +38,17 @@ def provenance(task: str, model: Model, options: Mapping[str, Any]) -> dict[str,
 def dataset(layout: Layout, found: Arrays, attrs: Mapping[str, Any]) -> xr.Dataset:
     """A single result."""
     variables = {
-        name: xr.Variable(variable.dims, _unpadded(variable, found[name]), {"long_name": variable.long_name})
+        name: _variable(variable.dims, _unpadded(variable, found[name]), {"long_name": variable.long_name})
         for name, variable in layout.variables.items()
         if not (variable.ragged and variable.detail and np.isnan(found[name]).all())
     }
     if "status" in found:
-        variables["status"] = xr.Variable((), found["status"], dict(STATUS_ATTRS))
+        variables["status"] = _variable((), np.array(found["status"]), dict(STATUS_ATTRS))
     labels = tuple((name, tuple(np.asarray(values).tolist())) for name, values in layout.coords.items())
     return xr.Dataset(variables, _indexed(labels, repr(labels)), {**attrs, **layout.attrs})
+
+
+_variable = partial(xr.Variable, fastpath=True)  # these are NumPy arrays already
 
 
 @lru_cache(maxsize=256)

@@ -1,5 +1,6 @@
 """Running kernels: float64 in a scope, one compilation for each structure, and tight loops on the CPU."""
 
+import os
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
@@ -80,6 +81,11 @@ _kernel = Kernel(_unpacked, static=2)
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
     """`function(*arguments)`, compiled, in float64, with NumPy arrays for results. Pass a module-level function."""
     return _kernel(function, *pack(arguments))
+
+
+def cores() -> int:
+    """How many kernels this process can run at once on the CPU."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def per_structure(function: Callable[..., T], *arguments: Any) -> T:

@@ -1,17 +1,19 @@
 """Monte Carlo: independent runs of a policy, and the ratio estimate of its objective."""
 
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from overhaul.control.errors import AccuracyWarning, SolveError
 from overhaul.control.numbers import whole
 from overhaul.control.spec import Spec
-from overhaul.solvers.compiled import call
+from overhaul.solvers.compiled import call, cores
 from overhaul.solvers.method import Arrays, Found, Layout, Player, Variable
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -41,17 +43,25 @@ def _show(model: Any, player: Player, seed: Array) -> Found:
     return player.show(model, _key(seed))
 
 
-def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
-    """g = Σ amount / Σ length, with the standard error sd(amount - g length) / (mean length √runs)."""
+def _played(model: Any, player: Player, sampling: Sampling) -> NDArray[np.float64]:
+    """Each run's amount and length. A run's draws depend only on its number, not on the thread that plays it."""
     played = np.empty((sampling.runs, 2))
-    for first in range(0, sampling.runs, _LANES):
+
+    def play_block(first: int) -> None:
         block = played[first : first + _LANES]
         block[:] = call(_play, model, player, float(sampling.seed), float(first))[: len(block)]
         if not np.isfinite(block).all():
-            raise SolveError(
-                "a simulated run did not end, as this policy all but never renews the machine; use evaluate"
-            )
-    amount, length = played.T
+            raise SolveError("a simulated run did not end, as this policy hardly ever renews the machine; use evaluate")
+
+    play_block(0)  # compiles
+    with ThreadPoolExecutor(cores()) as pool:
+        list(pool.map(play_block, range(_LANES, sampling.runs, _LANES)))
+    return played
+
+
+def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
+    """g = Σ amount / Σ length, with the standard error sd(amount - g length) / (mean length √runs)."""
+    amount, length = _played(model, player, sampling).T
     if not length.any():
         raise SolveError("no time passes under this policy, as an instant job repeats for ever; raise its age above 0")
     # With so few runs to carry the amount, their spread says little of the error.

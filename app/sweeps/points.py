@@ -46,7 +46,7 @@ class Grid:
 
     def chunk_shape(self, most: int) -> tuple[int, ...]:
         """A block of at most `most` points, and small enough that the workers share the sweep evenly."""
-        room, shape = max(min(most, math.ceil(self.size / 8)), 1), list[int]()
+        room, shape = max(min(most, math.ceil(self.size / 16)), 1), list[int]()
         for length in reversed(self.shape):
             shape.insert(0, math.ceil(length / math.ceil(length / room)))
             room = max(room // length, 1)

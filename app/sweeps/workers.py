@@ -1,6 +1,5 @@
 """Who solves the chunks: threads on this machine's cores and devices, or a Dask cluster."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -9,17 +8,14 @@ from typing import Any
 import jax
 
 from overhaul.solvers.batch import Group
+from overhaul.solvers.compiled import cores
 from overhaul.sweeps.frame import Solved, solve_chunk
 from overhaul.sweeps.points import Chunk
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def solved(work: Iterable[tuple[Chunk, list[Group]]], details: bool, client: Any) -> Iterator[tuple[Chunk, Solved]]:
     """Each chunk's results as they come. Only a few chunks are under way at once, which bounds the memory."""
-    workers = max(jax.local_device_count(), _cores() if jax.default_backend() == "cpu" else 1)
+    workers = max(jax.local_device_count(), cores() if jax.default_backend() == "cpu" else 1)
     executor = ThreadPoolExecutor(workers) if client is None else client.get_executor(pure=False)
     running: dict[Future[Solved], Chunk] = {}
 
