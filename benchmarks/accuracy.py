@@ -14,7 +14,7 @@ from references import paper_objective  # quadrature that shares nothing with th
 
 def point(model: overhaul.Dynamics, exact: float, **options: object) -> tuple[float, float]:
     """Milliseconds and relative error."""
-    error = abs(float(overhaul.solve(model, **options)["objective"]) / exact - 1)
+    error = max(abs(float(overhaul.solve(model, **options)["objective"]) / exact - 1), sys.float_info.epsilon)
     return 1e3 * seconds(lambda: overhaul.solve(model, **options), 20), error
 
 
@@ -26,7 +26,7 @@ def draw(upwind: list[tuple[float, float]], default: tuple[float, float], peer: 
     ax.loglog(*peer, "s", color="#777777", label="QuantEcon at its very best, 501 nodes")
     ax.set(xlabel="warm solve (ms)", ylabel="relative error of the objective")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="lower right")
+    ax.legend(frameon=False, loc="center right")
     figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "accuracy.png")
 
 

@@ -28,6 +28,13 @@ def python(code, **environment):
     return done.stdout
 
 
+def test_the_command_runs_with_no_home_and_no_display(folder):
+    Path("m.toml").write_text(example_text("age-replacement"), encoding="utf-8")
+    arguments = [sys.executable, "-m", "overhaul", "solve", "m.toml", "--plot", "m.png"]
+    done = subprocess.run(arguments, env={"HOME": os.devnull}, capture_output=True, text=True)
+    assert (done.returncode, "from age 493" in done.stdout, Path("m.png").exists()) == (0, True, True), done.stderr
+
+
 def test_a_killed_sweep_resumes(command):
     Path("m.toml").write_text(example_text("age-replacement"), encoding="utf-8")
     arguments = ["sweep", "m.toml", *FLAGS, "-o", "s.zarr"]

@@ -85,9 +85,6 @@ def run() -> None:
 def main() -> None:
     """Set up the process, which the library itself never does, and run."""
     gc.freeze()  # else the collector walks every imported module again and again, and once more at exit
-    if sys.argv[1:2] not in (["sweep"], ["plot"]):
-        # xarray imports these, if it can, only to learn their types. That is a sixth of a short run.
-        sys.modules.update(dict.fromkeys({"dask", "pint"} - sys.modules.keys()))  # type: ignore[arg-type]
     _cache_compilations()
     warnings.showwarning = _warn
     for stream in (sys.stdout, sys.stderr):
