@@ -96,42 +96,39 @@ class ChainMethod(Method):
         return _objective(model, found["_gain"] + (change - lax.stop_gradient(change)))
 
     def _shown(self, model: Dynamics, outcome: Outcome, policy: Found) -> Found:
+        """The value function and the action map, with the age as their last axis."""
         keys = self.keys
         firsts = [policy[f"{name}_age"][0] if keys.count_name else policy[f"{name}_age"] for name in keys.decisions]
         ages, solution = self.maps(model, outcome, jnp.array(firsts))
-        values = jnp.stack(solution.values, axis=-1) + (
-            0.0 if model.discount is None else solution.gain / model.discount
-        )
+        new = 0.0 if model.discount is None else solution.gain / model.discount
+        values = new + jnp.stack(solution.values, axis=-1)
         where, never = taken(keys.outline, solution.actions), jnp.zeros(values.shape[:2], bool)
-        actions = jnp.array([keys.by_mode(name, where, never) for name in keys.decisions], bool).reshape(
-            -1, *values.shape
-        )
+        actions = jnp.array([keys.by_mode(name, where, never) for name in keys.decisions], bool)
         return {
             "age": ages,
             "value": keys.shaped(jnp.moveaxis(_signed(model, values), 0, -1)),
-            "action": keys.shaped(jnp.moveaxis(actions, 1, -1), 1),
+            "action": keys.shaped(jnp.moveaxis(actions.reshape(-1, *values.shape), 1, -1), 1),
         }
 
     def _on_bound(self, policy: Found) -> Array:
         """For each decision, whether some threshold lies on a bound that was given."""
-        outline, flags = self.keys.outline, []
-        for name in self.keys.decisions:
-            ages, hits = policy[f"{name}_age"].reshape(outline.counts, -1), [jnp.array(False)]
-            for number, arc in enumerate(outline.arcs[n] for n in outline.optional):
-                if arc.name == name:
-                    hits.append(self.binds(ages[:, arc.source], self.free[number, 0, 0], self.windows[number, 0, 0]))
-            flags.append(jnp.any(jnp.array(hits)))
-        return jnp.array(flags, bool)
+        outline, flags = self.keys.outline, dict.fromkeys(self.keys.decisions, jnp.array(False))
+        for number, arc in enumerate(outline.arcs[n] for n in outline.optional):
+            ages = policy[f"{arc.name}_age"].reshape(outline.counts, -1)[:, arc.source]
+            flags[arc.name] |= _binds(ages, self.free[number, 0, 0], self.windows[number, 0, 0], self.slack())
+        return jnp.array(list(flags.values()), bool)
 
-    def binds(self, ages: Array, low: Array, high: Array, slack: Array | float = 0.0) -> Array:
-        """Whether one arc's thresholds, by count, touch their bounds, or switch where a bound on the count does."""
-        touches = ((low > 0) & (ages <= low * (1 + 1e-9) + slack)) | (ages >= high * (1 - 1e-9))
-        by_age = touches & jnp.isfinite(ages) & (ages > 0)
-        first_closed, first_taken = jnp.sum(jnp.isinf(low)), jnp.argmax(ages == 0)
-        by_count = jnp.any(ages == 0) & (
-            ((first_closed > 0) & (first_taken == first_closed)) | (high[first_taken] == 0)
-        )
-        return by_age.any() | by_count
+    def slack(self) -> float:
+        """How far above a bound the first node at or past it may lie."""
+        return 0.0
+
+
+def _binds(ages: Array, low: Array, high: Array, slack: float) -> Array:
+    """Whether one arc's thresholds, by count, touch their bounds, or turn to always where a bound on the count does."""
+    touches = ((low > 0) & (ages <= low * (1 + 1e-9) + slack)) | (ages >= high * (1 - 1e-9))
+    closed_counts, first_always = jnp.sum(jnp.isinf(low)), jnp.argmax(ages == 0)
+    turns = ((closed_counts > 0) & (first_always == closed_counts)) | (high[first_always] == 0)
+    return jnp.any(touches & jnp.isfinite(ages) & (ages > 0)) | (jnp.any(ages == 0) & turns)
 
 
 def _rate(model: Dynamics) -> float:
@@ -161,5 +158,5 @@ class Upwind(ChainMethod):
     def maps(self, model: Dynamics, outcome: Outcome, thresholds: Array) -> tuple[Array, Solution]:
         return outcome.chain.ages[:, 0], outcome.solution
 
-    def binds(self, ages: Array, low: Array, high: Array, slack: Array | float = 0.0) -> Array:
-        return super().binds(ages, low, high, 0.999 * self.step)
+    def slack(self) -> float:
+        return 0.999 * self.step

@@ -1,9 +1,12 @@
+from typing import ClassVar
+
 import numpy as np
 import pytest
 from machines import CONDITION
 
 import overhaul
 from overhaul import Event, InputError, Intervention, Jump, Mode
+from overhaul.reports import show
 
 LIFE = overhaul.Exponential(mean=1)
 FAILURE = Event("failure", LIFE, [Jump("renew")])
@@ -18,6 +21,35 @@ def test_a_worse_condition_gets_pm_sooner_and_simulation_agrees():
     assert overhaul.simulate(CONDITION, by_name, runs=50_000)["objective"] == played["objective"]
     assert [label.get_text() for label in overhaul.plot(best).axes[0].get_yticklabels()] == ["good", "worn", "bad"]
     assert overhaul.plot(played).axes[0].get_ylabel() == "age"
+
+
+class Rebuilt(overhaul.Dynamics):
+    """Earns a profit, counts its patches, and is never new again: a rebuild leaves it in the second mode."""
+
+    sense: ClassVar = "max"
+    count_name: ClassVar = "patches"
+    life: overhaul.Lifetime
+
+    @property
+    def max_count(self):
+        return 2
+
+    def modes(self, count):
+        patch = Jump("patch", overhaul.Job(cost=1 + 2.0 * count), age_kept=0.5, count="add")
+        rebuild = Jump("rebuild", overhaul.Job(cost=4, mean_time=0.1), to="rebuilt", count="reset")
+        failure = Event("failure", self.life, [patch, rebuild])
+        return {"new": Mode([failure], cost_rate=-10), "rebuilt": Mode([failure], cost_rate=-8)}
+
+
+def test_a_model_with_a_count_and_a_profit_agrees_with_simulation(capsys):
+    model = Rebuilt(life=overhaul.Weibull(shape=2, scale=1), discount=0.3)
+    best = overhaul.solve(model, tolerance=1e-4)
+    played = overhaul.simulate(model, best, runs=2048)
+    assert abs(played["objective"] - best["objective"]) < 4 * played["objective_error"] < 0.05 * best["objective"]
+    assert best["rebuild_age"].dims == ("patches", "mode")
+    assert best["saving"] > 0
+    show(best)
+    assert "patches so far" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

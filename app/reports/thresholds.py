@@ -19,7 +19,7 @@ def report(result: xr.Dataset) -> Report:
         yield _policy(result, decisions[::-1])
         yield ""
     if not result["is_threshold"]:
-        yield "The best action is not of threshold form: in a range of ages above, it ends again at the second age."
+        yield "This is not a threshold policy: where a row gives two ages, the job is done only between them."
         yield ""
     for name in result["decision"].values[result["on_bound"].values] if "on_bound" in result else ():
         yield f"A threshold of {name} lies on a bound that the file sets."
@@ -33,14 +33,13 @@ def report(result: xr.Dataset) -> Report:
 
 def _when(state: xr.Dataset, name: str) -> str:
     windows = state[f"{name}_ages"].values if f"{name}_ages" in state else [(float(state[f"{name}_age"]), np.inf)]
-    spans = [
-        f"from age {figure(start)}" + (f" to {figure(end)}" if end < np.inf else "")
-        if start or end < np.inf
-        else "always"
-        for start, end in windows
-        if start < np.inf
-    ]
-    return ", ".join(spans) or "never"
+    return ", ".join(_span(start, end) for start, end in windows if start < np.inf) or "never"
+
+
+def _span(start: float, end: float) -> str:
+    if end < np.inf:
+        return f"from age {figure(start)} to {figure(end)}"
+    return f"from age {figure(start)}" if start else "always"
 
 
 def _policy(result: xr.Dataset, decisions: list[str]) -> Table:
