@@ -23,7 +23,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports --no-logo
 
 docs: .venv/dev
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/mkdocs build --strict
 
 papers: .venv/base
 	set -e; for script in examples/*.py; do echo "== $$script"; $(BIN)/python $$script; done

@@ -14,11 +14,12 @@ from overhaul.control.model import Model
 from overhaul.control.numbers import whole
 from overhaul.control.spec import Spec
 from overhaul.fitting import lifetime_table
-from overhaul.kinds import form_of
 from overhaul.records.draws import drawn_keys
 from overhaul.records.tables import Floats
 from overhaul.results import policy_table
-from overhaul.solvers.driver import Status, refine
+from overhaul.solvers.driver import Status
+from overhaul.sweeps import swept
+from overhaul.sweeps.points import Grid, Points
 
 
 class Draws(Spec):
@@ -57,7 +58,8 @@ def uncertainty(model: Model, fit: xr.Dataset | None, *, draws: int = 200, seed:
     found = advised.assign({name: ((), value, {"long_name": about}) for name, (value, about) in scalars.items()})
     for name, values in best.items():
         # Each end is one of the draws, since there is nothing halfway to never.
-        ordered, cut = np.sort(values, axis=0), int((len(values) - 1) * (1 - confidence) / 2 + 1e-9)
+        ordered = np.sort(values, axis=0).astype(advised[name].dtype)
+        cut = int((len(values) - 1) * (1 - confidence) / 2 + 1e-9)
         for end, at in (("lower", cut), ("upper", -1 - cut)):
             found[f"{name}_{end}"] = advised[name].dims, ordered[at], {"long_name": f"{end} end of {name}'s interval"}
     return found.assign_attrs(task="uncertainty", options=json.dumps(json.loads(found.options) | asked.table()))
@@ -81,23 +83,14 @@ def _swept(
     model: Model, drawn: Mapping[str, Floats], advised: xr.Dataset, options: Mapping[str, Any]
 ) -> tuple[dict[str, Floats], Floats]:
     """By draw: the best objective with its policy, and the objective of the advised policy."""
-    form, policy = form_of(model), policy_table(advised)
+    policy, grid = policy_table(advised), Grid({key: xr.DataArray(each, dims="draw") for key, each in drawn.items()})
+    best, followed = (swept(Points(model, options, grid, given)) for given in (None, policy))
+    solved = np.maximum(best["status"].values, followed["status"].values) <= Status.MISSED_TOLERANCE
+    _check_lost(int(np.sum(~solved)), grid.size)
     counts = [str(name) for name in advised.data_vars if str(name).endswith("_after")]
-    names = ["objective", *(key for key in (*policy, *counts) if not key.endswith("_ages"))]
-    rows, followed, points = [], [], list(zip(*drawn.values(), strict=True))
-    for point in points:
-        try:
-            variant = model.updated(dict(zip(drawn, point, strict=True)))
-        except InputError:
-            continue
-        best, priced = (
-            refine(variant, m)[1] for m in (form.solver(variant, options), form.pricer(variant, policy, options))
-        )
-        if max(best["status"], priced["status"]) <= Status.MISSED_TOLERANCE:
-            rows.append({name: best[name] for name in names if best[name].shape == advised[name].shape})
-            followed.append(priced["objective"])
-    _check_lost(len(points) - len(rows), len(points))
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}, np.array(followed)
+    names = [name for name in ("objective", *policy, *counts) if name in best]
+    by_draw = {name: best[name].values[solved] for name in names if best[name].shape[1:] == advised[name].shape}
+    return by_draw, followed["objective"].values[solved]
 
 
 def _check_lost(lost: int, draws: int) -> None:

@@ -12,8 +12,8 @@ import overhaul
 PAPER_GRID = {"scheme": "upwind", "step": 0.2, "max_age": 100}
 
 
-def example(name: str) -> overhaul.Study:
-    return overhaul.load(str(files("overhaul.examples") / f"{name}.toml"))
+def example(name: str, changes: dict[str, object] | None = None) -> overhaul.Study:
+    return overhaul.load(str(files("overhaul.examples") / f"{name}.toml"), changes)
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:

@@ -1,13 +1,13 @@
 """A warm Weibull fit of simulated lifetimes, against lifelines and surpyval in the same run."""
 
 import sys
-import time
-from collections.abc import Callable
+from functools import partial
 
 import lifelines
 import numpy as np
 import pandas as pd
 import surpyval
+from common import seconds, verdict
 
 import overhaul
 
@@ -31,30 +31,15 @@ def with_surpyval(table: pd.DataFrame) -> list[float]:
     return list(surpyval.Weibull.fit(x=table["time"].to_numpy(), c=1 - table["event"].to_numpy()).params[::-1])
 
 
-def timed(fit: Callable[[pd.DataFrame], list[float]], table: pd.DataFrame) -> tuple[float, list[float]]:
-    """The best time of five, after one run to warm up, and the shape and scale."""
-    keys, seconds = fit(table), []
-    for _ in range(5):
-        start = time.perf_counter()
-        fit(table)
-        seconds.append(time.perf_counter() - start)
-    return min(seconds), keys
-
-
 def main() -> bool:
-    table = lifetimes(100_000)
-    ours, keys = timed(with_overhaul, table)
-    print(f"overhaul, 100,000 rows: {1e3 * ours:.0f} ms")
-    met = []
+    table, met = lifetimes(100_000), []
+    ours = seconds(partial(with_overhaul, table))
     for name, peer in (("lifelines", with_lifelines), ("surpyval", with_surpyval)):
-        theirs, their_keys = timed(peer, table)
-        gap = np.abs(np.divide(keys, their_keys) - 1).max()
-        print(f"{name}: {theirs / ours:.1f} times as long (target: 1 or more); keys differ by {gap:.0e}")
-        met.append(theirs >= ours and gap < 1e-4)
-    growth = timed(with_overhaul, lifetimes(1_000_000))[0] / ours
-    print(f"overhaul, 1,000,000 rows: {growth:.1f} times as long (target: 12 or less)")
-    return all(met) and growth <= 12
+        np.testing.assert_allclose(with_overhaul(table), peer(table), rtol=1e-4)
+        met.append(verdict(f"100,000 rows: {1e3 * ours:.0f} ms, times {name}", seconds(partial(peer, table)) / ours, 1))
+    growth = seconds(partial(with_overhaul, lifetimes(1_000_000))) / ours
+    return all([*met, verdict("a million rows, times as long", growth, at_most=12)])
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    sys.exit(not main())

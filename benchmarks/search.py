@@ -7,11 +7,11 @@ whole number. It calls the bare evaluator, with no checks, error estimate or dat
 import runpy
 import time
 from collections.abc import Callable
-from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import example
 from scipy.optimize import differential_evolution
 
 import overhaul
@@ -22,11 +22,6 @@ from overhaul.solvers.search import cycle_of, sign_of
 
 Cost = Callable[..., float]
 PERIODS = 1000  # in the design life; the paper's 1,825 keep the scan busy for minutes
-
-
-def example(name: str, changes: dict[str, Any]) -> overhaul.Study:
-    with as_file(files("overhaul.examples") / f"{name}.toml") as path:
-        return overhaul.load(path, changes)
 
 
 def _cost(model: Any, method: Any, policy: dict[str, Any]) -> Any:

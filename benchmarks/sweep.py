@@ -79,7 +79,7 @@ def on_dask(workers: int) -> float:
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=workers, **options) as cluster, Client(cluster) as client:
         client.run(pin, dict(zip(client.nthreads(), sorted(os.sched_getaffinity(0)), strict=False)))
-        return seconds(lambda: overhaul.sweep(PAPER, variants(4000), client=client, **PAPER_GRID), 2)
+        return seconds(lambda: overhaul.sweep(PAPER, variants(4000), client=client, **PAPER_GRID))
 
 
 def sensitivities() -> bool:

@@ -6,11 +6,16 @@ import jax
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-# Compiling is most of the tests' time, so they and the processes that they start share one cache.
-CACHE = Path(__file__).parents[1] / "build" / "compiled"
-os.environ.update(JAX_COMPILATION_CACHE_DIR=str(CACHE), JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0.2")
-jax.config.update("jax_compilation_cache_dir", str(CACHE))
-jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+# Compiling is most of the tests' time, so they and the processes that they start share one cache, and leave the
+# machine code unoptimised. The test of the command with no home runs as a user's would.
+COMPILING = {
+    "jax_compilation_cache_dir": str(Path(__file__).parents[1] / "build" / "compiled"),
+    "jax_persistent_cache_min_compile_time_secs": 0.2,
+    "jax_disable_most_optimizations": True,
+}
+for name, value in COMPILING.items():
+    jax.config.update(name, value)
+    os.environ[name.upper()] = str(value)
 
 seeded = {"deadline": None, "derandomize": True, "database": None, "suppress_health_check": list(HealthCheck)}
 seeded["phases"] = [Phase.explicit, Phase.generate]  # examples are seeds, which shrinking makes no simpler

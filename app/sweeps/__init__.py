@@ -53,16 +53,23 @@ def sweep(
         The results of `solve` over the dimensions of `vary`. A point that is invalid or did not converge has
         NaN and a `status` above 1, and one `AccuracyWarning` counts such points.
     """
-    states = form_of(model).solver(model, options).states()
     points = Points(model, options, Grid(vary))
-    frame, shape = Frame(points.grid, details), points.grid.chunk_shape(min(2048, 2**24 // states // (1 + 3 * details)))
-    attrs = {**provenance("sweep", model, options), "varied": " ".join(vary)}
-    if store is None:
-        result = _in_memory(points, frame, shape, attrs, client)
-    else:
-        result = _in_store(points, frame, shape, attrs, client, Path(store))
+    result = swept(points, details, store, client)
     _warn(result["status"].values, points.fault)
     return result
+
+
+def swept(
+    points: Points, details: bool = False, store: str | PathLike[str] | None = None, client: Any = None
+) -> xr.Dataset:
+    """The dataset of all points, with no warning about those that failed."""
+    model, options, grid = points.model, points.options, points.grid
+    states = form_of(model).solver(model, options).states()
+    frame, shape = Frame(grid, details), grid.chunk_shape(min(2048, 2**24 // states // (1 + 3 * details)))
+    attrs = {**provenance("sweep", model, options), "varied": " ".join(grid.names)}
+    if store is None:
+        return _in_memory(points, frame, shape, attrs, client)
+    return _in_store(points, frame, shape, attrs, client, Path(store))
 
 
 def _shape(chunk: Chunk) -> tuple[int, ...]:

@@ -78,6 +78,7 @@ class Points:
     model: Model
     options: Mapping[str, Any]
     grid: Grid
+    policy: Mapping[str, Any] | None = None  # if given, each point prices it in place of finding its best
     fault: InputError | None = None
     _methods: dict[Any, tuple[Structure, list[float]]] = field(default_factory=dict)
 
@@ -101,7 +102,8 @@ class Points:
             return known[0], leaves + known[1]
         with within("solver"):
             options = changed(dict(options), solver)
-        method = form_of(model).solver(model, options)
+        form = form_of(model)
+        method = form.solver(model, options) if self.policy is None else form.pricer(model, self.policy, options)
         structure, numbers = pack((model, method))
         if method.by_structure and not solver and all(type(leaf) is float for leaf in leaves):
             self._methods[tree] = structure, numbers[len(leaves) :].tolist()
