@@ -23,10 +23,10 @@ def draw(upwind: list[tuple[float, float]], default: tuple[float, float], peer: 
     ax = figure.subplots()
     ax.loglog(*zip(*upwind, strict=True), "o-", color="#0072B2", label="upwind, 101 to 50,001 nodes")
     ax.loglog(*default, "*", ms=14, color="#D55E00", label="default scheme")
-    ax.loglog(*peer, "s", color="#777777", label="QuantEcon at its very best, 501 nodes")
+    ax.loglog(*peer, "s", color="#777777", label="QuantEcon, tuned, 501 nodes")
     ax.set(xlabel="warm solve (ms)", ylabel="relative error of the objective")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, loc="center right")
+    ax.legend(loc="center right")
     figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "accuracy.png")
 
 

@@ -20,10 +20,10 @@ PRINTED_FIRST_AGE = [2.920, 2.664, 2.727, 2.898, 3.125, 3.385, 3.666]
 MEAN_LIFE = math.sqrt(math.pi)
 # By figure: the ratio that varies, the key that is its numerator, its denominator, and its values.
 FIGURES = {
-    3: ("replacement time / mean life", "replacement.mean_time", MEAN_LIFE, [0.25, 0.5, 1, 2, 4]),
+    3: ("replacement time / mean life", "replacement.mean_time", MEAN_LIFE, [0.25, 1, 4, 8, 16]),
     4: ("replacement cost rate / PM cost", "replacement.cost_rate", 2, [1, 5, 10, 20, 40]),
-    5: ("breakdown cost / PM cost", "breakdown_cost", 2, [1, 5, 10, 20, 40]),
-    6: ("lost sale cost / holding cost", "lost_sale_cost", 1, [1, 5, 10, 20, 40]),
+    5: ("breakdown cost / PM cost", "breakdown_cost", 2, [1, 10, 20, 40, 80]),
+    6: ("lost sale cost / holding cost", "lost_sale_cost", 1, [1, 10, 40, 80, 160]),
 }
 MACHINE = overhaul.LotSizing(
     production_rate=25,
