@@ -10,6 +10,7 @@ from overhaul.policies.task import Task
 from overhaul.solvers.scan import TIE, Best
 
 MOST_JOBS = 2048  # in a free sequence
+_TREND = 100  # stages that must each cost more than the one before, to show that later ones will
 _BATCH = 32
 _SHOWN = 2.0  # equal stages are priced up to this multiple of the best cost, for the figure
 
@@ -55,6 +56,8 @@ class _Stages(NamedTuple):
     lengths: Array  # of the stage that gave that cost, by the jobs before it and the periods gone after it
     best: Array  # the least cost of a whole free sequence
     best_jobs: Array
+    with_fewer: Array  # as `reached`, but the least with fewer jobs
+    worsening: Array  # whether each stage so far cost at least as much as the one before
 
 
 def search_stages(evaluator: Staged, task: Task) -> Best:
@@ -71,7 +74,7 @@ def search_stages(evaluator: Staged, task: Task) -> Best:
         return (state.jobs * intervals < periods) & (state.equal < _SHOWN * done(state).min())
 
     def open_(state: _Stages) -> Array:
-        return state.reached.min() < state.best if free else rivals(state).any()
+        return _promising(state) if free else rivals(state).any()
 
     def advance(state: _Stages) -> _Stages:
         longest = periods if free else jnp.max(jnp.where(rivals(state), intervals, 0))
@@ -87,13 +90,19 @@ def search_stages(evaluator: Staged, task: Task) -> Best:
     zero, never = jnp.zeros((), int), jnp.full(size + 1, jnp.inf)
     allowed = jnp.where((low <= intervals) & (intervals <= high), 0.0, jnp.inf)
     lengths = jnp.zeros((most if free else 0, size + 1), jnp.int16)
-    first = _Stages(zero, never[1:], allowed, never.at[0].set(0.0), lengths, never[0], zero)
+    first = _Stages(zero, never[1:], allowed, never.at[0].set(0.0), lengths, never[0], zero, never, jnp.array(True))
     last = lax.while_loop(lambda state: open_(state) & (state.jobs < most), advance, first)
     best = _best_interval(evaluator, task, done(last))
     if not free:
         return best
     sequence = _traced_back(last, periods) * evaluator.period
     return Best({name: sequence}, {}, jnp.where(open_(last), jnp.inf, 0.0), best.seen)
+
+
+def _promising(state: _Stages) -> Array:
+    """Whether more jobs may pay. If stages only get worse, they cannot once fewer reach every period as cheaply."""
+    outdone = (state.jobs >= _TREND) & state.worsening & jnp.all(state.with_fewer <= state.reached)
+    return (state.reached.min() < state.best) & ~outdone
 
 
 def _lengthened(evaluator: Staged, state: _Stages, costs: Array) -> _Stages:
@@ -109,11 +118,14 @@ def _lengthened(evaluator: Staged, state: _Stages, costs: Array) -> _Stages:
     unreached = (jnp.full(size, jnp.inf), jnp.zeros(size, jnp.int16))
     reached, lengths = lax.fori_loop(1, jnp.minimum(longest, periods) + 1, try_length, unreached)
     better = reached[periods] < state.best * (1 - 100 * TIE)
+    cheaper = jnp.isfinite(state.costs) & (costs + 1e-7 * state.best < state.costs)  # by more than rounding
     return state._replace(
         reached=jnp.where(jnp.arange(size) < periods, reached + evaluator.job_cost, jnp.inf),
         lengths=state.lengths.at[state.jobs].set(lengths),
         best=jnp.where(better, reached[periods], state.best),
         best_jobs=jnp.where(better, state.jobs, state.best_jobs),
+        with_fewer=jnp.minimum(state.with_fewer, state.reached),
+        worsening=state.worsening & ~cheaper.any(),
     )
 
 

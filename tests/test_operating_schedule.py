@@ -72,6 +72,14 @@ def test_without_wear_each_period_costs_the_same_in_any_unit(unit, mean):
     assert best["pm_every"] == math.inf
 
 
+def test_a_long_life_in_which_cheap_pm_never_helps_gets_none():
+    steady = {"lifetime": {"law": "exponential", "mean": 2000}, "lifetime_ratio": 1, "repair.cost_rate": 0}
+    model = RENEW.updated({**steady, "design_life": 16 * 2100, "pm": {"effect": "renew", "cost": 1}})
+    best = overhaul.solve(model)
+    assert best["objective"] == pytest.approx(200 * (16 + 2000 * math.expm1(-16 / 2000)) / 16, rel=1e-7)
+    assert best["pm_intervals"].size == 0
+
+
 def test_times_are_rounded_to_periods_and_no_pm_is_done_at_the_end():
     intervals = [[40, 1, 759, 800], [48, 752]]
     sequences = np.array(

@@ -35,10 +35,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
 
 
 def headline(result: xr.Dataset) -> str:
-    """The objective by its long name, with its error."""
+    """The objective by its long name, to one digit more than its error leaves sure."""
     objective = result["objective"]
     name = objective.attrs["long_name"]
-    return f"{name[0].upper()}{name[1:]}: {float(objective):.9g} ± {float(result['objective_error']):.1g}"
+    value, error = float(objective), float(result["objective_error"])
+    known = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2 if value and error else 9
+    return f"{name[0].upper()}{name[1:]}: {figure(value, min(max(known, 2), 9))} ± {figure(error, 1)}"
 
 
 def split(result: xr.Dataset) -> Table:
