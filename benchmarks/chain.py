@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from common import PAPER_GRID, against_quantecon, example, quantecon_seconds, seconds, verdict
 
 import overhaul
@@ -32,9 +34,12 @@ def commands(folder: str) -> list[bool]:
     solve = ["-m", "overhaul", "solve", path]
     upwind = [*solve, "--set", "solver.scheme=upwind", "--set", "solver.max_age=100", "--set"]
     met = [verdict("21 x 50,001 states, GB", run(*upwind, "solver.step=0.002", cache=folder), at_most=1)]
-    imports = seconds(lambda: run("-c", "import jax, xarray", cache=folder))
-    for name, command in (("paper's grid", [*upwind, "solver.step=0.2"]), ("default scheme", solve)):
-        taken = seconds(lambda command=command: run(*command, cache=folder))
+    lines = {"imports": ["-c", "import jax, xarray"], "paper's grid": [*upwind, "solver.step=0.2"], "default": solve}
+    # In turns, so that a slow spell of the machine falls on all alike.
+    turns = [[seconds(partial(run, *line, cache=folder), 1) for line in lines.values()] for _ in range(6)]
+    best = dict(zip(lines, np.min(turns, axis=0), strict=True))
+    imports = best.pop("imports")
+    for name, taken in best.items():
         met.append(verdict(f"the command, {name}: {taken:.2f} s, times import jax, xarray", taken / imports, at_most=2))
     return met
 

@@ -36,11 +36,11 @@ def verdict(what: str, measured: float, at_least: float = -np.inf, at_most: floa
 
 
 def quantecon_seconds(model: overhaul.Dynamics) -> tuple[float, float]:
-    """QuantEcon's time on the paper's grid, by policy iteration and at its very best, at the same objective as ours.
+    """QuantEcon's time on the paper's grid, by policy iteration and tuned, at the same objective as ours.
 
     Its chain is sparse, has down periods folded into the jumps and no self-loops, and is built outside its clock.
     The rows carry the discount, so they sum to less than 1; the one check that minds, of a by-product, is left out.
-    Its factorisations depend greatly on the order of the states. So its very best is the fastest of policy
+    Its factorisations depend greatly on the order of the states. So tuned is the faster of policy
     iteration with the ages reversed, and of modified policy iteration, which factors nothing.
     """
     from quantecon.markov import DiscreteDP
@@ -68,8 +68,8 @@ def quantecon_seconds(model: overhaul.Dynamics) -> tuple[float, float]:
 
 
 def against_quantecon(what: str, ours: float, theirs: tuple[float, float], target: float) -> bool:
-    """The verdict is against its policy iteration; the ratio to its very best is printed too."""
+    """The verdict is against its policy iteration; the ratio to the tuned peer is printed too."""
     usual, best = theirs
-    print(f"{what}: {1e3 * ours:.2f} ms; QuantEcon {1e3 * usual:.0f} ms, at its very best {1e3 * best:.0f} ms")
-    print(f"  times as fast as its very best: {best / ours:.3g}")
+    print(f"{what}: {1e3 * ours:.2f} ms; QuantEcon {1e3 * usual:.0f} ms, tuned {1e3 * best:.0f} ms")
+    print(f"  times as fast as tuned: {best / ours:.3g}")
     return verdict("  times as fast as its policy iteration", usual / ours, target)
