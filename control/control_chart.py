@@ -5,13 +5,12 @@ from typing import Annotated, ClassVar, Literal
 from jax import Array
 from pydantic import Field
 
-from overhaul.control.by_count import ByCount, FallingRate, at_count, check_counts
+from overhaul.control.by_count import FallingRate, at_count, check_counts
 from overhaul.control.errors import InputError
-from overhaul.control.jobs import Job
-from overhaul.control.law_keys import Duration, Lifetime
+from overhaul.control.jobs import Job, JobByCount
+from overhaul.control.law_keys import Lifetime
 from overhaul.control.model import Model
 from overhaul.control.numbers import NonNegative, Number, whole
-from overhaul.control.spec import Spec
 from overhaul.control.states import Earning
 
 MOST_UNITS = 100
@@ -23,16 +22,8 @@ class Sampling(Job):
     cost_per_item: NonNegative = 0.0
 
 
-class Reactive(Spec):
+class Reactive(JobByCount):
     """The job that renews a line with shifted units. Its `cost` and `mean_time` may change with their count."""
-
-    cost: ByCount = 0.0
-    cost_rate: NonNegative = 0.0
-    mean_time: ByCount | None = None
-    duration: Duration | None = None
-
-    def check(self) -> None:
-        self.one_of("mean_time", "duration", required=False)
 
     def job(self, shifted: Array) -> Job:
         """The job for one count of shifted units, or for an array of them."""

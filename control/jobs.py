@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from overhaul.control.by_count import ByCount
 from overhaul.control.law_keys import Duration
 from overhaul.control.laws import Exponential, Law
 from overhaul.control.numbers import NonNegative, Scalar
@@ -41,3 +42,15 @@ class Job(Spec):
     def sample_time(self, key: Array) -> Array:
         """One draw of D."""
         return jnp.zeros(()) if self.duration is None and self.mean_time is None else self.time_law.sample(key)
+
+
+class JobByCount(Spec):
+    """The keys of a `Job`, of which `cost` and `mean_time` may change with a count."""
+
+    cost: ByCount = 0.0
+    cost_rate: NonNegative = 0.0
+    mean_time: ByCount | None = None
+    duration: Duration | None = None
+
+    def check(self) -> None:
+        self.one_of("mean_time", "duration", required=False)

@@ -11,6 +11,8 @@ import jax
 import numpy as np
 from pydantic import PlainValidator, Strict
 
+from overhaul.control.errors import InputError
+
 Scalar = float | jax.Array
 """A number in a formula: a float at the interface, a tracer inside a kernel."""
 
@@ -80,3 +82,12 @@ def is_exactly(value: object, constant: float) -> bool:
 def checked(kind: Any, value: Any) -> Any:
     """`value` as a number of one of the kinds above, outside any table. Raises a plain `ValueError`."""
     return kind.__metadata__[0].func(value)
+
+
+def checked_at(key: str, kind: Any, value: Any) -> float:
+    """As `checked`, but a fault is an `InputError` that names `key`."""
+    try:
+        number: float = checked(kind, value)
+    except ValueError as error:
+        raise InputError(key, str(error)) from None
+    return number

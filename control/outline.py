@@ -12,7 +12,7 @@ from overhaul.control.dynamics import Dynamics, Event, Intervention, Jump, Mode
 from overhaul.control.errors import InputError, suggestion, within
 from overhaul.control.jobs import Job
 from overhaul.control.laws import Constant, Law, Uniform
-from overhaul.control.numbers import Fraction, Number, Positive, Rate, checked, is_exactly
+from overhaul.control.numbers import Fraction, Number, Positive, Rate, checked_at, is_exactly
 
 
 @dataclass(frozen=True)
@@ -120,13 +120,6 @@ def _require(holds: object, key: str, problem: str) -> None:
         raise InputError(key, problem)
 
 
-def _check_number(key: str, kind: Any, value: Any) -> None:
-    try:
-        checked(kind, value)
-    except ValueError as error:
-        raise InputError(key, str(error)) from None
-
-
 def _all_are(items: object, kind: type) -> bool:
     return isinstance(items, list | tuple) and all(isinstance(item, kind) for item in items)
 
@@ -135,8 +128,8 @@ def _check_mode(mode: Mode, names: list[str], count_name: str) -> None:
     _require(isinstance(mode, Mode), "", "must be a Mode")
     _require(_all_are(mode.events, Event) and mode.events, "events", "must be a list with at least one Event")
     _require(_all_are(mode.interventions, Intervention), "interventions", "must be a list of Intervention(jump)")
-    _check_number("age_speed", Positive, mode.age_speed)
-    _check_number("cost_rate", Number, mode.cost_rate)
+    checked_at("age_speed", Positive, mode.age_speed)
+    checked_at("cost_rate", Number, mode.cost_rate)
     for event in mode.events:
         key = f"event {event.name!r}"
         lifetime = isinstance(event.law, Law) and not isinstance(event.law, Uniform | Constant)
@@ -146,10 +139,10 @@ def _check_mode(mode: Mode, names: list[str], count_name: str) -> None:
         _require(ends, key, f'has no jump at the last count of {count_name}; add one with count="keep" or "reset"')
     _require(all(isinstance(call.jump, Jump) for call in mode.interventions), "interventions", "each need a Jump")
     for call in mode.interventions:
-        _check_number(f"intervention {call.jump.name!r}.rate", Rate, call.rate)
+        checked_at(f"intervention {call.jump.name!r}.rate", Rate, call.rate)
     for _, jump, _ in _offers(mode):
         key = f"jump {jump.name!r}"
-        _check_number(f"{key}.age_kept", Fraction, jump.age_kept)
+        checked_at(f"{key}.age_kept", Fraction, jump.age_kept)
         _require(str(jump.name).isidentifier(), key, "needs a name of letters, digits and underscores")
         _require(isinstance(jump.job, Job), key, "needs a Job as its job")
         _require(

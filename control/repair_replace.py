@@ -9,16 +9,15 @@ from jax import Array
 from overhaul.control.by_count import ByCount, at_count, check_counts
 from overhaul.control.dynamics import Dynamics, Event, Intervention, Jump, Mode
 from overhaul.control.errors import InputError
-from overhaul.control.jobs import Job
-from overhaul.control.law_keys import Duration, Lifetime
+from overhaul.control.jobs import Job, JobByCount
+from overhaul.control.law_keys import Lifetime
 from overhaul.control.laws import Constant
 from overhaul.control.numbers import Flag, Fraction, NonNegative, Positive, Rate, Structural, is_exactly, whole
-from overhaul.control.spec import Spec
 
 MOST_FAILURES = 10_000
 
 
-class Repair(Spec):
+class Repair(JobByCount):
     """The job that mends a failure. Its `cost` and `mean_time` may change with the count.
 
     Attributes:
@@ -27,16 +26,9 @@ class Repair(Spec):
         age_kept: The age after a repair over the age before; 1 is minimal repair.
     """
 
-    cost: ByCount = 0.0
-    cost_rate: NonNegative = 0.0
-    mean_time: ByCount | None = None
-    duration: Duration | None = None
     time_factor: NonNegative = 1.0
     cost_rate_per_mean_time: NonNegative = 0.0
     age_kept: Fraction = 0.0
-
-    def check(self) -> None:
-        self.one_of("mean_time", "duration", required=False)
 
 
 class PM(Job):

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from overhaul.plots.search import landscape, mark
+from overhaul.plots.search import alone, landscape, mark, side_by_side
 from overhaul.plots.style import BLUE, VERMILION, Canvas, Drawing, label
 
 
@@ -36,13 +36,11 @@ def _profit(ax: Axes, result: xr.Dataset) -> None:
 
 def overview(result: xr.Dataset, canvas: Canvas) -> None:
     """The sampling times, beside the profit against sample size and limit."""
-    left, right = canvas.panels(2, size=(5.6, 4.2))
-    _times(left, result)
-    _profit(right, result)
+    side_by_side(result, canvas, [_times, _profit])
 
 
 FIGURES: dict[str, Drawing] = {
     "overview": overview,
-    "times": lambda result, canvas: _times(canvas.panels()[0], result),
-    "profit": lambda result, canvas: _profit(canvas.panels()[0], result),
+    "times": alone(_times),
+    "profit": alone(_profit),
 }

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from overhaul.plots.search import mark
+from overhaul.plots.search import alone, mark, side_by_side
 from overhaul.plots.style import BLUE, GREEN, PALE, VERMILION, Canvas, Drawing, label
 
 
@@ -38,13 +38,11 @@ def _runs(ax: Axes, result: xr.Dataset) -> None:
 
 def overview(result: xr.Dataset, canvas: Canvas) -> None:
     """The stock over one cycle and, after a search, the cost against the number of runs."""
-    drawings = [_stock, _runs] if "scanned_value" in result else [_stock]
-    for draw, ax in zip(drawings, canvas.panels(len(drawings), size=(5.6, 4.2)), strict=True):
-        draw(ax, result)
+    side_by_side(result, canvas, [_stock, _runs] if "scanned_value" in result else [_stock])
 
 
 FIGURES: dict[str, Drawing] = {
     "overview": overview,
-    "stock": lambda result, canvas: _stock(canvas.panels()[0], result),
-    "runs": lambda result, canvas: _runs(canvas.panels()[0], result),
+    "stock": alone(_stock),
+    "runs": alone(_runs),
 }

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from overhaul.plots.search import mark
+from overhaul.plots.search import alone, mark, side_by_side
 from overhaul.plots.style import BLUE, PALE, VERMILION, Canvas, Drawing, label
 
 
@@ -40,13 +40,11 @@ def _schedule(ax: Axes, result: xr.Dataset) -> None:
 
 def overview(result: xr.Dataset, canvas: Canvas) -> None:
     """The cost against the PM interval, if a search compared several, and the schedule."""
-    drawings = [_cost, _schedule] if result.sizes.get("scanned", 0) > 1 else [_schedule]
-    for draw, ax in zip(drawings, canvas.panels(len(drawings), size=(5.6, 4.2)), strict=True):
-        draw(ax, result)
+    side_by_side(result, canvas, [_cost, _schedule] if result.sizes.get("scanned", 0) > 1 else [_schedule])
 
 
 FIGURES: dict[str, Drawing] = {
     "overview": overview,
-    "cost": lambda result, canvas: _cost(canvas.panels()[0], result),
-    "schedule": lambda result, canvas: _schedule(canvas.panels()[0], result),
+    "cost": alone(_cost),
+    "schedule": alone(_schedule),
 }

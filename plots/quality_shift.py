@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from overhaul.plots.search import landscape, mark
+from overhaul.plots.search import alone, landscape, mark, side_by_side
 from overhaul.plots.style import BLUE, ORANGE, PALE, Canvas, Drawing
 
 
@@ -45,13 +45,11 @@ def _regions(ax: Axes, result: xr.Dataset) -> None:
 
 def overview(result: xr.Dataset, canvas: Canvas) -> None:
     """The profit over the two ages, beside what the policy does at each age and in each state."""
-    left, right = canvas.panels(2, size=(5.6, 4.2))
-    _profit(left, result)
-    _regions(right, result)
+    side_by_side(result, canvas, [_profit, _regions])
 
 
 FIGURES: dict[str, Drawing] = {
     "overview": overview,
-    "profit": lambda result, canvas: _profit(canvas.panels()[0], result),
-    "regions": lambda result, canvas: _regions(canvas.panels()[0], result),
+    "profit": alone(_profit),
+    "regions": alone(_regions),
 }

@@ -1,11 +1,26 @@
 """What a search saw: the figure of users' own evaluators, and the parts that the built-in models share."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from overhaul.plots.style import BLUE, VERMILION, Canvas, Drawing, label
+
+Panel = Callable[[Axes, xr.Dataset], None]
+
+
+def side_by_side(result: xr.Dataset, canvas: Canvas, panels: Sequence[Panel]) -> None:
+    """Draw `panels` in one row."""
+    for draw, ax in zip(panels, canvas.panels(len(panels), size=(5.6, 4.2)), strict=True):
+        draw(ax, result)
+
+
+def alone(panel: Panel) -> Drawing:
+    """One panel as a figure of its own."""
+    return lambda result, canvas: panel(canvas.panels()[0], result)
 
 
 def mark(ax: Axes, result: xr.Dataset, x: float, y: float) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, TypeAdapter, ValidationError
+from pydantic import BeforeValidator
 
 from overhaul.control.errors import InputError, suggestion
-from overhaul.control.numbers import number
+from overhaul.control.numbers import checked_at, number
 from overhaul.control.spec import Spec
 
 
@@ -52,15 +52,7 @@ def _as_list(given: Any) -> Any:
 LISTED = BeforeValidator(_as_list)
 """Lets a tuple's key be given as any list or array."""
 
-_ANY_NUMBER = TypeAdapter(Annotated[float, number("a number", lambda x: not math.isnan(x))])
-
-
-def _number(name: str, given: Any) -> float:
-    try:
-        value: float = _ANY_NUMBER.validate_python(given)
-    except ValidationError:
-        raise InputError(name, f"must be a number, not {given!r:.60}") from None
-    return value
+_AnyNumber = Annotated[float, number("a number", lambda x: not math.isnan(x))]
 
 
 def _refuse_unknown(keys: Mapping[str, Key], given: Mapping[str, Any], table: str = "") -> None:
@@ -75,7 +67,7 @@ def checked_policy(keys: Mapping[str, Key], policy: Mapping[str, Any]) -> dict[s
     for name, key in keys.items():
         if name not in policy and math.isfinite(key.high):
             raise InputError(name, "is missing; add it")
-        values[name] = value = _number(name, policy.get(name, math.inf))
+        values[name] = value = checked_at(name, _AnyNumber, policy.get(name, math.inf))
         zero = value == key.low == 0 and not key.zero
         if zero or not key.low <= value <= key.high or (key.whole and value % 1 > 0):
             raise InputError(name, f"must be {_range(key)}, not {value:g}")
@@ -102,7 +94,7 @@ def checked_bounds(keys: Mapping[str, Key], bounds: Any) -> dict[str, tuple[floa
 def _checked_range(name: str, key: Key, given: Any) -> tuple[float, float]:
     if not (isinstance(given, list | tuple) or np.ndim(given) == 1) or len(given) != 2:
         raise InputError(name, f"must be two numbers, [low, high], not {given!r:.60}")
-    low, high = (_number(name, end) for end in given)
+    low, high = (checked_at(name, _AnyNumber, end) for end in given)
     if low > high:
         raise InputError(name, f"is reversed; write [{high:g}, {low:g}]")
     if low < min(key.low, 0) or high > key.high:

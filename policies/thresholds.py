@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from overhaul.control.dynamics import Dynamics
 from overhaul.control.errors import InputError, suggestion
-from overhaul.control.numbers import Age, checked
+from overhaul.control.numbers import Age, checked_at
 from overhaul.control.outline import Outline, outline_of
 from overhaul.policies.windows import Actions, actions_at, first_age, taken, windows_of
 
@@ -153,11 +153,7 @@ def _listed(given: Any) -> list[Any]:
 
 
 def _age(key: str, given: Any) -> float:
-    try:
-        age: float = checked(Age, given)
-    except ValueError as error:
-        raise InputError(key, str(error)) from None
-    return age
+    return checked_at(key, Age, given)
 
 
 def _count(key: str, given: Any, counts: int) -> int:

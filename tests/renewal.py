@@ -1,7 +1,5 @@
 """What the tests of the renewal models share."""
 
-from importlib.resources import as_file, files
-
 import jax
 import numpy as np
 import pytest
@@ -13,11 +11,6 @@ from overhaul.solvers.compiled import call
 from overhaul.solvers.search import cycle_of
 
 quick = settings(max_examples=6, deadline=None, derandomize=True, database=None)
-
-
-def example(name, changes=None):
-    with as_file(files("overhaul.examples") / f"{name}.toml") as path:
-        return overhaul.load(path, changes).model
 
 
 def _objectives(model, method, policies):

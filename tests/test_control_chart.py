@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from renewal import assert_shows, assert_simulates, everywhere, example, objectives, quick
+from machines import example
+from renewal import assert_shows, assert_simulates, everywhere, objectives, quick
 
 import overhaul
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from renewal import assert_shows, assert_simulates, example, objectives, quick
+from machines import example
+from renewal import assert_shows, assert_simulates, objectives, quick
 
 import overhaul
 

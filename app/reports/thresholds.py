@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from rich.table import Table
 
-from overhaul.reports.parts import Report, figure, headline, printable, table
+from overhaul.reports.parts import Report, figure, headline, table
 
 _TITLES = {"pm": "call PM", "replace": "at a failure, replace"}
 
@@ -66,7 +66,7 @@ def _jobs(result: xr.Dataset) -> Table:
     rates = dict(zip(result["event"].values, result["frequency"].values, strict=True))
     rows = [
         (
-            printable(name),
+            name,
             figure(parts[name]) if name in parts else "",
             "" if name not in rates else f"every {figure(1 / rates[name])}" if rates[name] > 1e-100 else "never",
         )

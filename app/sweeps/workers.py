@@ -40,14 +40,14 @@ def solved(work: Iterable[tuple[Chunk, list[Group]]], details: bool, client: Any
 def progress(points: int) -> Iterator[Callable[[int], None]]:
     """A bar on standard error, if that is a terminal. Call what it yields with the number of points just done."""
     from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
 
     console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    hidden = not console.file.isatty()
-    if hidden:
+    if not console.file.isatty():
         yield lambda done: None
         return
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
         task = bar.add_task("solving", total=points)
         yield lambda done: bar.advance(task, done)
