@@ -41,6 +41,6 @@ $(BIN)/python:
 .venv/base: EXTRAS :=
 .venv/dev: EXTRAS := [batch,dev]
 .venv/bench: EXTRAS := [batch,bench]
-.venv/base .venv/dev .venv/bench: pyproject.toml $(FOLDERS) | $(BIN)/python
+.venv/base .venv/dev .venv/bench: pyproject.toml setup.py $(FOLDERS) | $(BIN)/python
 	$(INSTALL) ".$(EXTRAS)"
 	touch $@

@@ -4,29 +4,22 @@ import warnings
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jax import Array
 
 from overhaul.api import solve
 from overhaul.control.errors import InputError
 from overhaul.control.model import Model
-from overhaul.control.repair_replace import RepairReplace
+from overhaul.control.models.repair_replace import RepairReplace
 from overhaul.records.fleets import COLUMNS, Fleet, as_fleet
-from overhaul.records.tables import Floats, Reading, faults_in, read_table
+from overhaul.records.tables.table import Floats, Reading, faults_in, read_table
 from overhaul.results import STATUS_ATTRS, provenance
-from overhaul.solvers.compiled import call
+from overhaul.solvers.fleet.risks import risks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_BLOCK = 64  # machines in one call, so that one compilation serves every fleet
 _HAIR = 1 + 1e-12  # an age that is a threshold but for rounding has reached it
-# The trapezoid rule for the mean over a unit exponential, in its logarithm; fine enough for a steep hazard.
-_LEVELS = np.exp(np.arange(-25, 3.5, 0.025))
-_WEIGHTS = _LEVELS * np.exp(-_LEVELS) / np.sum(_LEVELS * np.exp(-_LEVELS))
 
 
 def advise(model: Model, fleet: "str | PathLike[str] | DataFrame", **options: Any) -> xr.Dataset:
@@ -63,7 +56,7 @@ def _work_list(model: RepairReplace, policy: xr.Dataset, fleet: Fleet) -> xr.Dat
     count, age = np.minimum(fleet.failures, model.max_count), fleet.age
     pm, replace = (_windows(policy, name)[count, fleet.serviced] for name in ("pm", "replace"))
     pm_in = np.where(_inside(pm, age), 0.0, _to_next_edge(pm, age)) / model.age_speed
-    chance, hazard, level = _risks(model, count, age, pm)
+    chance, hazard, level = risks(model, count, age, pm)
     if (unlikely := level > 30 + 3 * fleet.failures).any():
         problem = f"{fleet.unit[unlikely.argmax()]!r:.60} is far older than the lifetime law lets a machine become"
         warnings.warn(f"{problem}; check that ages are in the model's unit of time", stacklevel=3)
@@ -95,33 +88,3 @@ def _inside(windows: Floats, age: Floats) -> Any:
 
 def _to_next_edge(windows: Floats, age: Floats) -> Any:
     return np.min(windows, axis=(1, 2), where=windows > _HAIR * age[:, None, None], initial=np.inf) - age
-
-
-def _risks(model: RepairReplace, count: Any, age: Floats, windows: Floats) -> Any:
-    blocks = np.resize(np.arange(len(age)), (-(-len(age) // _BLOCK), _BLOCK))
-    found = [call(_block_risks, model, count[rows].astype(float), age[rows], windows[rows]) for rows in blocks]
-    return np.concatenate(found)[: len(age)].T
-
-
-def _block_risks(model: RepairReplace, count: Array, age: Array, windows: Array) -> Array:
-    return jax.vmap(_risk, (None, 0, 0, 0))(model, count.astype(int), age, windows)
-
-
-def _risk(model: RepairReplace, count: Array, age: Array, windows: Array) -> Array:
-    """The chance of a failure before PM starts, the hazard now, and the cumulative hazard so far.
-
-    The crew comes at the call rate while the age is in a window. If PM starts at the age A, the machine has worked
-    until then with probability exp(-(H(A) - H(age)) / age_speed).
-    """
-    law, speed = model.modes(count)[False].events[0].law, model.age_speed
-    per_age = (model.pm.call_rate if model.pm else jnp.inf) / speed
-    spared, waiting = jnp.zeros(()), jnp.ones(())
-    for start, end in windows:
-        ahead = jnp.isfinite(start) & (end > age)
-        start = jnp.where(ahead, jnp.maximum(start, age), age)
-        comes = jnp.where(ahead, -jnp.expm1(-per_age * (end - start)), 0.0)
-        wait = -jnp.log1p(jnp.maximum(comes * np.expm1(-_LEVELS), 1e-16 - 1)) / per_age  # given that it comes
-        worn = jnp.maximum(law.cumulative_hazard(start + wait) - law.cumulative_hazard(age), 0.0)
-        spared += waiting * comes * (1 - jnp.sum(_WEIGHTS * -jnp.expm1(-worn / speed)))
-        waiting *= 1 - comes
-    return jnp.stack([jnp.clip(1 - spared, 0, 1), law.hazard(age), law.cumulative_hazard(age) / speed])

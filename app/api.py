@@ -10,9 +10,9 @@ from overhaul.control.errors import AccuracyWarning, SolveError
 from overhaul.control.model import Model
 from overhaul.kinds import form_of
 from overhaul.results import dataset, policy_table, provenance
-from overhaul.solvers import simulation
-from overhaul.solvers.driver import Status, layout_of, refine
-from overhaul.solvers.method import Arrays, Method
+from overhaul.solvers.runtime.driver import Status, layout_of, refine
+from overhaul.solvers.runtime.method import Arrays, Method
+from overhaul.solvers.simulation.estimate import Sampling, estimate, estimate_layout
 
 Policy = Mapping[str, Any] | xr.Dataset | None
 
@@ -62,10 +62,10 @@ def simulate(model: Model, policy: Policy, *, runs: int = 10_000, seed: int = 0)
     Returns:
         The `objective`, its standard error as `objective_error`, and `objective_quantiles` over the runs.
     """
-    sampling = simulation.Sampling(runs=runs, seed=seed)
+    sampling = Sampling(runs=runs, seed=seed)
     player = form_of(model).player(model, policy_table(policy))
-    found = simulation.estimate(model, player, sampling)
-    return dataset(simulation.layout(model, player), found, provenance("simulate", model, sampling.table()))
+    found = estimate(model, player, sampling)
+    return dataset(estimate_layout(model, player), found, provenance("simulate", model, sampling.table()))
 
 
 def settled(model: Model, method: Method) -> tuple[Method, Arrays]:

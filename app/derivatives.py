@@ -7,24 +7,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jax import Array, lax
+from jax import Array
 
 from overhaul.api import settled
 from overhaul.control.errors import InputError, SolveError
 from overhaul.control.model import Model
 from overhaul.kinds import form_of
 from overhaul.results import dataset, provenance
-from overhaul.solvers.compiled import Kernel, Structure, pack
-from overhaul.solvers.driver import layout_of
-from overhaul.solvers.method import Found, Layout, Variable
-
-
-def _gradient(structure: Structure, numbers: Array, found: Found) -> Array:
-    model, method = structure.filled(numbers)
-    return jnp.array(jax.tree.leaves(jax.grad(method.reprice)(model, found)), float)
-
-
-_kernel = Kernel(_gradient, static=1)
+from overhaul.solvers.runtime.driver import layout_of
+from overhaul.solvers.runtime.envelope import differentiable, gradient
+from overhaul.solvers.runtime.method import Layout, Variable
 
 
 def sensitivity(model: Model, **options: Any) -> xr.Dataset:
@@ -40,7 +32,7 @@ def sensitivity(model: Model, **options: Any) -> xr.Dataset:
         Over the dimension `parameter`: its `value`, the `derivative` dJ/dθ, and the `elasticity` (θ/|J|) dJ/dθ.
     """
     method, found = settled(model, form_of(model).solver(model, options))
-    derivative = _kernel(*pack((model, method)), dict(found))
+    derivative = gradient(model, method, found)
     paths, values = zip(*jax.tree.leaves_with_path(model), strict=True)
     names = [jax.tree_util.keystr(path, simple=True, separator=".") for path in paths]
     if not np.isfinite(derivative).all():
@@ -77,10 +69,6 @@ def optimum(model: Model, **options: Any) -> Callable[[Model], tuple[Array, Arra
             raise InputError("optimum", "needs float64; call its function under `with jax.enable_x64(True):`")
         if jax.tree.structure(model) != structure:  # type: ignore[operator]
             raise InputError("model", "differs in more than its floats from the one given to optimum; call that again")
-        model, solver = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), (model, method))
-        found = solver.run(lax.stop_gradient(model))
-        moving = solver.reprice(model, found)
-        objective = found["objective"] + (moving - lax.stop_gradient(moving))
-        return objective * jnp.where(found["converged"], 1.0, jnp.nan), found["objective_error"]
+        return differentiable(model, method)
 
     return optimal

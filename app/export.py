@@ -9,13 +9,13 @@ from jax import Array
 from numpy.typing import NDArray
 
 from overhaul.api import settled
-from overhaul.control.dynamics import Dynamics
 from overhaul.control.errors import InputError
-from overhaul.control.outline import Choice
-from overhaul.solvers.chain import Chain
-from overhaul.solvers.chain_methods import ChainMethod
-from overhaul.solvers.compiled import call
-from overhaul.solvers.hjb import HJB
+from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.outline import Choice
+from overhaul.solvers.chain.chain import Chain
+from overhaul.solvers.chain.hjb import HJB
+from overhaul.solvers.chain.methods import ChainMethod
+from overhaul.solvers.runtime.compiled import call
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -6,11 +6,11 @@ from typing import Any, Self
 import jax.numpy as jnp
 
 from overhaul.control.errors import within
-from overhaul.policies.quality_shift import FamilyOptions, Windows
-from overhaul.policies.task import Task
-from overhaul.solvers.hjb import HJB
-from overhaul.solvers.method import Found, Method
-from overhaul.solvers.renewal import Pricing, Renewal
+from overhaul.policies.models.quality_shift.evaluator import FamilyOptions, Windows
+from overhaul.policies.renewal.task import Task
+from overhaul.solvers.chain.hjb import HJB
+from overhaul.solvers.runtime.method import Found, Method
+from overhaul.solvers.search.renewal import Pricing, Renewal
 
 
 class Feedback(Pricing):

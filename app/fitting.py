@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from overhaul.control.errors import InputError, within
-from overhaul.control.law_keys import LIFETIME_LAWS
-from overhaul.control.spec import changed
-from overhaul.records.fitting import Fitting, fit_records
+from overhaul.control.keys.spec import changed
+from overhaul.control.laws.names import LIFETIME_LAWS
+from overhaul.records.fitting.ranking import Fitting, fit_records
 from overhaul.results import FORMAT_VERSION
 
 if TYPE_CHECKING:

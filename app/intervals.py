@@ -10,14 +10,14 @@ import xarray as xr
 
 from overhaul.api import solve
 from overhaul.control.errors import AccuracyWarning, InputError, SolveError
+from overhaul.control.keys.numbers import whole
+from overhaul.control.keys.spec import Spec
 from overhaul.control.model import Model
-from overhaul.control.numbers import whole
-from overhaul.control.spec import Spec
 from overhaul.fitting import lifetime_table
-from overhaul.records.draws import drawn_keys
-from overhaul.records.tables import Floats
+from overhaul.records.fitting.draws import drawn_keys
+from overhaul.records.tables.table import Floats
 from overhaul.results import policy_table
-from overhaul.solvers.driver import Status
+from overhaul.solvers.runtime.driver import Status
 from overhaul.sweeps import swept
 from overhaul.sweeps.points import Grid, Points
 

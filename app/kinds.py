@@ -2,23 +2,23 @@
 
 from typing import Any, NamedTuple
 
-from overhaul.control.control_chart import ControlChart
-from overhaul.control.dynamics import Dynamics
 from overhaul.control.errors import InputError
-from overhaul.control.lot_sizing import LotSizing
+from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.model import Model
-from overhaul.control.operating_schedule import OperatingSchedule
-from overhaul.control.quality_shift import QualityShift
-from overhaul.control.repair_replace import RepairReplace
+from overhaul.control.models.control_chart import ControlChart
+from overhaul.control.models.lot_sizing import LotSizing
+from overhaul.control.models.operating_schedule import OperatingSchedule
+from overhaul.control.models.quality_shift import QualityShift
+from overhaul.control.models.repair_replace import RepairReplace
 from overhaul.feedback import WithFeedback
-from overhaul.policies.control_chart import Spaced
-from overhaul.policies.evaluator import Evaluator
-from overhaul.policies.lot_sizing import Runs
-from overhaul.policies.operating_schedule import Schedule
-from overhaul.policies.quality_shift import TwoAges
-from overhaul.solvers.hjb import HJB
-from overhaul.solvers.method import Form
-from overhaul.solvers.renewal import Renewal
+from overhaul.policies.models.control_chart.evaluator import Spaced
+from overhaul.policies.models.lot_sizing.evaluator import Runs
+from overhaul.policies.models.operating_schedule.evaluator import Schedule
+from overhaul.policies.models.quality_shift.evaluator import TwoAges
+from overhaul.policies.renewal.evaluator import Evaluator
+from overhaul.solvers.chain.hjb import HJB
+from overhaul.solvers.runtime.method import Form
+from overhaul.solvers.search.renewal import Renewal
 
 
 class Kind(NamedTuple):

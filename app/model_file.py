@@ -10,11 +10,11 @@ from typing import Any
 import xarray as xr
 
 from overhaul.control.errors import InputError, UnknownKeyError, in_file, suggestion
+from overhaul.control.keys.spec import changed
 from overhaul.control.model import Model
-from overhaul.control.spec import changed
 from overhaul.fitting import with_fitted_lifetime
 from overhaul.kinds import KINDS
-from overhaul.records.text import decode
+from overhaul.records.tables.text import decode
 
 MOST_BYTES = 1_000_000
 

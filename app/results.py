@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from overhaul.control.errors import InputError
+from overhaul.control.keys.spec import Spec, plain
 from overhaul.control.model import Model
-from overhaul.control.spec import Spec, plain
-from overhaul.solvers.driver import Status
-from overhaul.solvers.method import Arrays, Layout, Variable
+from overhaul.solvers.runtime.driver import Status
+from overhaul.solvers.runtime.method import Arrays, Layout, Variable
 
 FORMAT_VERSION = 1
 STATUS_ATTRS = {

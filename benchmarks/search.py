@@ -16,9 +16,9 @@ from scipy.optimize import differential_evolution
 
 import overhaul
 from overhaul.kinds import form_of
-from overhaul.policies.task import padded
-from overhaul.solvers.compiled import call
-from overhaul.solvers.search import cycle_of, sign_of
+from overhaul.policies.renewal.task import padded
+from overhaul.solvers.runtime.compiled import call
+from overhaul.solvers.search.box import cycle_of, sign_of
 
 Cost = Callable[..., float]
 PERIODS = 1000  # in the design life; the paper's 1,825 keep the scan busy for minutes

@@ -1,1 +1,4 @@
-"""What is controlled: laws, jobs, the state-space language and the models."""
+"""What a model is.
+
+Read `keys/`, `laws/`, `jobs` and `model`; then `language/`, and the `models/` that are written in it.
+"""

@@ -3,11 +3,11 @@
 import jax.numpy as jnp
 from jax import Array
 
-from overhaul.control.by_count import ByCount
-from overhaul.control.law_keys import Duration
+from overhaul.control.keys.by_count import ByCount
+from overhaul.control.keys.numbers import NonNegative, Scalar
+from overhaul.control.keys.spec import Spec
 from overhaul.control.laws import Exponential, Law
-from overhaul.control.numbers import NonNegative, Scalar
-from overhaul.control.spec import Spec
+from overhaul.control.laws.names import Duration
 
 _UNIT = Exponential.model_construct(mean=1.0)
 

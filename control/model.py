@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from overhaul.control.spec import Spec
+from overhaul.control.keys.spec import Spec
 
 
 class Model(Spec):

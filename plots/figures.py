@@ -1,26 +1,21 @@
 """Which figures a result has. Each module named here lists its drawings in `FIGURES`, the default first."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 import xarray as xr
+
+from overhaul.plots.dispatch import module_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# By a result's task, or else its kind, or else its form. Whatever is not listed came from the HJB solver.
-_MODULES = {
+_BY_TASK = {
     "advise": "advice",
     "fit": "fit",
     "profile": "profile",
     "sensitivity": "sensitivity",
     "simulate": "simulation",
-    "control-chart": "control_chart",
-    "lot-sizing": "lot_sizing",
-    "operating-schedule": "operating_schedule",
-    "quality-shift": "quality_shift",
-    "renewal": "search",
     "sweep": "sweep",
 }
 
@@ -40,9 +35,7 @@ def plot(result: xr.Dataset, figure: str | None = None, *, ax: "Axes | None" = N
 
     if not isinstance(result, xr.Dataset) or "kind" not in result.attrs:
         raise ValueError("result: must be a dataset that overhaul made")
-    names = [result.attrs.get(key) for key in ("task", "kind", "form")]
-    module = next((_MODULES[name] for name in names if name in _MODULES), "policy_map")
-    drawings = import_module(f"overhaul.plots.{module}").FIGURES
+    drawings = module_for(result, "overhaul.plots", _BY_TASK, "policy_map").FIGURES
     if figure is not None and figure not in drawings:
         raise ValueError(f"figure: this result has no figure {figure!r}; use one of {', '.join(drawings)}")
     canvas = Canvas(ax)

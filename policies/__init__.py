@@ -1,1 +1,4 @@
-"""Policy types, thresholds and the renewal evaluators."""
+"""What a policy is.
+
+`thresholds` and `windows` serve dynamics. `renewal/` serves the evaluators, and `models/` holds each model's own.
+"""

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from overhaul.control.dynamics import Dynamics
 from overhaul.control.errors import InputError, suggestion
-from overhaul.control.numbers import Age, checked_at
-from overhaul.control.outline import Outline, outline_of
+from overhaul.control.keys.numbers import Age, checked_at
+from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.outline import Outline, outline_of
 from overhaul.policies.windows import Actions, actions_at, first_age, taken, windows_of
 
 Floats = NDArray[np.float64]

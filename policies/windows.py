@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from overhaul.control.outline import Outline
+from overhaul.control.language.outline import Outline
 
 Actions = tuple[Array, ...]
 """An action map: for each choice of the outline, the number of the option taken, by node and count."""

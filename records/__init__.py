@@ -1,1 +1,4 @@
-"""Failure records: reading them, and fitting laws to them."""
+"""Failure records and fleets.
+
+`tables/` reads cells. `formats` turns a table into `runs`, to which `fitting/` fits laws; `fleets` reads a fleet.
+"""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.records.dates import ages
 from overhaul.records.formats import NO, YES, whole_numbers
-from overhaul.records.tables import Floats, Table
+from overhaul.records.tables.dates import ages
+from overhaul.records.tables.table import Floats, Table
 
 COLUMNS = ("unit", "age", "failures", "serviced", "installed", "date")
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.records.dates import age_column, ages, has_ages
 from overhaul.records.runs import FAILED, FAILED_WITHIN, SURVIVED, Log, Runs, joined
-from overhaul.records.tables import Flags, Floats, Table
+from overhaul.records.tables.dates import age_column, ages, has_ages
+from overhaul.records.tables.table import Flags, Floats, Table
 
 COLUMNS = (
     *("time", "event", "censored", "entry", "last_ok", "count", "unit"),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.records.tables import Flags, Floats
+from overhaul.records.tables.table import Flags, Floats
 
 SURVIVED, FAILED, FAILED_WITHIN = 0, 1, 2
 

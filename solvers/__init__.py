@@ -1,1 +1,5 @@
-"""Grids, Markov-chain schemes, policy improvement, policy search, simulation and batches."""
+"""What finds and prices policies, for any model.
+
+Read `runtime/method` first. `chain/` is the HJB solver and `search/` the policy search; `simulation/` checks both, and
+`fleet/` applies a policy to machines in service.
+"""

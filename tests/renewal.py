@@ -7,8 +7,8 @@ from hypothesis import settings
 
 import overhaul
 from overhaul.kinds import form_of
-from overhaul.solvers.compiled import call
-from overhaul.solvers.search import cycle_of
+from overhaul.solvers.runtime.compiled import call
+from overhaul.solvers.search.box import cycle_of
 
 quick = settings(max_examples=6, deadline=None, derandomize=True, database=None)
 

@@ -12,9 +12,9 @@ from machines import example
 
 import overhaul
 from overhaul.cli import app
-from overhaul.control import by_count
+from overhaul.control.keys import by_count
 from overhaul.kinds import KINDS
-from overhaul.solvers.hjb import Options
+from overhaul.solvers.chain.hjb import Options
 
 HERE = Path(__file__).parent
 

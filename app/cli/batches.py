@@ -13,7 +13,7 @@ import overhaul
 from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Output, Plot, assignment, study_at
 from overhaul.cli.records import Columns, Decimal, Encoding, Sheet, mapped
 from overhaul.control.errors import InputError, in_file
-from overhaul.records.tables import Reading
+from overhaul.records.tables.table import Reading
 from overhaul.sweeps.fleet import read_fleet
 from overhaul.sweeps.points import MOST_POINTS
 

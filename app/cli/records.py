@@ -8,8 +8,8 @@ import typer
 from overhaul import advice, fitting
 from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Output, Plot, study_at
 from overhaul.control.errors import InputError, in_file
-from overhaul.control.law_keys import LIFETIME_LAWS
-from overhaul.records.tables import Reading
+from overhaul.control.laws.names import LIFETIME_LAWS
+from overhaul.records.tables.table import Reading
 from overhaul.spreadsheets import SPREADSHEETS
 
 Columns = Annotated[

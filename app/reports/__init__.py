@@ -1,24 +1,17 @@
 """Results in words. Each module named here has `report(result)`, which yields lines and tables."""
 
-from importlib import import_module
-
 import xarray as xr
 from rich.console import Console
 
+from overhaul.plots.dispatch import module_for
 from overhaul.reports.parts import Report
 
-# By a result's task, or else its kind, or else its form. Whatever is not listed came from the HJB solver.
-_MODULES = {
+_BY_TASK = {
     "advise": "advice",
     "fit": "fit",
     "profile": "sweep",
     "sensitivity": "sensitivity",
     "simulate": "simulation",
-    "control-chart": "control_chart",
-    "lot-sizing": "lot_sizing",
-    "operating-schedule": "operating_schedule",
-    "quality-shift": "quality_shift",
-    "renewal": "search",
     "sweep": "sweep",
     "uncertainty": "uncertainty",
 }
@@ -26,9 +19,7 @@ _MODULES = {
 
 def report_of(result: xr.Dataset) -> Report:
     """A result's lines and tables."""
-    names = [result.attrs.get(key) for key in ("task", "kind", "form")]
-    module = next((_MODULES[name] for name in names if name in _MODULES), "thresholds")
-    yield from import_module(f"overhaul.reports.{module}").report(result)
+    yield from module_for(result, "overhaul.reports", _BY_TASK, "thresholds").report(result)
 
 
 def show(result: xr.Dataset) -> None:

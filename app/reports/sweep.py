@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from overhaul.reports.parts import Report, figure, table
-from overhaul.solvers.driver import Status
+from overhaul.solvers.runtime.driver import Status
 
 _MOST_ROWS = 50
 

@@ -15,8 +15,8 @@ from overhaul.control.model import Model
 from overhaul.files import check_target
 from overhaul.kinds import form_of
 from overhaul.results import provenance
-from overhaul.solvers.batch import Group
-from overhaul.solvers.driver import Status
+from overhaul.solvers.runtime.batch import Group
+from overhaul.solvers.runtime.driver import Status
 from overhaul.sweeps.frame import Frame
 from overhaul.sweeps.points import Chunk, Grid, Points
 from overhaul.sweeps.workers import progress, solved

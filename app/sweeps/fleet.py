@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from overhaul.control.errors import InputError
+from overhaul.control.keys.spec import Spec
 from overhaul.control.model import Model
-from overhaul.control.spec import Spec
-from overhaul.records.tables import Reading, faults_in, read_table
+from overhaul.records.tables.table import Reading, faults_in, read_table
 
 
 def _dotted(table: Spec, prefix: str = "") -> Iterator[str]:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError
 from overhaul.results import STATUS_ATTRS
-from overhaul.solvers.batch import Group, kept, shapes_of, solve_group
-from overhaul.solvers.driver import Status, layout_of
-from overhaul.solvers.method import Arrays, Layout
+from overhaul.solvers.runtime.batch import Group, kept, shapes_of, solve_group
+from overhaul.solvers.runtime.driver import Status, layout_of
+from overhaul.solvers.runtime.method import Arrays, Layout
 from overhaul.sweeps.points import Grid
 
 Solved = list[tuple[Layout, NDArray[np.intp], Arrays]]

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from overhaul.control.errors import InputError, UnknownKeyError, within
+from overhaul.control.keys.spec import changed
 from overhaul.control.model import Model
-from overhaul.control.spec import changed
 from overhaul.kinds import form_of
-from overhaul.solvers.batch import Group, grouped
-from overhaul.solvers.compiled import Structure, pack
+from overhaul.solvers.runtime.batch import Group, grouped
+from overhaul.solvers.runtime.compiled import Structure, pack
 
 MOST_POINTS = 10_000_000
 Chunk = tuple[slice, ...]

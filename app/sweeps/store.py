@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 
 from overhaul.control.errors import AccuracyWarning, InputError, in_file
-from overhaul.solvers.driver import Status
+from overhaul.solvers.runtime.driver import Status
 from overhaul.sweeps.frame import Frame
 from overhaul.sweeps.points import Chunk, Grid
 

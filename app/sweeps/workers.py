@@ -7,8 +7,8 @@ from typing import Any
 
 import jax
 
-from overhaul.solvers.batch import Group
-from overhaul.solvers.compiled import cores
+from overhaul.solvers.runtime.batch import Group
+from overhaul.solvers.runtime.compiled import cores
 from overhaul.sweeps.frame import Solved, solve_chunk
 from overhaul.sweeps.points import Chunk
 

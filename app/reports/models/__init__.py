@@ -1,0 +1,1 @@
+"""The words of single models. A module is named for its kind, and has `report(result)`."""

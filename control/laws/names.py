@@ -1,0 +1,64 @@
+"""Keys that hold a law, and what may be given for them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from overhaul.control.errors import InputError
+from overhaul.control.laws.families import (
+    Constant,
+    Exponential,
+    Gamma,
+    Gompertz,
+    Law,
+    Loglogistic,
+    Lognormal,
+    Uniform,
+    Weibull,
+)
+from overhaul.control.laws.tabulated import tabulate
+
+LIFETIME_LAWS: dict[str, type[Law]] = {
+    "weibull": Weibull,
+    "exponential": Exponential,
+    "gamma": Gamma,
+    "lognormal": Lognormal,
+    "loglogistic": Loglogistic,
+    "gompertz": Gompertz,
+}
+LAWS: dict[str, type[Law]] = {**LIFETIME_LAWS, "uniform": Uniform, "constant": Constant}
+
+
+def as_law(given: Any) -> Law:
+    """A law from itself, its table, a frozen `scipy.stats` distribution or a cumulative hazard function."""
+    if isinstance(given, Law):
+        return given
+    if isinstance(given, Mapping):
+        name = given.get("law")
+        if not isinstance(name, str) or name not in LAWS:
+            fault = "is missing" if name is None else f"{name!r:.60} is not known"
+            raise InputError("law", f"{fault}; use one of {', '.join(LAWS)}")
+        return LAWS[name](**given)
+    if hasattr(given, "logsf") or callable(given):
+        return tabulate(given)
+    raise ValueError(f'must be a law, such as {{ law = "exponential", mean = 5 }}, not {given!r:.60}')
+
+
+def as_lifetime(given: Any) -> Law:
+    """As `as_law`, for a law that needs a hazard."""
+    law = as_law(given)
+    if isinstance(law, Uniform | Constant):
+        raise InputError("law", f"{law.law} is for durations only; use one of {', '.join(LIFETIME_LAWS)}")
+    return law
+
+
+def _as_duration(given: Any) -> Law:
+    law = as_law(given)
+    if isinstance(law, Loglogistic) and law.concrete and law.shape <= 1:
+        raise InputError("shape", "must be above 1 in a duration, or the job's mean time is infinite")
+    return law
+
+
+Lifetime = Annotated[Law, PlainValidator(as_lifetime)]
+Duration = Annotated[Law, PlainValidator(_as_duration)]

@@ -1,0 +1,79 @@
+"""Special functions in the forms that stay accurate far into a law's tails."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy import special
+
+from overhaul.control.keys.numbers import Scalar
+
+
+def normal_score(level: Array) -> Array:
+    """The z at which -log Φ(-z) reaches `level`."""
+    near = jnp.minimum(level, 700.0)
+    early = near < 0.69
+    z = special.ndtri(jnp.where(early, -jnp.expm1(-near), jnp.exp(-near)))
+    # exp(-level) underflows past 700, where Φ(-z) ≈ φ(z)/z takes over.
+    far = jnp.maximum(level, 700.0)
+    return jnp.where(level < 700, jnp.where(early, z, -z), jnp.sqrt(2 * far - jnp.log(4 * jnp.pi * far)))
+
+
+def _log_kernel(a: Scalar, x: Array) -> Array:
+    """log(x f(x)) for the gamma density f."""
+    return a * jnp.log(x) - x - special.gammaln(a)
+
+
+def _gamma_tails(a: Scalar, x: Array) -> tuple[Array, Array]:
+    """H(x) and log(x h(x)) of the gamma law of shape a.
+
+    Below a + 1, P(a, x) comes from its series; above, Q(a, x) from Legendre's continued fraction, as a
+    logarithm. `jax.scipy.special.gammaincc` underflows where H passes 700, and has no second derivative in a.
+    """
+    early = x < a + 1
+    low, high = jnp.minimum(x, a + 1), jnp.maximum(x, a + 1)
+    terms = lax.stop_gradient(jnp.max(jnp.minimum(9 * jnp.sqrt(a) + 24 + 50 / (a + 1), 1e4))).astype(int)
+
+    def inward(step: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        k = terms - step
+        return 1 + sums[0] * low / (a + k), high + 2 * k - 1 - a - k * (k - a) / sums[1]
+
+    series, fraction = lax.fori_loop(0, terms, inward, (jnp.ones_like(low), high + 2 * terms + 1 - a))
+    kernel = _log_kernel(a, x)
+    before = -jnp.log1p(-jnp.where(early, jnp.exp(kernel) * series / a, 0.0))
+    return jnp.where(early, before, jnp.log(fraction) - kernel), jnp.where(early, kernel + before, jnp.log(fraction))
+
+
+@jax.custom_jvp
+def gamma_cumulative_hazard(a: Scalar, x: Array) -> Array:
+    """-log Q(a, x), for x above 0."""
+    return _gamma_tails(a, x)[0]
+
+
+@gamma_cumulative_hazard.defjvp
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    # A loop of unknown length has no reverse mode, so take the slope in a by forward mode.
+    a, x = jnp.asarray(primals[0], float), primals[1]
+    (level, log_slope), (by_shape, _) = jax.jvp(lambda a: _gamma_tails(a, x), (a,), (jnp.ones_like(a),))
+    return level, by_shape * tangents[0] + jnp.exp(log_slope - jnp.log(x)) * tangents[1]
+
+
+@jax.custom_jvp
+def gamma_age_at(a: Scalar, level: Array) -> Array:
+    """The x at which -log Q(a, x) reaches `level`, by Newton's method on log H against log x."""
+    cube = a * jnp.maximum(1 - 1 / (9 * a) + normal_score(level) / (3 * jnp.sqrt(a)), 0.0) ** 3  # Wilson and Hilferty
+    power = (jnp.log(-jnp.expm1(-level)) + special.gammaln(a + 1)) / a  # P(a, x) ≤ x^a / Γ(a + 1)
+
+    def newton(_: Array, log_x: Array) -> Array:
+        reached, log_slope = _gamma_tails(a, jnp.exp(log_x))
+        step = jnp.log(level / reached) * reached * jnp.exp(-log_slope)
+        return jnp.maximum(log_x + jnp.nan_to_num(jnp.clip(step, -3, 3)), -690.0)
+
+    return jnp.exp(lax.fori_loop(0, 6, newton, jnp.maximum(jnp.maximum(jnp.log(cube), power), -690.0)))
+
+
+@gamma_age_at.defjvp
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    a = jnp.asarray(primals[0], float)
+    x = gamma_age_at(a, primals[1])
+    (_, log_slope), (by_shape, _) = jax.jvp(lambda a: _gamma_tails(a, x), (a,), (jnp.ones_like(a),))
+    return x, (tangents[1] - by_shape * tangents[0]) * jnp.exp(jnp.log(x) - log_slope)

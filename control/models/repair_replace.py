@@ -1,0 +1,140 @@
+"""A machine that is repaired, serviced and replaced (Dehayem Nodem, Gharbi and Kenné)."""
+
+import math
+from typing import Annotated, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from overhaul.control.errors import InputError
+from overhaul.control.jobs import Job, JobByCount
+from overhaul.control.keys.by_count import ByCount, at_count, check_counts
+from overhaul.control.keys.numbers import Flag, Fraction, NonNegative, Positive, Rate, Structural, is_exactly, whole
+from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode
+from overhaul.control.laws import Constant
+from overhaul.control.laws.names import Lifetime
+
+MOST_FAILURES = 10_000
+
+
+class Repair(JobByCount):
+    """The job that mends a failure. Its `cost` and `mean_time` may change with the count.
+
+    Attributes:
+        time_factor: Multiplies every repair's duration.
+        cost_rate_per_mean_time: Adds this times the mean time, before any factor, to the cost rate.
+        age_kept: The age after a repair over the age before; 1 is minimal repair.
+    """
+
+    time_factor: NonNegative = 1.0
+    cost_rate_per_mean_time: NonNegative = 0.0
+    age_kept: Fraction = 0.0
+
+
+class PM(Job):
+    """Preventive maintenance.
+
+    Attributes:
+        call_rate: The rate at which a called PM starts; `inf` is at once.
+        age_kept: The age after a PM over the age before.
+        renews: Whether the PM is a planned replacement, which also sets the failures to 0.
+        repair_time_factor: Multiplies the next repair's mean time.
+        repair_time_cut: Is then taken off that time, down to 0.
+    """
+
+    call_rate: Rate = math.inf
+    age_kept: Fraction = 0.0
+    renews: Flag = False
+    repair_time_factor: Annotated[ByCount, Structural((1.0,))] = 1.0
+    repair_time_cut: Annotated[ByCount, Structural((0.0,))] = 0.0
+
+    def check(self) -> None:
+        super().check()
+        if self.renews and not is_exactly(self.age_kept, 0):
+            raise InputError("age_kept", "cannot be above 0 with renews = true; keep one of them")
+        instant = not self.mean_time if self.duration is None else self.duration == Constant(value=0)
+        if is_exactly(self.cost, 0) and self.concrete and instant and self.call_rate == math.inf:
+            raise InputError("cost", "is 0 for an instant PM, which could repeat for ever; give it a cost or a time")
+
+    @property
+    def eases_repair(self) -> bool:
+        return not (is_exactly(self.repair_time_factor, 1) and is_exactly(self.repair_time_cut, 0))
+
+
+class RepairReplace(Dynamics):
+    """A machine that ages and fails, is repaired or replaced at each failure, and may have PM while it works.
+
+    Attributes:
+        lifetime: The law whose hazard, at the machine's age, is its failure rate.
+        max_failures: A machine that has had this many failures is replaced at its next one.
+        age_speed: The age gained in a unit of working time.
+        lifetime_ratio: After n failures the hazard at age a is g h(g a), with g = lifetime_ratio^n.
+    """
+
+    kind: ClassVar[str] = "repair-replace"
+    mode_name: ClassVar[str] = "serviced"
+    always_reported: ClassVar[tuple[str, ...]] = ("replace", "pm")
+
+    lifetime: Lifetime
+    replacement: Job
+    repair: Repair | None = None
+    pm: PM | None = None
+    max_failures: Annotated[int, whole(0, MOST_FAILURES)] | None = None
+    age_speed: Positive = 1.0
+    lifetime_ratio: Positive = 1.0
+
+    def check(self) -> None:
+        if self.repair is None and self.max_failures:
+            raise InputError("max_failures", "is above 0, but no failure can be repaired; add a [repair] table")
+        if self.repair is None:
+            return
+        if self.max_failures is None:
+            raise InputError("max_failures", "is missing; with [repair], say how many repairs a machine may have")
+        for name, table in (("repair", self.repair), ("pm", self.pm or {})):
+            for key, form in dict(table).items():
+                if key != "duration":
+                    check_counts(f"{name}.{key}", form, self.max_failures)
+        if type(self.lifetime_ratio) is float and abs(math.log10(self.lifetime_ratio)) * self.max_failures > 30:
+            raise InputError(
+                "lifetime_ratio", "changes lives more than 1e30-fold; bring it nearer 1, or lower max_failures"
+            )
+
+    @property
+    def max_count(self) -> int:
+        return self.max_failures or 0
+
+    def modes(self, count: Array) -> dict[bool, Mode]:
+        """One mode, or two if a PM eases the next repair: whether one was done since the last failure."""
+        names = [False, True] if self.repair and self.pm and self.pm.eases_repair else [False]
+        life = self.lifetime.stretched(jnp.power(self.lifetime_ratio, -1.0 * count))
+        replace = Jump("replace", self.replacement, to=False, count="reset")
+        calls = []
+        if self.pm:
+            pm = Jump("pm", self.pm, names[-1], self.pm.age_kept, "reset" if self.pm.renews else "keep")
+            calls.append(Intervention(pm, self.pm.call_rate))
+        return {
+            name: Mode([Event("failure", life, [*self._repairs(count, name), replace])], calls, 0.0, self.age_speed)
+            for name in names
+        }
+
+    def _repairs(self, count: Array, serviced: bool) -> list[Jump]:
+        """The repair of failure number count + 1, if there are repairs."""
+        if self.repair is None:
+            return []
+        repair, k, last = self.repair, jnp.minimum(count + 1, max(self.max_count, 1)), self.max_count
+        plain = repair.duration.expectation() if repair.duration else at_count(_or_zero(repair.mean_time), k, last)
+        mean = repair.time_factor * plain
+        if serviced and self.pm:
+            eased = mean * at_count(self.pm.repair_time_factor, k, last) - at_count(self.pm.repair_time_cut, k, last)
+            mean = jnp.maximum(eased, 0.0)
+        job = Job.model_construct(
+            cost=at_count(repair.cost, k, last),
+            cost_rate=repair.cost_rate + repair.cost_rate_per_mean_time * plain,
+            mean_time=None if repair.duration else mean,
+            duration=repair.duration and repair.duration.stretched(mean / jnp.where(plain > 0, plain, 1.0)),
+        )
+        return [Jump("repair", job, to=False, age_kept=repair.age_kept, count="add")]
+
+
+def _or_zero(form: ByCount | None) -> ByCount:
+    return 0.0 if form is None else form

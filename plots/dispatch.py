@@ -1,0 +1,18 @@
+"""Which module of a package draws, or words, a result."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+import xarray as xr
+
+
+def module_for(result: xr.Dataset, package: str, by_task: Mapping[str, str], of_dynamics: str) -> ModuleType:
+    """That of the result's task; or else the one in `models` that is named for its kind; or else that of its form."""
+    kind = str(result.attrs.get("kind")).replace("-", "_")
+    if (task := str(result.attrs.get("task"))) in by_task:
+        return import_module(f"{package}.{by_task[task]}")
+    if kind.isidentifier() and kind[0].islower() and find_spec(f"{package}.models.{kind}"):
+        return import_module(f"{package}.models.{kind}")
+    return import_module(f"{package}.{'search' if result.attrs.get('form') == 'renewal' else of_dynamics}")

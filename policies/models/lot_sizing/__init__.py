@@ -1,0 +1,1 @@
+"""Production in runs. `evaluator` prices a cycle, and `run` simulates it."""

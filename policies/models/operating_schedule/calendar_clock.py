@@ -1,0 +1,150 @@
+"""The cost of a machine that runs part of each day, when lost up time counts toward its design life.
+
+The recursion is over failures. `starts[t]` is the chance that life n starts after t periods; its convolution with
+that life's law gives the same for life n + 1. It stops when what is left to pay is known closely enough.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from overhaul.control.keys.numbers import Scalar
+from overhaul.control.models.operating_schedule import OperatingSchedule
+from overhaul.policies.models.operating_schedule.failure_cost import Cells, FailureCost, convolved, speed_of, split
+from overhaul.policies.renewal.quadrature import Quadrature
+
+_HEAD = 32  # periods
+
+
+class _Life(NamedTuple):
+    """One life, by period."""
+
+    fails: Array
+    lasts: Array  # the chance to outlast the period
+    costs: Array  # of repair and of lost business, in expectation
+    floor: Array  # the cost of each later period, if every one is sure to bring a failure; or else 0
+
+
+class _Lives(NamedTuple):
+    """The recursion for a batch of PM intervals."""
+
+    failures: Array
+    starts: Array
+    spent: Array  # on repair and lost business, and the number of PMs
+    settled: Array
+
+
+def _head(cuts: int) -> np.ndarray:
+    """Cells for a life's first periods, each a small share of its age, down to `cuts` cells in the last of them."""
+    fine = _HEAD * cuts
+    later = [np.linspace(j, j + 1, -(-fine // j) + 1)[1:] for j in range(1, _HEAD + 1)]
+    return np.concatenate([np.linspace(0, 1, 3 * fine + 1) ** 2, *later])
+
+
+class Calendar:
+    """Expected costs over at most `size` periods."""
+
+    def __init__(self, model: OperatingSchedule, quadrature: Quadrature, size: int) -> None:
+        self.model, self.size, self.index = model, size, jnp.arange(size)
+        self.tolerance = 1e-8 if quadrature.rough else 1e-9
+        self.cost = FailureCost(model, quadrature)
+        cuts = quadrature.splits * (1 if quadrature.rough else 2)
+        head, tail = _head(cuts), np.arange((size - _HEAD - 1) * cuts)
+        edges = np.concatenate([head, _HEAD + 1 + (tail + 1) / cuts])
+        # Every later period is cut like the head's last, and has the same costs.
+        fitted = np.concatenate([np.arange(len(head) - 1), len(head) - 1 - cuts + tail % cuts])
+        self.cells = Cells(*(ends[:, fitted] for ends in self.cost.cells(jnp.asarray(head), _HEAD + 1)))
+        self.ages, self.period = model.up_time * edges, np.floor(edges[:-1]).astype(int)
+        self.period_ends = np.searchsorted(edges, np.arange(size + 1))
+        self.dearest = self.cost.at(model.up_time).sum()
+
+    def _life(self, failures: Array, pms: Scalar) -> _Life:
+        failed, failed_time = self.cost.life(speed_of(self.model, failures, pms), self.ages)
+        early, late = split(self.ages, failed, failed_time)
+        costs = jnp.zeros((2, self.size)).at[:, self.period].add(early * self.cells.first + late * self.cells.last)
+        failed = failed[self.period_ends]
+        doomed = (failed[1] > 1 - 1e-12) & (self.model.lifetime_ratio >= 1)
+        return _Life(jnp.diff(failed), 1 - failed[1:], costs, jnp.where(doomed, costs[:, 0], 0.0))
+
+    def totals(self, intervals: Array, periods: Array, pms: Scalar = 0, ceiling: Scalar = np.inf) -> Array:
+        """By interval between rewinds: the costs of repair and lost business, and the number of PMs.
+
+        The machine starts new, after `pms` renewals. A total above `ceiling` may come out as `inf`.
+        """
+        model, left = self.model, jnp.maximum(periods - self.index, 0)
+        live: Callable[..., tuple[Array, Array]] = self._in_blocks if model.rule == "block" else self._by_age
+        prices = jnp.array([1.0, 1.0, model.pm.outlay() if model.pm else 0.0])
+
+        def advance(state: _Lives) -> _Lives:
+            life = self._life(state.failures, pms)
+            starts, spent = jax.vmap(live, (None, 0, 0, None))(life, state.starts, intervals, left)
+            starts = jnp.where((self.index > state.failures) & (left > 0), jnp.maximum(starts, 0.0), 0.0)
+            spent, exposure = state.spent + spent, starts @ left
+            least = spent + exposure[:, None] * jnp.pad(life.floor, (0, 1))
+            doubt = self.dearest - life.floor.sum() + jnp.where(life.floor.any(), 0.0, prices[2])
+            dropped = least @ prices > ceiling * (1 + 1e-8)
+            known = (exposure * doubt <= self.tolerance * (least @ prices)) & (
+                (exposure < 1e-9) | (life.lasts[0] < 1e-12)
+            )
+            spent = jnp.where(dropped[:, None], jnp.inf, jnp.where(known[:, None], least, spent))
+            return _Lives(state.failures + 1, jnp.where(known[:, None], 0.0, starts), spent, known | dropped)
+
+        lanes = jnp.zeros(len(intervals))
+        planned = lanes + ((periods - 1) // intervals if model.rule == "block" else 0)
+        first = _Lives(
+            jnp.zeros((), int), lanes[:, None] + (self.index == 0), jnp.stack([lanes, lanes, planned], 1), lanes > 0
+        )
+        return lax.while_loop(lambda state: ~state.settled.all() & (state.failures < periods), advance, first).spent
+
+    def _by_age(self, life: _Life, starts: Array, interval: Array, left: Array) -> tuple[Array, Array]:
+        """One life that is rewound after every `interval` periods of its own."""
+        rewinds, age = jnp.divmod(self.index, interval)
+        lasts = life.lasts[interval - 1]
+        kept = jnp.where(rewinds > 0, jnp.exp(rewinds * jnp.log(jnp.maximum(lasts, 1e-300))), 1.0)
+        in_time = jnp.where(left > 0, jnp.cumsum(starts)[left - 1], 0.0)  # that this period of the life is reached
+        pms = jnp.where((age == 0) & (rewinds > 0), kept, 0.0)
+        spent = jnp.sum(jnp.vstack([kept * life.costs[:, age], pms]) * in_time, axis=1)
+        return jnp.roll(convolved(starts, kept * life.fails[age], 2 * self.size), 1)[: self.size], spent
+
+    def _in_blocks(self, life: _Life, starts: Array, interval: Array, left: Array) -> tuple[Array, Array]:
+        """One life that is rewound after every `interval` periods of the calendar."""
+        block, offset = jnp.divmod(self.index, interval)
+        room = interval - offset
+
+        def carry_over(rewound: Array, period: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+            failed, opens, lasts = period
+            start = failed + jnp.where(opens, rewound, 0.0)
+            return jnp.where(opens, 0.0, rewound) + start * lasts, start
+
+        starts = lax.scan(carry_over, jnp.zeros(()), (starts, offset == 0, life.lasts[room - 1]))[1] * (left > 0)
+        spent = jnp.cumsum(life.costs, axis=1)[:, jnp.minimum(room, left) - 1] @ starts
+        # With a gap after each block, one convolution keeps every life within its own.
+        place, spread = self.index + block * interval, jnp.divmod(jnp.arange(3 * self.size), 2 * interval)
+        source = spread[0] * interval + spread[1]
+        gapped = jnp.where(
+            (spread[1] < interval) & (source < self.size), starts[jnp.minimum(source, self.size - 1)], 0.0
+        )
+        failures = convolved(gapped, jnp.where(self.index < interval, life.fails, 0.0), 3 * self.size)[place]
+        return jnp.roll(failures, 1), jnp.pad(spent, (0, 1))
+
+    def stage(self, pms: Array, longest: Array, ceiling: Array) -> Array:
+        """The cost of 1 to `size` periods after `pms` renewals; `inf` if above `ceiling`, or past `longest`."""
+
+        def advance(state: _Lives) -> _Lives:
+            life = self._life(state.failures, pms)
+            costs, starts = convolved(state.starts, jnp.stack([life.costs.sum(0), life.fails]), 2 * self.size)
+            spent = state.spent + jnp.cumsum(jnp.maximum(costs[: self.size], 0.0))
+            wanted = (self.index > state.failures) & (spent <= ceiling) & (self.index < longest)
+            starts = jnp.where(wanted, jnp.maximum(jnp.roll(starts, 1)[: self.size], 0.0), 0.0)
+            exposure = jnp.cumsum(jnp.cumsum(starts))
+            least, last = spent + exposure * life.floor.sum(), jnp.max(jnp.where(wanted, self.index, 0))
+            known = exposure[last] * (self.dearest - life.floor.sum()) <= self.tolerance * least[last]
+            return _Lives(state.failures + 1, starts, jnp.where(known, least, spent), known)
+
+        first = _Lives(jnp.zeros((), int), 1.0 * (self.index == 0), jnp.zeros(self.size), jnp.array(False))
+        spent = lax.while_loop(lambda state: ~state.settled & (state.failures < longest), advance, first).spent
+        return jnp.where((spent <= ceiling) & (self.index < longest), spent, jnp.inf)

@@ -1,0 +1,1 @@
+"""A machine that goes out of control. Read `life`, then `evaluator`; `run` is the simulation."""

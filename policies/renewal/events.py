@@ -1,0 +1,37 @@
+"""What the simulations share: drawing an event's age, doing a job, and going from event to event."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from overhaul.control.jobs import Job
+from overhaul.control.keys.numbers import Scalar
+from overhaul.control.laws import Law
+
+MOST_EVENTS = 200_000
+State = TypeVar("State")
+
+
+def next_age(law: Law, age: Scalar, key: Array) -> Array:
+    """The age at which an event with the hazard of `law` next comes."""
+    return jnp.maximum(law.age_at(law.cumulative_hazard(age) + jax.random.exponential(key)), age)
+
+
+def perform(job: Job, key: Array) -> Array:
+    """The cost and the length of one job."""
+    time = job.sample_time(key)
+    return jnp.stack([job.cost + job.cost_rate * time, time])
+
+
+def until_over(step: Callable[[State, Array], tuple[State, Array]], state: State, key: Array) -> tuple[State, Array]:
+    """Repeat `step`, which returns the next state and whether the run is over. Also gives 0, or NaN if it never is."""
+
+    def advance(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
+        return *step(carry[0], jax.random.fold_in(key, carry[2])), carry[2] + 1
+
+    first = (state, jnp.array(False), jnp.zeros((), int))
+    state, over, _ = lax.while_loop(lambda carry: ~carry[1] & (carry[2] < MOST_EVENTS), advance, first)
+    return state, jnp.where(over, 0.0, jnp.nan)

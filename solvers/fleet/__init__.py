@@ -1,0 +1,1 @@
+"""What a policy means for machines in service, from their present states."""

@@ -1,0 +1,118 @@
+"""Many solves through one compiled kernel, with no visit to the host inside a batch."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from overhaul.solvers.runtime.compiled import Kernel, Structure, pack
+from overhaul.solvers.runtime.driver import may_improve, status_of
+from overhaul.solvers.runtime.method import Arrays, Found, Layout
+
+
+class Group(NamedTuple):
+    """Points whose (model, method) have one structure: their places in a chunk, and a row of numbers for each."""
+
+    structure: Structure
+    places: NDArray[np.intp]
+    numbers: NDArray[np.float64]
+
+    def point(self, row: int = 0) -> Any:
+        """One point's model and method."""
+        numbers = self.numbers[row]
+        return jax.tree.map(lambda leaf: leaf if leaf.ndim else leaf.item(), self.structure.filled(numbers))
+
+
+class Plan(NamedTuple):
+    """How a structure is batched: the outputs kept, the points solved side by side, and the points in one call."""
+
+    names: tuple[str, ...]
+    lanes: int
+    size: int
+
+
+def grouped(points: Sequence[tuple[int, Structure, Any]]) -> list[Group]:
+    """Gather (place, structure, numbers) by structure."""
+    rows: dict[Structure, list[tuple[int, Any]]] = {}
+    for place, structure, numbers in points:
+        rows.setdefault(structure, []).append((place, numbers))
+    return [Group(key, *map(np.array, zip(*members, strict=True))) for key, members in rows.items()]
+
+
+def kept(layout: Layout, details: bool) -> tuple[str, ...]:
+    """The names of the variables that a batch returns."""
+    return tuple(name for name, variable in layout.variables.items() if details or not variable.detail)
+
+
+def plan_of(group: Group, names: tuple[str, ...], platform: str) -> Plan:
+    """A CPU core is best used by one large solve at a time, or a few small ones; a GPU wants all that fit."""
+    states = group.point()[1].states()
+    size = _power_of_two(2**22 // states, 64) if platform == "cpu" else _power_of_two(2**24 // states, 1024)
+    return Plan(names, _power_of_two(2**10 // states, size) if platform == "cpu" else size, size)
+
+
+def _power_of_two(wanted: int, most: int) -> int:
+    return min(1 << max(wanted, 1).bit_length() - 1, most)
+
+
+def solve_batch(structure: Structure, plan: Plan, numbers: Array, count: Array) -> Found:
+    """The kernel: solve the first `count` rows of `numbers`, whose other rows only fill up the shape."""
+
+    def one(row: Array) -> Found:
+        model, method = structure.filled(row)
+        found = method.run(model)
+        return {name: found[name] for name in (*plan.names, "converged", "accurate")}
+
+    @jax.jit
+    def side_by_side(rows: Array) -> Found:
+        return jax.vmap(one)(rows) if plan.lanes > 1 else jax.tree.map(lambda x: x[None], one(rows[0]))
+
+    def step(number: Array, results: Found) -> Found:
+        found = side_by_side(lax.dynamic_slice_in_dim(numbers, number * plan.lanes, plan.lanes))
+        return {
+            name: lax.dynamic_update_slice_in_dim(results[name], found[name], number * plan.lanes, 0) for name in found
+        }
+
+    shapes = jax.eval_shape(side_by_side, numbers[: plan.lanes])
+    blank = {name: jnp.zeros((plan.size, *like.shape[1:]), like.dtype) for name, like in shapes.items()}
+    results: Found = lax.fori_loop(0, -(-count // plan.lanes), step, blank)
+    return results
+
+
+_kernel = Kernel(solve_batch, static=2)
+
+
+@lru_cache(maxsize=256)
+def shapes_of(structure: Structure, names: tuple[str, ...]) -> dict[str, Any]:
+    """The shape and type of one point's outputs, without solving it."""
+
+    def one(row: Array) -> Found:
+        model, method = structure.filled(row)
+        found: Found = method.run(model)
+        return found
+
+    with jax.enable_x64(True):
+        shapes = jax.eval_shape(one, np.zeros(sum(int(np.prod(shape)) for shape in structure.shapes)))
+    return {name: shapes[name] for name in names}
+
+
+def solve_group(group: Group, names: tuple[str, ...], device: Any) -> Iterator[tuple[NDArray[np.intp], Arrays]]:
+    """Yield places and their outputs. A place comes again if it missed its tolerance and a finer method exists."""
+    plan, again = plan_of(group, names, device.platform), []
+    for start in range(0, len(group.places), plan.size):
+        rows = np.arange(start, min(start + plan.size, len(group.places)))
+        with jax.default_device(device):
+            found = _kernel(group.structure, plan, group.numbers[np.resize(rows, plan.size)], np.int64(len(rows)))
+        found = {name: values[: len(rows)] for name, values in found.items()}
+        yield group.places[rows], {**found, "status": status_of(found)}
+        for row in rows[may_improve(found)]:
+            model, method = group.point(row)
+            if (finer := method.finer(model)) is not None:
+                again.append((group.places[row], *pack((model, finer))))
+    for finer_group in grouped(again):
+        yield from solve_group(finer_group, names, device)

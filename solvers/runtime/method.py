@@ -1,0 +1,88 @@
+"""What every solver offers, so that one driver runs single solves, sweeps and sensitivities."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+from jax import Array
+from numpy.typing import NDArray
+
+from overhaul.control.keys.numbers import Scalar
+from overhaul.control.keys.spec import Spec
+from overhaul.policies.variable import Variable as Variable
+
+Found = dict[str, Array]
+"""A kernel's output, by name."""
+
+Arrays = Mapping[str, NDArray[Any]]
+"""The same, on the host."""
+
+
+class Layout(NamedTuple):
+    """The variables of a result, the coordinates that depend on no float of the model, and attributes.
+
+    A variable that has the name of its only dimension becomes that coordinate. `attrs["policy"]` lists,
+    between spaces, the variables that make up the policy when the result is passed back to `evaluate`.
+    """
+
+    variables: Mapping[str, Variable]
+    coords: Mapping[str, Any]
+    attrs: Mapping[str, str]
+
+
+class Method(Spec):
+    """A way to solve a model or to price a policy: a pytree of checked options, whose whole numbers fix all shapes."""
+
+    by_structure: ClassVar[bool] = False  # whether models that differ only in floats get the same method
+
+    def states(self) -> int:
+        """About how many numbers each array of the kernel holds, by which batches are sized."""
+        return 200_000
+
+    def run(self, model: Any) -> Found:
+        """The kernel: a pure JAX function with no host callback, which may be jitted and vmapped.
+
+        It returns the variables of `layout`, which include `objective` and `objective_error`, and two flags:
+        `converged` (the iteration settled) and `accurate` (the tolerance was met). Other entries are for `reprice`.
+        """
+        raise NotImplementedError
+
+    def layout(self, model: Any) -> Layout:
+        """How the outputs appear in a result. It is cached, so it must not depend on any float."""
+        raise NotImplementedError
+
+    def reprice(self, model: Any, found: Found) -> Array:
+        """The objective with the solution held at `found`: its gradient is the optimum's (envelope theorem)."""
+        raise NotImplementedError
+
+    def finer(self, model: Any) -> Self | None:
+        """The method to try next when this one was not `accurate`, if there is one."""
+        return None
+
+
+class Player(Spec):
+    """A checked policy, ready to be played out event by event."""
+
+    def play(self, model: Any, key: Array) -> tuple[Scalar, Scalar]:
+        """One run's amount (in the model's sense) and length. The objective is E[amount] / E[length]."""
+        raise NotImplementedError
+
+    def show(self, model: Any, key: Array) -> Found:
+        """What the result holds beside the estimate: the policy's keys, and perhaps one run's history."""
+        raise NotImplementedError
+
+    def layout(self, model: Any) -> Layout:
+        """How the outputs of `show` appear in a result. It must not depend on any float."""
+        raise NotImplementedError
+
+
+class Form(Protocol):
+    """A form of model, dynamics or evaluator. It checks options and policies, and raises `InputError`.
+
+    A fault in an option is named `solver.<key>`, and one in a policy `policy.<key>`, as in a model file.
+    """
+
+    def solver(self, model: Any, options: Mapping[str, Any]) -> Method: ...
+
+    def pricer(self, model: Any, policy: Mapping[str, Any], options: Mapping[str, Any]) -> Method: ...
+
+    def player(self, model: Any, policy: Mapping[str, Any]) -> Player: ...

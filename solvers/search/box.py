@@ -1,0 +1,158 @@
+"""The global search over a few keys: scan a grid, polish a start in every band of it, then step the whole numbers."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from overhaul.policies.renewal.evaluator import Cycle, Evaluator, Policy
+from overhaul.policies.renewal.task import Task
+from overhaul.solvers.search.polish import Polished, polish
+from overhaul.solvers.search.scan import TIE, Best, dips, grid, held_back, ranked, spacing
+
+_BANDS = 8  # of each key's range, beside its two bounds
+_GLANCE, _STEPS = 6, 100  # of Newton's method: to rank starts that are polished again later, and to settle
+_ROUNDS = 1000
+_NEAR = 0.02  # the share by which a start with coarse whole numbers may trail the best, and yet win
+
+
+def cycle_of(evaluator: Evaluator, policy: Policy) -> Cycle:
+    """The evaluator's cycle, for a policy that may say never."""
+    never = evaluator.never()
+    return evaluator.cycle({name: jnp.where(value == jnp.inf, never, value) for name, value in policy.items()})
+
+
+def sign_of(evaluator: Evaluator) -> float:
+    """What turns the objective into a cost."""
+    return -1.0 if evaluator.model.sense == "max" else 1.0
+
+
+def search(evaluator: Evaluator, task: Task) -> Best:
+    """The best policy within the task's bounds."""
+    box = _Box(evaluator, task)
+    costs = box.table(box.grids)
+    starts = jnp.concatenate([box.starts(costs, axis) for axis in range(costs.ndim)])
+    if box.whole and box.smooth:
+        found = jax.vmap(partial(box.polish, steps=_GLANCE, relaxed=True))(starts)
+        found = lax.map(box.climb_if, (box.finalists(found.cost), found))
+    else:
+        found = jax.vmap(box.climb if box.whole else box.polish)(starts)
+    point, _, slack = jax.tree.map(lambda values: values[jnp.argmin(found.cost)], found)
+    policy = dict(zip(box.names, point, strict=True))
+    on_bound = {
+        name: held_back(evaluator.keys[name], policy[name], values[0], values[-1])
+        for name, values in zip(box.names, box.grids, strict=True)
+    }
+    return Best(policy, on_bound, slack, _profiles(box.grids, costs, sign_of(evaluator)))
+
+
+def _profiles(grids: Sequence[Array], costs: Array, sign: float) -> dict[str, Array]:
+    """For each value of each key, the best objective that the scan met."""
+    lowest = [jnp.moveaxis(costs, axis, 0).reshape(len(values), -1).min(axis=1) for axis, values in enumerate(grids)]
+
+    def stacked(rows: Sequence[Array]) -> Array:
+        return jnp.stack([jnp.pad(row, (0, max(costs.shape) - len(row)), mode="edge") for row in rows])
+
+    return {"scanned_value": stacked(grids), "scanned_objective": sign * stacked(lowest)}
+
+
+class _Climb(NamedTuple):
+    best: Polished
+    strides: Array
+    round: Array
+
+
+class _Box:
+    """The keys of a search, each with its grid. A point holds one value for each."""
+
+    def __init__(self, evaluator: Evaluator, task: Task) -> None:
+        self.evaluator, self.names = evaluator, list(evaluator.keys)
+        self.whole = [axis for axis, name in enumerate(self.names) if name in task.whole]
+        self.smooth = [axis for axis, name in enumerate(self.names) if name not in task.whole]
+        self.relaxed = [axis for axis in self.whole if evaluator.keys[self.names[axis]].smooth]
+        self.grids = [
+            grid(key, evaluator.landmarks(name), task.values[name], name in task.whole)
+            for name, key in evaluator.keys.items()
+        ]
+        self.low, self.high = (jnp.stack([values[end] for values in self.grids]) for end in (0, -1))
+        self.cost = jax.jit(self._cost)  # traced once
+
+    def _cost(self, *point: Array) -> Array:
+        cycle = cycle_of(self.evaluator, dict(zip(self.names, point, strict=True)))
+        simple = [(value == jnp.inf) | (value == low) for value, low in zip(point, self.low, strict=True)]
+        return ranked(sign_of(self.evaluator) * sum(cycle.amounts) / jnp.asarray(cycle.length), sum(simple, 0.0))
+
+    def table(self, values: Sequence[Array]) -> Array:
+        """The cost at all combinations. The maps nest, so each step runs only for the keys that it depends on."""
+        cost = self.cost
+        for axis in reversed(range(len(values))):
+            if values[axis].ndim:
+                cost = jax.vmap(cost, tuple(0 if other == axis else None for other in range(len(values))))
+        costs: Array = cost(*values)
+        return costs
+
+    def spacing(self, point: Array) -> Array:
+        return jnp.stack([spacing(values, value) for values, value in zip(self.grids, point, strict=True)])
+
+    def starts(self, costs: Array, axis: int) -> Array:
+        """The best point of the scan on each bound of one key, and in each band between them."""
+        slices = jnp.moveaxis(costs, axis, 0).reshape(costs.shape[axis], -1)
+        places = np.arange(len(slices))
+        bands = np.ceil(places * _BANDS / max(len(slices) - 2, 1)).clip(max=_BANDS) + (places == places[-1])
+        members = bands == np.unique(bands)[:, None]
+        chosen = jnp.argmin(jnp.where(members, slices.min(axis=1), jnp.inf), axis=1)
+        others = jnp.unravel_index(slices.argmin(axis=1)[chosen], (*costs.shape[:axis], *costs.shape[axis + 1 :]))
+        indices = [*others[:axis], chosen, *others[axis:]]
+        return jnp.stack([values[index] for values, index in zip(self.grids, indices, strict=True)], axis=1)
+
+    def finalists(self, costs: Array) -> Array:
+        """Whether each polished start is the best, or is a near rival in another valley along some key."""
+        ends, best = np.cumsum([0, *(min(len(values), _BANDS + 2) for values in self.grids)]), costs.min()
+        rivals = jnp.stack([start + dips(costs[start:end], 2) for start, end in pairwise(ends)]).ravel()
+        near = costs <= best + _NEAR * jnp.maximum(jnp.abs(best), jnp.median(costs) - best)
+        chosen = (jnp.arange(len(costs))[:, None] == rivals).any(axis=1) & near
+        repeated = jnp.tril(chosen & (jnp.abs(costs - costs[:, None]) <= TIE * jnp.abs(best)), -1).any(axis=1)
+        return chosen & ~repeated
+
+    def polish(self, point: Array, steps: int = _STEPS, relaxed: bool = False) -> Polished:
+        """The best point nearby with the same whole numbers or, if `relaxed`, with fractions where they may be."""
+        if not self.smooth:
+            return Polished(point, self.cost(*point), jnp.zeros(()))
+        axes = np.array(sorted(self.smooth + self.relaxed * relaxed))
+
+        def table(values: Sequence[Array]) -> Array:
+            given = dict(zip(axes, values, strict=True))
+            return self.table([given.get(axis, value) for axis, value in enumerate(point)])
+
+        found = polish(table, point[axes], self.spacing(point)[axes], self.low[axes], self.high[axes], steps)
+        return found._replace(point=point.at[axes].set(found.point))
+
+    def climb_if(self, start: tuple[Array, Polished]) -> Polished:
+        chosen, found = start
+        climbed: Polished = lax.cond(
+            chosen, self.climb, lambda _: found._replace(cost=jnp.full_like(found.cost, jnp.inf)), found.point
+        )
+        return climbed
+
+    def climb(self, start: Array) -> Polished:
+        """Move to the best polished neighbour, with ever shorter strides, until no whole number next door is better."""
+        moves = np.array(list(product(*([0, -1, 1] if axis in self.whole else [0] for axis in range(len(start))))))
+
+        def advance(state: _Climb) -> _Climb:
+            near = jax.vmap(self.polish)(jnp.clip(state.best.point + moves * state.strides, self.low, self.high))
+            moved = near.cost.min() < near.cost[0] - TIE / 100 * jnp.abs(near.cost[0])
+            best = jax.tree.map(lambda values: values[jnp.where(moved, near.cost.argmin(), 0)], near)
+            shorter = jnp.where(state.strides.max() > 1, jnp.ceil(state.strides / 2), 0.0)
+            return _Climb(best, jnp.where(moved, state.strides, shorter), state.round + 1)
+
+        whole, close = moves.any(axis=0), np.isin(np.arange(len(start)), self.relaxed)
+        start = jnp.where(whole, jnp.round(start), start)
+        strides = jnp.where(close, 1.0, jnp.maximum(jnp.floor(self.spacing(start) / 2), 1.0)) * whole
+        first = _Climb(Polished(start, jnp.zeros(()), jnp.zeros(())), strides, jnp.zeros((), int))
+        last = lax.while_loop(lambda state: state.strides.any() & (state.round < _ROUNDS), advance, first)
+        return last.best._replace(slack=jnp.where(last.strides.any(), jnp.inf, last.best.slack))

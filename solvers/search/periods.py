@@ -1,0 +1,139 @@
+"""The searches over whole periods. Costs only add up, so a policy is dropped once it costs more than the best."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from overhaul.policies.renewal.structures import Periodic, Staged
+from overhaul.policies.renewal.task import Task
+from overhaul.solvers.search.scan import TIE, Best
+
+MOST_JOBS = 2048  # in a free sequence
+_TREND = 100  # stages that must each cost more than the one before, to show that later ones will
+_BATCH = 32
+_SHOWN = 2.0  # equal stages are priced up to this multiple of the best cost, for the figure
+
+
+def search_interval(evaluator: Periodic, task: Task) -> Best:
+    """The best interval, by pricing every one: first a few that span the bounds, then all in batches."""
+    low, high = _bounds(evaluator, task)
+    spread = jnp.round(jnp.geomspace(low, high, _BATCH)).astype(int)
+
+    def price(batch: Array, totals: Array) -> Array:
+        intervals = jnp.where(batch < 0, spread, jnp.minimum(low + batch * _BATCH + jnp.arange(_BATCH), high))
+        return totals.at[intervals - 1].min(evaluator.totals(intervals, totals.min()))
+
+    batches = jnp.where(low < high, (high - low) // _BATCH + 1, 0)
+    return _best_interval(evaluator, task, lax.fori_loop(-1, batches, price, jnp.full(evaluator.size, jnp.inf)))
+
+
+def _bounds(evaluator: Periodic, task: Task) -> tuple[Array, Array]:
+    ((low, high),) = task.values.values()
+    return evaluator.in_periods(low), evaluator.in_periods(high)
+
+
+def _best_interval(evaluator: Periodic, task: Task, totals: Array) -> Best:
+    """From the total cost of each interval. Of those that tie, the longest wins."""
+    (name,), (low, high) = task.values, _bounds(evaluator, task)
+    intervals = jnp.arange(1, evaluator.size + 1)
+    best = jnp.max(jnp.where(totals <= totals.min() * (1 + 100 * TIE), intervals, 0))
+    bounded = (low < high) & (((best == low) & (low > 1)) | ((best == high) & (high < evaluator.periods)))
+    known = {"scanned_value": intervals * evaluator.period, "scanned_objective": totals / evaluator.horizon}
+    seen = {key: jnp.where(jnp.isfinite(totals), values, jnp.nan) for key, values in known.items()}
+    return Best(
+        {name: jnp.where(best < evaluator.periods, best * evaluator.period, jnp.inf)}, {name: bounded}, 0.0, seen
+    )
+
+
+class _Stages(NamedTuple):
+    """The recursion after some `jobs`."""
+
+    jobs: Array
+    costs: Array  # of the last stage, by its length
+    equal: Array  # the cost so far with equal stages, by their length
+    reached: Array  # the least cost so far with free stages, by the periods gone
+    lengths: Array  # of the stage that gave that cost, by the jobs before it and the periods gone after it
+    best: Array  # the least cost of a whole free sequence
+    best_jobs: Array
+    with_fewer: Array  # as `reached`, but the least with fewer jobs
+    worsening: Array  # whether each stage so far cost at least as much as the one before
+
+
+def search_stages(evaluator: Staged, task: Task) -> Best:
+    """The best equal stages or, for a ragged key, the best of any lengths, by a recursion over the jobs done."""
+    ((name, variable),), (low, high) = evaluator.policy_variables().items(), _bounds(evaluator, task)
+    free, size, periods = variable.ragged, evaluator.size, evaluator.periods
+    intervals, most = jnp.arange(1, size + 1), min(size, MOST_JOBS) if free else size
+
+    def done(state: _Stages) -> Array:
+        return jnp.where(state.jobs * intervals >= periods, state.equal, jnp.inf)
+
+    def rivals(state: _Stages) -> Array:
+        """Which equal stages are still to be priced."""
+        return (state.jobs * intervals < periods) & (state.equal < _SHOWN * done(state).min())
+
+    def open_(state: _Stages) -> Array:
+        return _promising(state) if free else rivals(state).any()
+
+    def advance(state: _Stages) -> _Stages:
+        longest = periods if free else jnp.max(jnp.where(rivals(state), intervals, 0))
+        ceiling = jnp.minimum(state.best, done(state).min()) * _SHOWN
+        repeats = evaluator.alike & (state.jobs > 0)
+        costs = lax.cond(repeats, lambda: state.costs, lambda: evaluator.stage(state.jobs, longest, ceiling))
+        left = periods - state.jobs * intervals
+        added = costs[jnp.clip(left, 1, intervals) - 1] + jnp.where(left > intervals, evaluator.job_cost, 0.0)
+        equal = state.equal + jnp.where(left > 0, added, 0.0)
+        state = _lengthened(evaluator, state, costs) if free else state
+        return state._replace(jobs=state.jobs + 1, costs=costs, equal=equal)
+
+    zero, never = jnp.zeros((), int), jnp.full(size + 1, jnp.inf)
+    allowed = jnp.where((low <= intervals) & (intervals <= high), 0.0, jnp.inf)
+    lengths = jnp.zeros((most if free else 0, size + 1), jnp.int16)
+    first = _Stages(zero, never[1:], allowed, never.at[0].set(0.0), lengths, never[0], zero, never, jnp.array(True))
+    last = lax.while_loop(lambda state: open_(state) & (state.jobs < most), advance, first)
+    best = _best_interval(evaluator, task, done(last))
+    if not free:
+        return best
+    sequence = _traced_back(last, periods) * evaluator.period
+    return Best({name: sequence}, {}, jnp.where(open_(last), jnp.inf, 0.0), best.seen)
+
+
+def _promising(state: _Stages) -> Array:
+    """Whether more jobs may pay. If stages only get worse, they cannot once fewer reach every period as cheaply."""
+    outdone = (state.jobs >= _TREND) & state.worsening & jnp.all(state.with_fewer <= state.reached)
+    return (state.reached.min() < state.best) & ~outdone
+
+
+def _lengthened(evaluator: Staged, state: _Stages, costs: Array) -> _Stages:
+    """After one more free stage: reached(t) = min over ℓ of reached(t - ℓ) + cost(ℓ)."""
+    size, periods = len(state.reached), evaluator.periods
+    before = jnp.concatenate([jnp.full(size, jnp.inf), state.reached])
+
+    def try_length(length: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        total = lax.dynamic_slice(before, (size - length,), (size,)) + costs[length - 1]
+        return jnp.minimum(total, best[0]), jnp.where(total < best[0], length.astype(jnp.int16), best[1])
+
+    longest = jnp.max(jnp.where(costs + state.reached.min() <= state.best, jnp.arange(1, size), 0))
+    unreached = (jnp.full(size, jnp.inf), jnp.zeros(size, jnp.int16))
+    reached, lengths = lax.fori_loop(1, jnp.minimum(longest, periods) + 1, try_length, unreached)
+    better = reached[periods] < state.best * (1 - 100 * TIE)
+    cheaper = jnp.isfinite(state.costs) & (costs + 1e-7 * state.best < state.costs)  # by more than rounding
+    return state._replace(
+        reached=jnp.where(jnp.arange(size) < periods, reached + evaluator.job_cost, jnp.inf),
+        lengths=state.lengths.at[state.jobs].set(lengths),
+        best=jnp.where(better, reached[periods], state.best),
+        best_jobs=jnp.where(better, state.jobs, state.best_jobs),
+        with_fewer=jnp.minimum(state.with_fewer, state.reached),
+        worsening=state.worsening & ~cheaper.any(),
+    )
+
+
+def _traced_back(state: _Stages, periods: Array) -> Array:
+    """The lengths of the best sequence's stages but its last, and then NaN."""
+
+    def back(end: Array, jobs: Array) -> tuple[Array, Array]:
+        length = jnp.where(jobs <= state.best_jobs, state.lengths[jobs, end], 0)
+        return end - length, jnp.where(jobs < state.best_jobs, length.astype(float), jnp.nan)
+
+    return lax.scan(back, periods, jnp.arange(len(state.lengths)), reverse=True)[1]

@@ -1,0 +1,196 @@
+"""From records to a work list. All records and fleets here are simulated or made up."""
+
+import csv
+import itertools
+import json
+import tomllib
+from importlib.resources import files
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from scipy import integrate
+from typer.testing import CliRunner
+
+import overhaul
+from overhaul.advice import _risks
+from overhaul.cli import app
+from overhaul.records.fitting.draws import drawn_keys
+
+NAMES = ["=1+1", "$\\frac$ $", "[bold]x[/red]", "\x1b[31mred\x07", "@cmd;=2", "#N/A", "Pompe é"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pump")
+    for name in ("pump.toml", "pump-failures.csv", "pump-fleet.csv"):
+        (folder / name).write_bytes(files("overhaul.examples").joinpath(name).read_bytes())
+    return folder
+
+
+@pytest.fixture(scope="module")
+def pump(folder):
+    return overhaul.load(folder / "pump.toml").model
+
+
+def fleet(ages, failures, names=None, **columns):
+    return pd.DataFrame({"unit": names or range(len(ages)), "age": ages, "failures": failures, **columns})
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
+
+
+def chance_by_ode(model, count, age, windows):
+    """Integrate the chances of still working and of having failed, over working time."""
+    shape, scale = model.lifetime.shape, model.lifetime.scale / model.lifetime_ratio**count
+    edges, state = sorted({age, 9 * scale, *(edge for edge in np.ravel(windows) if age < edge < np.inf)}), [1.0, 0.0]
+    for start, end in itertools.pairwise(edges):
+        crew = model.pm.call_rate * any(low <= start < high for low, high in windows)
+
+        def slopes(time, state, start=start, crew=crew):
+            hazard = shape / scale * ((start + model.age_speed * time) / scale) ** (shape - 1)
+            return [-(hazard + crew) * state[0], hazard * state[0]]
+
+        span = (0, (end - start) / model.age_speed)
+        state = integrate.solve_ivp(slopes, span, state, "LSODA", rtol=1e-10, atol=1e-13).y[:, -1]
+    return state[1]
+
+
+def test_advice_follows_the_solved_policy_most_urgent_first(pump):
+    model = pump.updated({"age_speed": 2.0, "lifetime_ratio": 1.05})
+    rng, policy = np.random.default_rng(0), overhaul.solve(model)
+    advice = overhaul.advise(model, fleet(rng.uniform(0, 4000, 70), rng.integers(0, 7, 70)))
+    mine = policy[["pm_age", "replace_age"]].sel(failures=advice.failures.values)
+    np.testing.assert_allclose(advice.pm_in, np.maximum(mine.pm_age.values - advice.age, 0) / 2)
+    np.testing.assert_array_equal(advice.at_failure == "replace", advice.age >= mine.replace_age.values)
+    assert set(advice.at_failure.values) == {"repair", "replace"}
+    urgency = list(zip(advice.pm_in.values, -advice.failure_chance.values, strict=True))
+    assert urgency == sorted(urgency)
+    for i in range(0, 70, 9):
+        expected = chance_by_ode(
+            model, advice.failures.values[i], advice.age.values[i], [[mine.pm_age.values[i], np.inf]]
+        )
+        assert advice.failure_chance.values[i] == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("windows", [[[1000, 1100], [5000, np.inf]], [[0, 300], [np.inf] * 2], [[np.inf] * 2] * 2])
+def test_the_chance_of_a_failure_when_pm_is_called_only_at_some_ages(pump, windows):
+    ages = np.array([0.0, 1050.0, 7000.0])
+    found = _risks(pump, np.zeros(3), ages, np.array([windows] * 3))[0]
+    np.testing.assert_allclose(found, [chance_by_ode(pump, 0, age, windows) for age in ages], atol=1e-7)
+
+
+def test_pm_that_starts_at_once_leaves_no_risk_after_its_age(pump):
+    found = _risks(
+        pump.updated({"pm.call_rate": np.inf}), np.zeros(2), np.array([0, 3e3]), np.array([[[2e3, np.inf]]] * 2)
+    )
+    assert found[0] == pytest.approx([1 - np.exp(-((2e3 / pump.lifetime.scale) ** pump.lifetime.shape)), 0])
+
+
+def test_more_failures_than_the_model_allows_mean_replacement(pump):
+    with pytest.warns(UserWarning, match="above max_failures"):
+        assert overhaul.advise(pump, fleet([10], [9])).at_failure.item() == "replace"
+
+
+def test_ages_in_another_unit_are_noticed(pump):
+    with pytest.warns(UserWarning, match="unit of time"):
+        overhaul.advise(pump, fleet([2000 * 3600], [0]))
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        (fleet([1, -2], [0, 0]), "row 1, age"),
+        (fleet([1, 2], [0, 0.5]), "row 1, failures"),
+        (fleet([1, 2], [0, 0], ["a", "a"]), "row 1, unit"),
+        (fleet([1], [0]).drop(columns="failures"), "no column failures"),
+    ],
+)
+def test_a_bad_fleet_is_refused(pump, table, cause):
+    with pytest.raises(overhaul.InputError, match=cause):
+        overhaul.advise(pump, table)
+
+
+def test_names_stay_text_everywhere(folder, tmp_path):
+    fleet(np.linspace(2000, 10, len(NAMES)), 0, NAMES).to_csv(tmp_path / "fleet.csv", index=False)
+    shown = [name.replace("\x1b", r"\x1b").replace("\x07", r"\x07") for name in NAMES]
+    command = ("advise", folder / "pump.toml", tmp_path / "fleet.csv")
+    printed = run(*command, "-o", tmp_path / "work.xlsx", "--plot", tmp_path / "work.png")
+    assert all(name in printed for name in shown) and "\x1b" not in printed
+    cells = openpyxl.load_workbook(tmp_path / "work.xlsx").active["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in shown]
+    assert json.loads(run(*command, "-o", tmp_path / "work.csv", "--json"))["unit"] == NAMES
+    rows = list(csv.reader((tmp_path / "work.csv").read_text("utf-8-sig").splitlines()))
+    assert [row[0] for row in rows] == ["unit", "'=1+1", *shown[1:4], "'@cmd;'=2", *shown[5:]]
+    run(*command, "-o", tmp_path / "work.nc")
+    assert list(overhaul.open_result(tmp_path / "work.nc").unit.values) == NAMES
+
+
+def test_the_printed_table_and_the_records_give_the_same_model(folder, pump):
+    printed = run("fit", folder / "pump-failures.csv", "--law", "weibull")
+    pasted = tomllib.loads(printed[printed.index("[lifetime]") :])["lifetime"]
+    study = overhaul.load(folder / "pump.toml", {"lifetime": {"law": "weibull", "records": "pump-failures.csv"}})
+    assert study.model.lifetime.table() == pytest.approx(pasted) == pump.lifetime.table()
+    assert study.fit["shape"] == study.model.lifetime.shape
+
+
+def test_an_event_log_sets_age_kept_unless_the_file_does(folder):
+    times = np.cumsum(np.random.default_rng(1).weibull(3, (20, 4)) * [10, 7, 6, 5], axis=1)
+    log = pd.DataFrame({"unit": np.repeat(range(20), 4), "time": times.ravel(), "event": "failure"})
+    log.to_csv(folder / "log.csv")
+    pointer = {"lifetime": {"law": "weibull", "records": "log.csv"}}
+    free, held = (overhaul.load(folder / "pump.toml", pointer | more) for more in ({}, {"repair.age_kept": 1}))
+    assert (
+        0 < free.model.repair.age_kept == overhaul.fit(log, "weibull").age_kept.item() < 1 == held.model.repair.age_kept
+    )
+    assert held.model.lifetime.scale == pytest.approx(overhaul.fit(log, "weibull", age_kept=1).scale.item())
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"lifetime.records": "pump-failures.csv"}, r"pump\.toml.*lifetime\.shape.*together with records"),
+        ({"lifetime": {"records": 3}}, r"lifetime\.records"),
+        ({"lifetime": {"records": "none.csv"}}, r"none\.csv.*cannot be read"),
+        ({"lifetime": {"records": "pump-failures.csv", "time_units": "days"}}, "did you mean time_unit"),
+        ({"lifetime": {"records": "pump-failures.csv", "law": "weibull"}, "age_speed": 2}, "age_speed"),
+    ],
+)
+def test_a_bad_pointer_to_records_is_refused(folder, changes, cause):
+    with pytest.raises(overhaul.InputError, match=cause):
+        overhaul.load(folder / "pump.toml", changes)
+
+
+def test_draws_have_the_spread_of_the_fit():
+    times = np.cumsum(np.random.default_rng(2).weibull(3, (300, 4)) * [10, 7, 6, 5], axis=1)
+    log = pd.DataFrame({"unit": np.repeat(range(300), 4), "time": times.ravel(), "event": "failure"})
+    fit = overhaul.fit(log, "weibull")
+    draws = np.array(list(drawn_keys(fit, 20_000, seed=0).values()))
+    errors = fit.standard_error.values
+    assert np.all(np.abs(draws.mean(axis=1) - fit.estimate) < 0.1 * errors)
+    assert np.all(np.abs(np.cov(draws) - fit.covariance) < 0.05 * np.outer(errors, errors))
+
+
+def test_uncertainty_agrees_with_the_cost_formula_of_age_replacement(folder):
+    fit = overhaul.fit(folder / "pump-failures.csv", "weibull", confidence=0.9)
+    jobs = {"repair": None, "max_failures": 0, "replacement": {"cost": 5}, "pm": {"cost": 1, "renews": True}}
+    model = overhaul.load(folder / "pump.toml", {**jobs, "lifetime": {"law": "exponential", "mean": 1}}).model
+    sure = overhaul.uncertainty(model, fit, draws=101)
+    keys, ages = drawn_keys(fit, 101, seed=0), np.linspace(0, 8000, 8001)
+    survival = np.exp(-((ages / keys["scale"][:, None]) ** keys["shape"][:, None]))
+    cost = (5 - 4 * survival[:, 1:]) / integrate.cumulative_trapezoid(survival, ages)
+    for name, best in (("objective", cost.min(axis=1)), ("pm_age", ages[1:][cost.argmin(axis=1)])):
+        interval = [sure[f"{name}_{end}"].item() for end in ("lower", "upper")]
+        assert interval == pytest.approx(np.quantile(best, [0.05, 0.95]), rel=1e-3)
+    regret = [np.interp(sure.pm_age.item(), ages[1:], row) - row.min() for row in cost]
+    assert sure.regret.item() == pytest.approx(np.mean(regret), rel=1e-3)
+
+
+def test_solve_prints_how_sure_it_is_only_with_records(folder):
+    command = ("solve", folder / "pump.toml", "--uncertainty")
+    printed = run(*command, "--set", 'lifetime={law="weibull", records="pump-failures.csv"}')
+    assert all(words in printed for words in ("95% interval", "pm_age", "replace_after", "Expected regret"))
+    with pytest.raises(overhaul.InputError, match="records = "):
+        run(*command)
