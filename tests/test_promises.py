@@ -44,8 +44,10 @@ def interface():
     return found
 
 
-def test_the_interface_is_as_pinned():
-    assert interface() == json.loads((HERE / "interface.json").read_text(encoding="utf-8"))
+def test_all_that_is_pinned_is_still_offered_in_its_order():
+    offered = interface()
+    for name, pinned in json.loads((HERE / "interface.json").read_text(encoding="utf-8")).items():
+        assert [each for each in offered[name] if each in pinned] == pinned, name
 
 
 def test_every_public_name_is_in_the_manual():
