@@ -1,19 +1,21 @@
-"""The command line."""
+"""The command line.
 
+`--help` loads every module here, and must not wait for JAX, xarray or NumPy. So a command calls `overhaul.solve` and
+its like, which load at their first use, and imports anything else that is heavy inside the function that needs it.
+"""
+
+import atexit
 import gc
 import os
 import sys
 import warnings
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any
 
-import jax
 import typer
 
 from overhaul.cli import batches, models, records
 from overhaul.control.errors import InputError, SolveError
-from overhaul.reports.parts import printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -39,6 +41,8 @@ for command in (
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"overhaul {version('overhaul')}")
         raise typer.Exit
 
@@ -59,18 +63,23 @@ def _overhaul(
 def _cache_compilations() -> None:
     """Keep compiled kernels between runs, where there is a folder to write to."""
     try:
-        folder = jax.config.values["jax_compilation_cache_dir"]
-        folder = folder or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "overhaul"
+        given = os.environ.get("JAX_COMPILATION_CACHE_DIR")
+        folder = given or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "overhaul"
         Path(folder).mkdir(parents=True, exist_ok=True, mode=0o700)
     except (OSError, RuntimeError):
         return
     if os.access(folder, os.W_OK):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        os.environ.update(JAX_COMPILATION_CACHE_DIR=str(folder), JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0")
+
+
+def _say(label: str, message: object) -> None:
+    from overhaul.reports.parts import printable
+
+    print(f"{label}: {printable(message)}", file=sys.stderr)
 
 
 def _warn(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr)
+    _say("warning", message)
 
 
 def run() -> None:
@@ -78,13 +87,14 @@ def run() -> None:
     try:
         app()
     except (InputError, SolveError, OSError) as error:
-        print(f"error: {printable(error)}", file=sys.stderr)
+        _say("error", error)
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def main() -> None:
     """Set up the process, which the library itself never does, and run."""
-    gc.freeze()  # else the collector walks every imported module again and again, and once more at exit
+    gc.set_threshold(500_000)  # else the collector walks every imported module again and again,
+    atexit.register(gc.freeze)  # and once more at exit
     _cache_compilations()
     warnings.showwarning = _warn
     for stream in (sys.stdout, sys.stderr):

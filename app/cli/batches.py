@@ -1,21 +1,16 @@
 """The commands that solve a model many times."""
 
-import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import overhaul
 from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Output, Plot, assignment, study_at
 from overhaul.cli.records import Columns, Decimal, Encoding, Sheet, mapped
 from overhaul.control.errors import InputError, in_file
-from overhaul.records.tables.table import Reading
-from overhaul.sweeps.fleet import read_fleet
-from overhaul.sweeps.points import MOST_POINTS
 
 _PATIENCE = 5  # seconds to wait for a scheduler
 
@@ -42,6 +37,9 @@ def sweep(
     json: Json = False,
 ) -> None:
     """Solve over a grid of values, or for each asset of a fleet."""
+    from overhaul.records.tables.table import Reading
+    from overhaul.sweeps.fleet import read_fleet
+
     store = output if output is not None and output.suffix.lower() == ".zarr" else None
     deliver, study = Delivery(None if store else output, plot, json), study_at(path, changes)
     flags: dict[str, Any] = {"columns": mapped(columns), "decimal": decimal, "sheet": sheet, "encoding": encoding}
@@ -59,7 +57,11 @@ def sweep(
     deliver(result)
 
 
-def _values(key: str, text: str) -> np.ndarray:
+def _values(key: str, text: str) -> Any:
+    import numpy as np
+
+    from overhaul.sweeps.points import MOST_POINTS
+
     try:
         if ":" in text:
             low, high, count = text.split(":")
@@ -86,6 +88,8 @@ def _client(address: str | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
+    import asyncio
+
     try:
         from distributed import Client
     except ImportError:

@@ -4,18 +4,16 @@ import io
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-import xarray as xr
 
+import overhaul
 from overhaul.control.errors import InputError
 from overhaul.files import check_target, write_whole
-from overhaul.model_file import Study, load
-from overhaul.plots.figures import plot
-from overhaul.reports import show
-from overhaul.reports.as_json import as_json
-from overhaul.storage import save
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.toml", help="The model file.", show_default=False)]
 Changes = Annotated[
@@ -47,16 +45,16 @@ def _value(text: str) -> Any:
             return text
 
 
-def study_at(path: Path, changes: list[str] | None) -> Study:
+def study_at(path: Path, changes: list[str] | None) -> "overhaul.Study":
     """The model file with the changes of `--set`."""
     pairs = (assignment("--set", change) for change in changes or [])
-    return load(path, {key: _value(value) for key, value in pairs})
+    return overhaul.load(path, {key: _value(value) for key, value in pairs})
 
 
-def picture(result: xr.Dataset, path: Path, figure: str | None = None) -> bytes:
+def picture(result: "xr.Dataset", path: Path, figure: str | None = None) -> bytes:
     """A result's figure, in the format that `path` ends in."""
     try:
-        drawn = plot(result, figure)
+        drawn = overhaul.plot(result, figure)
     except ValueError as error:
         raise InputError("", str(error)) from None
     content = io.BytesIO()
@@ -78,11 +76,14 @@ class Delivery:
             if path is not None:
                 check_target(path, suffixes)
 
-    def __call__(self, result: xr.Dataset) -> None:
+    def __call__(self, result: "xr.Dataset") -> None:
+        from overhaul.reports import show
+        from overhaul.reports.as_json import as_json
+
         if self.plot is not None:
             write_whole(self.plot, picture(result, self.plot))
         if self.output is not None:
-            save(result, self.output)
+            overhaul.save(result, self.output)
         if self.json:
             print(as_json(result))
         else:

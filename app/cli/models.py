@@ -6,11 +6,10 @@ from typing import Annotated
 
 import typer
 
-from overhaul import api, intervals
+import overhaul
 from overhaul.cli.common import PICTURES, Changes, Delivery, Json, ModelFile, Output, Plot, picture, study_at
 from overhaul.control.errors import InputError, in_file, suggestion
 from overhaul.files import check_target, write_whole
-from overhaul.storage import open_result
 
 
 def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example to print.")] = None) -> None:
@@ -43,9 +42,9 @@ def solve(
     deliver, study = Delivery(output, plot, json), study_at(path, changes)
     with in_file(path):
         if uncertainty:
-            result = intervals.uncertainty(study.model, study.fit, **study.options)
+            result = overhaul.uncertainty(study.model, study.fit, **study.options)
         else:
-            result = api.solve(study.model, **study.options)
+            result = overhaul.solve(study.model, **study.options)
     deliver(result)
 
 
@@ -55,7 +54,7 @@ def evaluate(
     """Price the policy in the file's [policy] table."""
     deliver, study = Delivery(output, plot, json), study_at(path, changes)
     with in_file(path):
-        result = api.evaluate(study.model, study.policy, **study.options)
+        result = overhaul.evaluate(study.model, study.policy, **study.options)
     if study.policy is None:
         typer.echo("note: the file has no [policy] table, so every age counts as never", err=True)
     deliver(result)
@@ -73,8 +72,8 @@ def simulate(
     """Play out the file's [policy], or else the best policy."""
     deliver, study = Delivery(output, plot, json), study_at(path, changes)
     with in_file(path):
-        policy = api.solve(study.model, **study.options) if study.policy is None else study.policy
-        result = api.simulate(study.model, policy, runs=runs, seed=seed)
+        policy = overhaul.solve(study.model, **study.options) if study.policy is None else study.policy
+        result = overhaul.simulate(study.model, policy, runs=runs, seed=seed)
     deliver(result)
 
 
@@ -86,5 +85,5 @@ def plot(
     """Draw a saved result."""
     check_target(output, PICTURES)
     with in_file(path):
-        content = picture(open_result(path), output, figure)
+        content = picture(overhaul.open_result(path), output, figure)
     write_whole(output, content)

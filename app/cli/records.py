@@ -5,12 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from overhaul import advice, fitting
+import overhaul
 from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Output, Plot, study_at
 from overhaul.control.errors import InputError, in_file
-from overhaul.control.laws.names import LIFETIME_LAWS
-from overhaul.records.tables.table import Reading
-from overhaul.spreadsheets import SPREADSHEETS
 
 Columns = Annotated[
     list[str] | None,
@@ -36,7 +33,7 @@ def mapped(columns: list[str] | None) -> dict[str, Any] | None:
 
 def fit(
     path: Annotated[Path, typer.Argument(metavar="RECORDS.csv", help="A lifetime table or an event log.")],
-    law: Annotated[str | None, typer.Option(metavar="NAME", help=f"{', '.join(LIFETIME_LAWS)}; or rank all.")] = None,
+    law: Annotated[str | None, typer.Option(metavar="NAME", help="One law, such as weibull; or rank all.")] = None,
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
     age_kept: Annotated[float | None, typer.Option(help="In a log, hold a repair's age_kept at this.")] = None,
     pm_age_kept: Annotated[float, typer.Option(help="In a log, the part of its age that a PM keeps.")] = 0.0,
@@ -58,7 +55,7 @@ def fit(
     deliver = Delivery(output, plot, json)
     reading = {"time_unit": time_unit, "date_order": date_order, "decimal": decimal, "sheet": sheet}
     options = {"confidence": confidence, "age_kept": age_kept, "pm_age_kept": pm_age_kept}
-    deliver(fitting.fit(path, law, columns=mapped(columns), encoding=encoding, **reading, **options))
+    deliver(overhaul.fit(path, law, columns=mapped(columns), encoding=encoding, **reading, **options))
 
 
 def advise(
@@ -82,6 +79,9 @@ def advise(
     The fleet (CSV, TSV or xlsx) has the columns unit, age and failures (so far).
     `overhaul example pump-fleet.csv` prints one.
     """
+    from overhaul.records.tables.table import Reading
+    from overhaul.spreadsheets import SPREADSHEETS
+
     deliver = Delivery(output, plot, json, (*SPREADSHEETS, ".nc"))
     if output is not None and output.exists() and fleet.exists() and output.samefile(fleet):
         raise InputError("--output", "would overwrite the fleet; give the work list another name")
@@ -89,5 +89,5 @@ def advise(
     reading = Reading(columns=mapped(columns), encoding=encoding, **flags)
     study = study_at(path, changes)
     with in_file(path):
-        work_list = advice.advise(study.model, fleet, **study.options | reading.table())
+        work_list = overhaul.advise(study.model, fleet, **study.options | reading.table())
     deliver(work_list)

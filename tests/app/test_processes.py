@@ -35,6 +35,20 @@ def test_the_command_runs_with_no_home_and_no_display(folder):
     assert (done.returncode, "from age 493" in done.stdout, Path("m.png").exists()) == (0, True, True), done.stderr
 
 
+@pytest.mark.parametrize("arguments", [["--help"], ["fit", "--help"], ["example"], ["example", "pump"]])
+def test_help_and_examples_import_nothing_heavy(arguments):
+    done = subprocess.run(
+        [sys.executable, "-Ximporttime", "-m", "overhaul", *arguments], capture_output=True, text=True
+    )
+    imported = {line.split()[-1] for line in done.stderr.splitlines()}
+    assert (done.returncode, "typer" in imported) == (0, True)
+    assert not imported & {"jax", "numpy", "xarray"}
+
+
+def test_the_classes_that_the_manual_shows_in_submodules_need_no_import_of_their_own():
+    python("import overhaul; overhaul.control.laws.Law, overhaul.export.ExportedChain")
+
+
 def test_a_killed_sweep_resumes(command):
     Path("m.toml").write_text(example_text("age-replacement"), encoding="utf-8")
     arguments = ["sweep", "m.toml", *FLAGS, "-o", "s.zarr"]
