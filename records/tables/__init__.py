@@ -1,4 +1,5 @@
 """Tables as people keep them.
 
-`text` and `sheets` give cells, `numerals` and `dates` read them, and `table` is the one reader that the rest uses.
+`text`, `delimited` and `workbooks` give the rows of `sheets`, in which `reader` finds the header and the columns.
+The rest uses its `table`, whose cells `numerals` and `dates` read, and whose `account` says how it was read.
 """

@@ -1,4 +1,4 @@
-"""Ages from an installation date and a later date."""
+"""Ages: as numbers, as durations, or from an installation date and a later date."""
 
 import datetime
 import math
@@ -8,25 +8,27 @@ from typing import Any
 import numpy as np
 
 from overhaul.control.errors import InputError
-from overhaul.records.tables.numerals import as_number, tidy
-from overhaul.records.tables.table import Floats, Table
+from overhaul.records.tables.numerals import as_number, as_seconds, tidy
+from overhaul.records.tables.table import Floats, Table, distinct
 
 DATES = {"time": "date", "age": "date", "entry": "entry_date", "last_ok": "last_ok_date"}
 """The column of dates that may stand in for each column of ages."""
 
-_DAY = 86400.0
+DAY = 86400.0
 _SECONDS = {
     "seconds": 1.0,
     "minutes": 60.0,
     "hours": 3600.0,
-    "days": _DAY,
-    "weeks": 7 * _DAY,
-    "months": 365.25 / 12 * _DAY,
-    "years": 365.25 * _DAY,
+    "days": DAY,
+    "weeks": 7 * DAY,
+    "months": 365.25 / 12 * DAY,
+    "years": 365.25 * DAY,
 }
+_SHORT = {"s": "seconds", "h": "hours", "hr": "hours", "d": "days", "wk": "weeks", "y": "years", "yr": "years"}
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)(.*)")
 _MONTH_NAMED = re.compile(r"(\d\d?\W*[a-z]{3,9}|[a-z]{3,9}\W*\d\d?)\W+\d{4}\b", re.I)
+_NAMED_OFFSET = re.compile(r" *\(?(?:UTC?|GMT|Z) *([+-]) *(\d\d?):?(\d\d)?\)?(?: *\(.*\))?$", re.I)
 
 
 def has_ages(table: Table, name: str) -> bool:
@@ -36,64 +38,113 @@ def has_ages(table: Table, name: str) -> bool:
 
 def age_column(table: Table, name: str) -> str:
     """The column that gives the ages `name`. Numbers go before dates."""
-    return DATES[name] if name not in table and has_ages(table, name) else name
+    return DATES[name] if name not in table and DATES[name] in table else name
 
 
-def ages(table: Table, name: str, optional: bool = False) -> Floats:
-    """A column of ages, each finite and 0 or more. If it is `optional`, an empty cell is NaN."""
+def ages(table: Table, name: str, optional: bool = False, endless: bool = False) -> Floats:
+    """A column of ages, each 0 or more. An empty cell is NaN if they are `optional`; `endless` ones may be inf."""
     column = age_column(table, name)
     if column == name:
-        values = table.numbers(name, math.nan if optional else None)
+        values = _lengths(table, name, optional)
         table.refuse(values < 0, name, "is negative; an age is 0 or more")
-        table.refuse((values > 1e50) | ((values > 0) & (values < 1e-50)), name, "is out of range (1e-50 to 1e50)")
+        too_long = (values > 1e50) & ~(endless & np.isinf(values))
+        table.refuse(too_long | ((values > 0) & (values < 1e-50)), name, "is out of range (1e-50 to 1e50)")
         return values
-    if table.reading.time_unit is None:
-        raise InputError("time_unit", f"is needed for ages from dates; give --time-unit as {', '.join(_SECONDS)}")
-    order = table.reading.date_order or _date_order(table)
-    elapsed = _seconds(table, column, order, optional) - _seconds(table, "installed", order, False)
+    if "installed" not in table:
+        remedy = f"add it, map it with --column installed=HEADING, or give the ages in a column {name}"
+        raise InputError("", f"has the column {column}, but no column installed to count ages from; {remedy}")
+    unit = unit_seconds(table)
+    elapsed = moments(table, column, optional) - moments(table, "installed")
     if name == "entry":
         elapsed = np.maximum(elapsed, 0.0)  # installed after the records began, and so watched from new
     table.refuse(elapsed < 0, column, "is before the date installed; correct one of them")
-    return elapsed / _SECONDS[table.reading.time_unit]
+    return elapsed / unit
 
 
-def _date_order(table: Table) -> str:
-    """The order of day and month, from any date whose day is above 12."""
-    found = {
-        name: [_YEAR_LAST.fullmatch(tidy(cell)) if isinstance(cell, str) else None for cell in table.cells(name)]
-        for name in ("installed", *DATES.values())
-        if name in table
-    }
-    for name, dates in found.items():
-        short = np.array([bool(date and len(date[3]) == 2) for date in dates])
-        table.refuse(short, name, "is ambiguous, as its year has two digits; give --date-order dmy or mdy")
-    pairs = {(int(date[1]), int(date[2])) for dates in found.values() for date in dates if date}
-    day_first, month_first = any(first > 12 for first, _ in pairs), any(second > 12 for _, second in pairs)
+def unit_seconds(table: Table) -> float:
+    """The length of the unit in which dates and durations become ages."""
+    if table.reading.time_unit is None:
+        remedy = f"give --time-unit as {', '.join(_SECONDS)}"
+        raise InputError("time_unit", f"is needed for ages from dates or durations; {remedy}")
+    return _SECONDS[table.reading.time_unit]
+
+
+def stated_units(table: Table) -> dict[str, str]:
+    """The units of the ages that were read, by what states them: `time_unit`, or a heading such as "Time (h)"."""
+    stated = {"time_unit": str(table.reading.time_unit)} if table.reading.time_unit else {}
+    for heading in (table.account.headings[place] for place, name in table.account.used.items() if name in DATES):
+        if found := re.search(r"[(\[]([^\W\d_]+)\.?[)\]]$", heading):
+            word = found[1].casefold()
+            stem = word.removesuffix("s") or word
+            spelt = (unit for unit in _SECONDS if len(stem) > 1 and unit.startswith(stem))
+            stated[repr(heading)] = _SHORT.get(stem) or next(spelt, word)
+    return stated
+
+
+def _lengths(table: Table, name: str, optional: bool) -> Floats:
+    """A column of numbers, or one of durations."""
+    numbers = table.numbers_or_nan(name)
+    if not np.isnan(numbers).any():
+        return numbers
+    codes, cells = distinct(table.cells(name))
+    seconds = np.array([as_seconds(cell) for cell in cells])[codes]
+    if np.isnan(seconds).all():
+        dated = np.isnan(numbers) & np.isfinite([moment(cell, "dmy") for cell in cells])[codes]
+        table.refuse(dated, name, f"is a date, not an age; map its column with --column {DATES[name]}=HEADING")
+        return table.numbers(name, math.nan if optional else None)
+    if DATES[name] in table and np.nanmax(seconds) < DAY:
+        remedy = f"pass over one of the two, with --column {name}= or --column {DATES[name]}="
+        table.refuse(np.isfinite(seconds), name, f"may be an age, or the time of day of its {DATES[name]}; {remedy}")
+    # A spreadsheet keeps a duration in days, so a bare number among them could be in either unit.
+    seconds = np.where((numbers == 0) | np.isinf(numbers), numbers, seconds)
+    bad = np.isnan(seconds) & ~(optional & table.empty(name))
+    table.refuse(bad, name, "is not a duration, as other rows are; write it as hours and minutes, such as 26:30")
+    return seconds / unit_seconds(table)
+
+
+def date_order(table: Table) -> str:
+    """The order of day and month, from any date whose day is above 12, in a row that is left out too."""
+    if table.reading.date_order:
+        return table.reading.date_order
+    names = [name for name in dict.fromkeys(("installed", *DATES.values())) if name in table]
+    dates = {cell: _year_last(cell) for name in names for cell in distinct(table.whole[table.place(name)])[1]}
+    found = {cell: date for cell, date in dates.items() if date}
+
+    def refuse(cells: set[Any], cause: str) -> None:
+        for name in names if cells else ():
+            bad = np.array([cell in cells for cell in table.peek(name)], bool)
+            table.refuse(bad, name, f"is ambiguous, as {cause}; give --date-order dmy or mdy, or write 2020-04-03")
+
+    refuse({cell for cell, date in found.items() if len(date[3]) == 2}, "its year has two digits")
+    day_first, month_first = (any(int(date[part]) > 12 for date in found.values()) for part in (1, 2))
     if day_first == month_first:
         cause = "other rows have both orders" if day_first else "no row settles the order of day and month"
-        for name, dates in found.items():
-            unclear = np.array([bool(date and int(date[1]) != int(date[2])) for date in dates])
-            table.refuse(unclear, name, f"is ambiguous, as {cause}; give --date-order dmy or mdy, or write 2020-04-03")
+        refuse({cell for cell, date in found.items() if int(date[1]) != int(date[2])}, cause)
     return "mdy" if month_first else "dmy"
 
 
-def _seconds(table: Table, name: str, order: str, optional: bool) -> Floats:
-    import pandas as pd
+def _year_last(cell: Any) -> re.Match[str] | None:
+    return _YEAR_LAST.fullmatch(tidy(cell)) if isinstance(cell, str) else None
 
-    codes, cells = pd.factorize(table.cells(name), use_na_sentinel=False)
-    seconds: Floats = np.array([_moment(cell, order) for cell in cells])[codes]
+
+def moments(table: Table, name: str, optional: bool = False) -> Floats:
+    """A column of dates, in seconds since 1970. If they are `optional`, an empty cell is NaN."""
+    order, (codes, cells) = date_order(table), distinct(table.cells(name))
+    if any(map(_year_last, cells)):
+        table.account.source.append(f"dates with the {'day' if order == 'dmy' else 'month'} first")
+    seconds: Floats = np.array([moment(cell, order, table.origin.day_zero) for cell in cells], float)[codes]
     bad = np.isnan(seconds) & ~table.empty(name) if optional else np.isnan(seconds)
     table.refuse(bad, name, "is not a date; write it as 2020-04-03 (for a running unit, the day it was last seen)")
     return seconds
 
 
-def _moment(cell: Any, order: str) -> float:
+def moment(cell: Any, order: str, day_zero: float = math.nan) -> float:
     """Seconds since 1970, or NaN. A time with no zone is taken as UTC, so the computer's own zone never matters."""
     import pandas as pd
 
     serial = as_number(cell, ".")
     if 10_000 <= serial <= 80_000:  # a spreadsheet's day number, from 1927 to 2119; 2015 would be a year
-        return (serial - 25_569) * _DAY
+        return (serial - day_zero) * DAY
     try:
         if 1e7 <= serial < 1e8:
             cell = datetime.date.fromisoformat(f"{serial:.0f}")
@@ -108,6 +159,10 @@ def _moment(cell: Any, order: str) -> float:
 
 def _unambiguous(text: str, order: str) -> str:
     """A date in a form that pandas cannot misread: left alone, it swaps day and month, and fills in what is missing."""
+    # It also takes UTC+2 in the sense of POSIX, as two hours behind.
+    text = _NAMED_OFFSET.sub(lambda zone: f" {zone[1]}{zone[2]:0>2}:{zone[3] or '00'}", text)
+    if re.search(r"[+-]\d\d:\d\d$", text) and text.count(":") == 1:  # with no time, the offset would pass for one
+        text = f"{text[:-6].rstrip()} 00:00 {text[-6:]}"
     if parts := _YEAR_FIRST.fullmatch(text):
         return f"{datetime.date(*map(int, parts.groups()[:3]))}{parts[4]}"
     if parts := _YEAR_LAST.fullmatch(text):

@@ -1,5 +1,6 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5 and 1 234,5."""
+"""Cells as people write them: 1234.5, 1,234.5, 1.234,5 and 1 234,5; durations; and names."""
 
+import datetime
 import math
 import re
 import unicodedata
@@ -10,6 +11,7 @@ from typing import Any
 _PATTERN = r"[+-]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}([{group} '’]\d{{3}})+)([{decimal}]\d*)?(e[+-]?\d+)?"
 _STYLES = {mark: re.compile(_PATTERN.format(decimal=mark, group=other), re.I) for mark, other in (".,", ",.")}
 _UNGROUP = {mark: str.maketrans(mark, ".", other + " '’") for mark, other in (".,", ",.")}
+_DURATION = re.compile(r"(?=.)(?:(\d+) days?,? ?)?(?:(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)?")
 
 
 def tidy(cell: str) -> str:
@@ -17,6 +19,25 @@ def tidy(cell: str) -> str:
     if not cell.isascii():
         cell = re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", cell)).replace("\u2212", "-")
     return cell.strip()
+
+
+def as_text(cell: Any) -> str:
+    """A cell as its user would type it."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell).strip()
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else str(cell).removesuffix(".0")
+    return "" if cell is None else str(cell)
+
+
+def identity(cell: Any) -> str:
+    """A name or a code is the same however it is spaced or capitalised, and 1.0 is 1."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", " ".join(tidy(as_text(cell)).split()).casefold())
+
+
+def bare(heading: str) -> str:
+    """A heading without its case, its spacing, and a unit in brackets at its end."""
+    return re.sub(r"[\s_]+|(?<=\w)-", "", re.sub(r"(?<=.)[(\[][^(\[]*[)\]]$", "", tidy(heading[:200]))).casefold()
 
 
 def as_number(cell: Any, decimal: str) -> float:
@@ -50,3 +71,13 @@ def customary_mark(cells: Iterable[Any], separator: str) -> str | None:
     if separator == ";":
         return "," if all("," in text or text in ("", "0") for text in texts) else None
     return None if any("," in text for text in texts) else "."
+
+
+def as_seconds(cell: Any) -> float:
+    """The length of a duration, or NaN. In text it is hours and minutes, as in 26:30 or 1 days 02:30:00."""
+    if isinstance(cell, datetime.timedelta):
+        return cell.total_seconds()
+    if not isinstance(cell, str | datetime.time) or not (found := _DURATION.fullmatch(tidy(str(cell)))):
+        return math.nan
+    parts = [float((part or "0").replace(",", ".")) for part in found.groups()]
+    return sum(part * seconds for part, seconds in zip(parts, (86400, 3600, 60, 1), strict=True))
