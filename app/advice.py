@@ -12,7 +12,8 @@ from overhaul.control.errors import InputError
 from overhaul.control.model import Model
 from overhaul.control.models.repair_replace import RepairReplace
 from overhaul.records.fleets import COLUMNS, Fleet, as_fleet
-from overhaul.records.tables.table import Floats, Reading, faults_in, read_table
+from overhaul.records.tables.reader import faults_in, read_table
+from overhaul.records.tables.table import Floats, Reading
 from overhaul.results import STATUS_ATTRS, provenance
 from overhaul.solvers.fleet.risks import risks
 

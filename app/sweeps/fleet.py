@@ -11,7 +11,8 @@ import xarray as xr
 from overhaul.control.errors import InputError
 from overhaul.control.keys.spec import Spec
 from overhaul.control.model import Model
-from overhaul.records.tables.table import Reading, faults_in, read_table
+from overhaul.records.tables.reader import faults_in, read_table
+from overhaul.records.tables.table import Reading
 
 
 def _dotted(table: Spec, prefix: str = "") -> Iterator[str]:
@@ -29,7 +30,7 @@ def read_fleet(path: Path, model: Model, reading: Reading) -> dict[str, xr.DataA
     keys = list(_dotted(model))
     with faults_in(path):
         table = read_table(path, ["unit", *keys], reading)
-        others = [heading for heading in table.columns if heading not in ("unit", *keys)]
+        others = [heading for heading in table.places if heading not in ("unit", *keys)]
         for heading in others:
             if nearest := get_close_matches(heading.lower(), keys, n=1, cutoff=0.8):
                 raise InputError(heading, f"is not a key of the model; did you mean {nearest[0]}?")
@@ -37,7 +38,7 @@ def read_fleet(path: Path, model: Model, reading: Reading) -> dict[str, xr.DataA
         if len(firsts := np.unique(units, return_index=True)[1]) < len(units):
             table.refuse(~np.isin(np.arange(len(units)), firsts), "unit", "comes twice; give each asset one row")
         columns = {
-            key: xr.DataArray(table.numbers(key), {"unit": units}, "unit") for key in table.columns if key in keys
+            key: xr.DataArray(table.numbers(key), {"unit": units}, "unit") for key in table.places if key in keys
         }
         if not columns:
             raise InputError("", f"has no column that is a key of the model; head one with a key such as {keys[-1]}")

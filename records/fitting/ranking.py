@@ -13,7 +13,8 @@ from overhaul.records.fitting.maximum import check_failures
 from overhaul.records.fitting.survival import fitted_survival, kaplan_meier
 from overhaul.records.formats import COLUMNS, as_records
 from overhaul.records.runs import FAILED_WITHIN, Log, Runs
-from overhaul.records.tables.table import Reading, faults_in, read_table
+from overhaul.records.tables.reader import faults_in, read_table
+from overhaul.records.tables.table import Reading
 
 if TYPE_CHECKING:
     from xarray import Dataset

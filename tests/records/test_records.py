@@ -14,7 +14,8 @@ from overhaul.records.formats import COLUMNS, as_records
 from overhaul.records.tables import sheets
 from overhaul.records.tables.dates import ages
 from overhaul.records.tables.numerals import as_number
-from overhaul.records.tables.table import Reading, read_table
+from overhaul.records.tables.reader import read_table
+from overhaul.records.tables.table import Reading
 from overhaul.records.tables.text import decode
 
 CLEAN = "time,event,note\n1234.5,1,é\n12.25,0,b\n3000,1,c\n"
