@@ -99,7 +99,7 @@ def _lengths(table: Table, name: str, optional: bool) -> Floats:
     seconds = np.where((numbers == 0) | np.isinf(numbers), numbers, seconds)
     bad = np.isnan(seconds) & ~(optional & table.empty(name))
     table.refuse(bad, name, "is not a duration, as other rows are; write it as hours and minutes, such as 26:30")
-    return seconds / unit_seconds(table)
+    return np.asarray(seconds / unit_seconds(table))
 
 
 def date_order(table: Table) -> str:
