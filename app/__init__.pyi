@@ -19,6 +19,7 @@ from .control.laws import (
     Gompertz as Gompertz,
     Loglogistic as Loglogistic,
     Lognormal as Lognormal,
+    Normal as Normal,
     Uniform as Uniform,
     Weibull as Weibull,
 )

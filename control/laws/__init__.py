@@ -1,6 +1,7 @@
 """Laws of lifetimes and durations.
 
-Read `families`. `names` reads a law from a key, `tabulated` from Python code, and `special` has the hard functions.
+Read `law`, then `families`. `names` reads a law from a key, `tabulated` from Python code,
+and `special` has the hard functions.
 """
 
 from overhaul.control.laws.families import (
@@ -8,11 +9,23 @@ from overhaul.control.laws.families import (
     Exponential,
     Gamma,
     Gompertz,
-    Law,
     Loglogistic,
     Lognormal,
+    Normal,
     Uniform,
     Weibull,
 )
+from overhaul.control.laws.law import Law
 
-__all__ = ["Constant", "Exponential", "Gamma", "Gompertz", "Law", "Loglogistic", "Lognormal", "Uniform", "Weibull"]
+__all__ = [
+    "Constant",
+    "Exponential",
+    "Gamma",
+    "Gompertz",
+    "Law",
+    "Loglogistic",
+    "Lognormal",
+    "Normal",
+    "Uniform",
+    "Weibull",
+]

@@ -6,17 +6,19 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from overhaul.control.errors import InputError
+from overhaul.control.keys.numbers import is_exactly
 from overhaul.control.laws.families import (
     Constant,
     Exponential,
     Gamma,
     Gompertz,
-    Law,
     Loglogistic,
     Lognormal,
+    Normal,
     Uniform,
     Weibull,
 )
+from overhaul.control.laws.law import Law
 from overhaul.control.laws.tabulated import tabulate
 
 LIFETIME_LAWS: dict[str, type[Law]] = {
@@ -27,7 +29,7 @@ LIFETIME_LAWS: dict[str, type[Law]] = {
     "loglogistic": Loglogistic,
     "gompertz": Gompertz,
 }
-LAWS: dict[str, type[Law]] = {**LIFETIME_LAWS, "uniform": Uniform, "constant": Constant}
+LAWS: dict[str, type[Law]] = {**LIFETIME_LAWS, "normal": Normal, "uniform": Uniform, "constant": Constant}
 
 
 def as_law(given: Any) -> Law:
@@ -36,29 +38,23 @@ def as_law(given: Any) -> Law:
         return given
     if isinstance(given, Mapping):
         name = given.get("law")
-        if not isinstance(name, str) or name not in LAWS:
+        if not isinstance(name, str) or name.lower() not in LAWS:
             fault = "is missing" if name is None else f"{name!r:.60} is not known"
             raise InputError("law", f"{fault}; use one of {', '.join(LAWS)}")
-        return LAWS[name](**given)
+        return LAWS[name.lower()](**{**given, "law": name.lower()})
     if hasattr(given, "logsf") or callable(given):
         return tabulate(given)
     raise ValueError(f'must be a law, such as {{ law = "exponential", mean = 5 }}, not {given!r:.60}')
-
-
-def as_lifetime(given: Any) -> Law:
-    """As `as_law`, for a law that needs a hazard."""
-    law = as_law(given)
-    if isinstance(law, Uniform | Constant):
-        raise InputError("law", f"{law.law} is for durations only; use one of {', '.join(LIFETIME_LAWS)}")
-    return law
 
 
 def _as_duration(given: Any) -> Law:
     law = as_law(given)
     if isinstance(law, Loglogistic) and law.concrete and law.shape <= 1:
         raise InputError("shape", "must be above 1 in a duration, or the job's mean time is infinite")
+    if isinstance(law, Exponential) and is_exactly(law.rate, 0):
+        raise InputError("rate", "must be above 0 in a duration, or the job never ends")
     return law
 
 
-Lifetime = Annotated[Law, PlainValidator(as_lifetime)]
+Lifetime = Annotated[Law, PlainValidator(as_law)]
 Duration = Annotated[Law, PlainValidator(_as_duration)]

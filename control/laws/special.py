@@ -7,6 +7,24 @@ from jax.scipy import special
 
 from overhaul.control.keys.numbers import Scalar
 
+TINY = 1e-300
+
+
+def exp(x: Scalar) -> Array:
+    """exp, continued as a line above 1e130, so that differences of cumulative hazards never become inf - inf."""
+    return jnp.exp(jnp.minimum(x, 300.0)) * (1 + jnp.maximum(x - 300.0, 0.0))
+
+
+def log(x: Scalar) -> Array:
+    """log, which stays finite at 0."""
+    return jnp.log(jnp.maximum(x, TINY))
+
+
+def normal_level(z: Scalar) -> Array:
+    """-log Φ(-z)."""
+    early = -jnp.log1p(-special.ndtr(jnp.minimum(z, 0.0)))
+    return jnp.where(z < 0, early, -special.log_ndtr(-jnp.maximum(z, -1.0), series_order=6))
+
 
 def normal_score(level: Array) -> Array:
     """The z at which -log Φ(-z) reaches `level`."""

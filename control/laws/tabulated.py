@@ -11,7 +11,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from overhaul.control.keys.numbers import Scalar
-from overhaul.control.laws.families import Law
+from overhaul.control.laws.law import Law
 
 Floats = NDArray[np.float64]
 _LOWEST, _HIGHEST = 1e-14, 700.0  # the span of H in the table; beyond it, log H goes on as a line
@@ -27,6 +27,9 @@ class Tabulated(Law):
 
     def table(self) -> dict[str, Any]:
         return {"law": "tabulated", "sha256": sha256(self.support + self.spline).hexdigest()}
+
+    def corners(self) -> list[Scalar]:
+        return [float(end) for end in np.frombuffer(self.support) if 0 < end < np.inf]
 
     def _log_level(self, z: Array) -> Array:
         rows = jnp.asarray(np.frombuffer(self.spline).reshape(-1, 5))

@@ -1,0 +1,180 @@
+"""Laws of lifetimes and durations, each given by its cumulative hazard H(t) = -log P(X > t)."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from overhaul.control.keys.numbers import NonNegative, Number, Scalar
+from overhaul.control.keys.spec import Spec
+from overhaul.control.laws.special import log
+
+# H(X) is a unit exponential, so E f(X) = ∫ f(age_at(H)) H exp(-H) d log H: the trapezoid rule converges geometrically.
+_LEVELS = np.exp(np.arange(-36, 6, 0.07))
+_WEIGHTS = 0.07 * _LEVELS * np.exp(-_LEVELS)
+
+
+class Law(Spec):
+    """The law of a positive time X. Methods are elementwise, take finite ages, and are differentiable."""
+
+    def cumulative_hazard(self, age: Scalar) -> Array:
+        """H(age)."""
+        raise NotImplementedError
+
+    def age_at(self, level: Scalar) -> Array:
+        """The age at which H reaches `level`: the quantile of 1 - exp(-level)."""
+        raise NotImplementedError
+
+    def hazard(self, age: Scalar) -> Array:
+        """H'(age), for an age above 0."""
+        age = jnp.asarray(age, float)
+        rate: Array = jax.jvp(self.cumulative_hazard, (age,), (jnp.ones_like(age),))[1]
+        return rate
+
+    def log_density(self, age: Scalar) -> Array:
+        """log f(age), for an age above 0. A closed form is better where the hazard can underflow."""
+        return log(self.hazard(age)) - self.cumulative_hazard(age)
+
+    def expectation(self) -> Scalar:
+        """E[X], which may be infinite."""
+        return jnp.sum(_WEIGHTS * self.age_at(jnp.asarray(_LEVELS)))
+
+    def discounted_time(self, discount: Scalar) -> Scalar:
+        """E ∫₀ˣ exp(-ρt) dt = (1 - E exp(-ρX)) / ρ, for ρ above 0."""
+        return _discounted(self.age_at, discount)
+
+    def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
+        """Independent draws of X."""
+        return self.age_at(jax.random.exponential(key, shape))
+
+    def stretched(self, factor: Scalar) -> "Law":
+        """The law of `factor` times X."""
+        return Stretched.model_construct(base=self, factor=factor)
+
+    def hazard_times(self, factor: Scalar) -> "Law":
+        """The law with `factor` times this hazard at every age. With a factor of 0 the event never comes."""
+        return Proportional.model_construct(base=self, factor=factor)
+
+    def corners(self) -> list[Scalar]:
+        """The ages above 0 at which the hazard jumps or has a kink. Solvers put nodes there."""
+        return []
+
+
+class Stretched(Law):
+    """The law of cX: H(t/c)."""
+
+    base: Law
+    factor: NonNegative
+
+    def cumulative_hazard(self, age: Scalar) -> Array:
+        return self.base.cumulative_hazard(age / self.factor)
+
+    def age_at(self, level: Scalar) -> Array:
+        return self.factor * self.base.age_at(level)
+
+    def expectation(self) -> Scalar:
+        return self.factor * self.base.expectation()
+
+    def discounted_time(self, discount: Scalar) -> Scalar:
+        return self.factor * self.base.discounted_time(discount * jnp.where(self.factor > 0, self.factor, 1.0))
+
+    def corners(self) -> list[Scalar]:
+        return [self.factor * age for age in self.base.corners()]
+
+
+class Proportional(Law):
+    """Proportional hazards: c H(t)."""
+
+    base: Law
+    factor: NonNegative
+
+    def cumulative_hazard(self, age: Scalar) -> Array:
+        return self.factor * self.base.cumulative_hazard(age)
+
+    def age_at(self, level: Scalar) -> Array:
+        comes = self.factor > 0
+        return jnp.where(comes, self.base.age_at(level / jnp.where(comes, self.factor, 1.0)), jnp.inf)
+
+    def corners(self) -> list[Scalar]:
+        return self.base.corners()
+
+
+class Family(Law):
+    """A named law. A subclass gives the mathematics for the time past `location`.
+
+    Attributes:
+        location: An age before which nothing fails: X is this plus a time of the plain law.
+        coefficients: By covariate. A model that has covariates z applies s = Σ coefficient · z.
+        effect: Whether exp(s) multiplies the "hazard", which is the default, or the "time".
+    """
+
+    location: NonNegative | None = None
+    coefficients: dict[str, Number] | None = None
+    effect: Literal["hazard", "time"] | None = None
+
+    def cumulative_hazard(self, age: Scalar) -> Array:
+        return self._cumulative_hazard(self._past(age))
+
+    def age_at(self, level: Scalar) -> Array:
+        return jnp.asarray(self._located(self._age_at(level)))
+
+    def log_density(self, age: Scalar) -> Array:
+        density = self._log_density(self._past(age))
+        return density if self.location is None else jnp.where(age > self.location, density, -jnp.inf)
+
+    def expectation(self) -> Scalar:
+        return self._located(self._expectation())
+
+    def discounted_time(self, discount: Scalar) -> Scalar:
+        time = self._discounted_time(discount)
+        if self.location is None:
+            return time
+        return -jnp.expm1(-discount * self.location) / discount + jnp.exp(-discount * self.location) * time
+
+    def corners(self) -> list[Scalar]:
+        start = [] if self.location is None else [self.location]
+        return [*start, *map(self._located, self._corners())]
+
+    def under(self, covariates: Mapping[str, Scalar]) -> Law:
+        """The law for a machine with these covariates. One that is not given is 0."""
+        terms = [value * covariates[name] for name, value in (self.coefficients or {}).items() if name in covariates]
+        if not terms:
+            return self
+        factor = jnp.exp(sum(terms))
+        return self.stretched(factor) if self.effect == "time" else self.hazard_times(factor)
+
+    def table(self) -> dict[str, Any]:
+        return {"law": vars(self)["law"], **super().table()}
+
+    def _past(self, age: Scalar) -> Scalar:
+        return age if self.location is None else jnp.maximum(age - self.location, 0.0)
+
+    def _located(self, time: Scalar) -> Scalar:
+        return time if self.location is None else self.location + time
+
+    def _cumulative_hazard(self, age: Scalar) -> Array:
+        raise NotImplementedError
+
+    def _age_at(self, level: Scalar) -> Array:
+        raise NotImplementedError
+
+    def _expectation(self) -> Scalar:
+        return jnp.sum(_WEIGHTS * self._age_at(jnp.asarray(_LEVELS)))
+
+    def _log_density(self, age: Scalar) -> Array:
+        age = jnp.asarray(age, float)
+        level, hazard = jax.jvp(self._cumulative_hazard, (age,), (jnp.ones_like(age),))
+        return jnp.asarray(log(hazard) - level)
+
+    def _discounted_time(self, discount: Scalar) -> Scalar:
+        return _discounted(self._age_at, discount)
+
+    def _corners(self) -> list[Scalar]:
+        return []
+
+
+def _discounted(age_at: Callable[[Array], Array], discount: Scalar) -> Array:
+    return jnp.sum(_WEIGHTS * -jnp.expm1(-discount * age_at(jnp.asarray(_LEVELS)))) / discount
