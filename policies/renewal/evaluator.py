@@ -11,6 +11,7 @@ from jax import Array
 from overhaul.control.errors import InputError
 from overhaul.control.keys.numbers import Scalar
 from overhaul.control.laws import Law
+from overhaul.policies.renewal import horizon
 from overhaul.policies.renewal.keys import Key, Options, checked_bounds, checked_policy
 from overhaul.policies.renewal.quadrature import Curve, Mesh, Quadrature
 from overhaul.policies.renewal.task import Task
@@ -50,25 +51,30 @@ class Evaluator:
 
     def __init__(self, model: Any, quadrature: Quadrature, size: int) -> None:
         self.model, self.quadrature, self.size = model, quadrature, size
-        laws = [leaf for leaf in jax.tree.leaves(model, lambda leaf: isinstance(leaf, Law)) if isinstance(leaf, Law)]
-        self._ages = quadrature.mesh(*map(quadrature.quantiles, laws)) if laws else None
+        # The keys for which never is a limit. An evaluator that knows an age to stand for it has none.
+        own_never = type(self).never is not Evaluator.never
+        self.open_keys = [] if own_never else [name for name, key in self.keys.items() if key.high == math.inf]
+        if not own_never:
+            self._ages, self._mesh = _ages_of(model, quadrature)
         self.prepare()
 
     def prepare(self) -> None:
         """Work out, once, whatever does not depend on the policy."""
 
     def cycle(self, policy: Policy) -> Cycle:
-        """One cycle under `policy`. Never comes as an age that is past the end of every law in the model."""
+        """One cycle under `policy`. Never comes as ever larger ages, from which the search takes the limit."""
         raise NotImplementedError
 
     def integral(self, function: Callable[[Array], Array]) -> Curve:
         """t ↦ ∫₀ᵗ function, for an elementwise function of age that is as smooth as the model's laws."""
-        return self._mesh.integral(function(self._mesh.ages))
+        return horizon.integral(self._mesh, function(self._mesh.ages))
 
     def landmarks(self, name: str) -> Array:
         """Sorted values of a key, closest where the objective changes fastest. The scan spreads its points alike."""
         key = self.keys[name]
-        return jnp.linspace(key.low, key.high, 2) if math.isfinite(key.high) else self._mesh.edges[1:]
+        if math.isfinite(key.high):
+            return jnp.linspace(key.low, key.high, 2)
+        return max(key.low, 0) + jnp.geomspace(1, 1e4, 64) if key.whole else self._ages
 
     @staticmethod
     def play(model: Any, policy: Policy, key: Array) -> tuple[Scalar, Scalar]:
@@ -107,14 +113,19 @@ class Evaluator:
         return {}
 
     def never(self) -> Scalar:
-        """The age that stands for never in `cycle`."""
-        return math.inf if self._ages is None else self._ages.edges[-1]
+        """The age that stands for never in `cycle` or, for `open_keys`, from which its limit is sought."""
+        return self._ages[-1]
 
-    @property
-    def _mesh(self) -> Mesh:
-        if self._ages is None:
-            raise InputError(type(self).__name__, "has no law to take ages from; give each Key a finite high")
-        return self._ages
+
+def _ages_of(model: Any, quadrature: Quadrature) -> tuple[Array, Mesh]:
+    """Ages that span the model's laws, or else its numbers; and a mesh on them that goes on far beyond."""
+    laws = [leaf for leaf in jax.tree.leaves(model, lambda leaf: isinstance(leaf, Law)) if isinstance(leaf, Law)]
+    if laws:
+        mesh = quadrature.mesh(*map(quadrature.quantiles, laws))
+        return mesh.edges[1:], horizon.extended(mesh, quadrature.nodes)
+    ages = horizon.spanning(model)
+    edges = jnp.geomspace(ages[0], ages[-1], 96 * quadrature.splits)
+    return ages, horizon.extended(Mesh(jnp.pad(edges, (1, 0)), quadrature.nodes), quadrature.nodes)
 
 
 def survival(law: Law, age: Scalar, given: Scalar) -> Array:

@@ -1,6 +1,6 @@
 """The global search over a few keys: scan a grid, polish a start in every band of it, then step the whole numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -12,19 +12,21 @@ from jax import Array, lax
 
 from overhaul.policies.renewal.evaluator import Cycle, Evaluator, Policy
 from overhaul.policies.renewal.task import Task
+from overhaul.solvers.search.never import SETTLED, cycle_at, limit_of
 from overhaul.solvers.search.polish import Polished, polish
 from overhaul.solvers.search.scan import TIE, Best, dips, grid, held_back, ranked, spacing
 
 _BANDS = 8  # of each key's range, beside its two bounds
 _GLANCE, _STEPS = 6, 100  # of Newton's method: to rank starts that are polished again later, and to settle
 _ROUNDS = 1000
+_MOST_WHOLE = 1e15  # a float tells whole numbers apart up to here
+_BEYOND = np.geomspace(1, 1e30, 121)  # multiples of a key's last landmark, among which a far optimum is sought
 _NEAR = 0.02  # the share by which a start with coarse whole numbers may trail the best, and yet win
 
 
 def cycle_of(evaluator: Evaluator, policy: Policy) -> Cycle:
     """The evaluator's cycle, for a policy that may say never."""
-    never = evaluator.never()
-    return evaluator.cycle({name: jnp.where(value == jnp.inf, never, value) for name, value in policy.items()})
+    return limit_of(evaluator, policy).cycle
 
 
 def sign_of(evaluator: Evaluator) -> float:
@@ -35,14 +37,16 @@ def sign_of(evaluator: Evaluator) -> float:
 def search(evaluator: Evaluator, task: Task) -> Best:
     """The best policy within the task's bounds."""
     box = _Box(evaluator, task)
-    costs = box.table(box.grids)
+    costs = box.table(box.grids, box.rough_cost)
     starts = jnp.concatenate([box.starts(costs, axis) for axis in range(costs.ndim)])
+    if box.open:
+        starts = jnp.concatenate([starts, *(box.far_start(costs, axis)[None] for axis in box.open)])
     if box.whole and box.smooth:
         found = jax.vmap(partial(box.polish, steps=_GLANCE, relaxed=True))(starts)
         found = lax.map(box.climb_if, (box.finalists(found.cost), found))
     else:
         found = jax.vmap(box.climb if box.whole else box.polish)(starts)
-    point, _, slack = jax.tree.map(lambda values: values[jnp.argmin(found.cost)], found)
+    point, _, slack = box.or_never(jax.tree.map(lambda values: values[jnp.argmin(found.cost)], found))
     policy = dict(zip(box.names, point, strict=True))
     on_bound = {
         name: held_back(evaluator.keys[name], policy[name], values[0], values[-1])
@@ -75,21 +79,24 @@ class _Box:
         self.whole = [axis for axis, name in enumerate(self.names) if name in task.whole]
         self.smooth = [axis for axis, name in enumerate(self.names) if name not in task.whole]
         self.relaxed = [axis for axis in self.whole if evaluator.keys[self.names[axis]].smooth]
+        self.open = [self.names.index(name) for name in evaluator.open_keys]
         self.grids = [
             grid(key, evaluator.landmarks(name), task.values[name], name in task.whole)
             for name, key in evaluator.keys.items()
         ]
         self.low, self.high = (jnp.stack([values[end] for values in self.grids]) for end in (0, -1))
-        self.cost = jax.jit(self._cost)  # traced once
+        self.cost = jax.jit(partial(self._cost, partial(cycle_of, evaluator)))  # traced once
+        # The scan only picks starts, so one age may stand for never there.
+        at_one_age = partial(self._cost, partial(cycle_at, evaluator, never=evaluator.never()))
+        self.rough_cost = jax.jit(at_one_age) if self.open else self.cost
 
-    def _cost(self, *point: Array) -> Array:
-        cycle = cycle_of(self.evaluator, dict(zip(self.names, point, strict=True)))
+    def _cost(self, cycle_under: Callable[[Policy], Cycle], *point: Array) -> Array:
+        cycle = cycle_under(dict(zip(self.names, point, strict=True)))
         simple = [(value == jnp.inf) | (value == low) for value, low in zip(point, self.low, strict=True)]
         return ranked(sign_of(self.evaluator) * sum(cycle.amounts) / jnp.asarray(cycle.length), sum(simple, 0.0))
 
-    def table(self, values: Sequence[Array]) -> Array:
+    def table(self, values: Sequence[Array], cost: Callable[..., Array]) -> Array:
         """The cost at all combinations. The maps nest, so each step runs only for the keys that it depends on."""
-        cost = self.cost
         for axis in reversed(range(len(values))):
             if values[axis].ndim:
                 cost = jax.vmap(cost, tuple(0 if other == axis else None for other in range(len(values))))
@@ -110,12 +117,33 @@ class _Box:
         indices = [*others[:axis], chosen, *others[axis:]]
         return jnp.stack([values[index] for values, index in zip(self.grids, indices, strict=True)], axis=1)
 
+    def far_start(self, costs: Array, axis: int) -> Array:
+        """The best point past one key's landmarks, with the other keys as the scan found best at its upper bound."""
+        start: Array = self.starts(costs, axis)[-1]
+        ages = jnp.clip(self.evaluator.landmarks(self.names[axis])[-1] * _BEYOND, self.low[axis], self.high[axis])
+        ages = jnp.round(jnp.minimum(ages, _MOST_WHOLE)) if axis in self.whole else ages
+        ages = jnp.append(ages, self.high[axis])
+        line = self.table([ages if other == axis else value for other, value in enumerate(start)], self.cost)
+        # Once the objective has settled, what still moves it is rounding.
+        settled = jnp.cumsum(jnp.abs(jnp.diff(line, prepend=jnp.nan)) <= SETTLED * jnp.abs(line)) > 0
+        best = jnp.argmin(jnp.where(settled.at[-1].set(False), jnp.inf, line))
+        return start.at[axis].set(ages[best])
+
+    def or_never(self, best: Polished) -> Polished:
+        """With never for each key that the polish only chased toward it."""
+        for axis in self.open:
+            point = best.point.at[axis].set(self.high[axis])
+            other = Polished(point, self.cost(*point), best.slack)
+            best = jax.tree.map(partial(jnp.where, other.cost < best.cost), other, best)
+        return best
+
     def finalists(self, costs: Array) -> Array:
         """Whether each polished start is the best, or is a near rival in another valley along some key."""
         ends, best = np.cumsum([0, *(min(len(values), _BANDS + 2) for values in self.grids)]), costs.min()
         rivals = jnp.stack([start + dips(costs[start:end], 2) for start, end in pairwise(ends)]).ravel()
         near = costs <= best + _NEAR * jnp.maximum(jnp.abs(best), jnp.median(costs) - best)
-        chosen = (jnp.arange(len(costs))[:, None] == rivals).any(axis=1) & near
+        far = np.arange(len(costs)) >= ends[-1]
+        chosen = ((jnp.arange(len(costs))[:, None] == rivals).any(axis=1) | far) & near
         repeated = jnp.tril(chosen & (jnp.abs(costs - costs[:, None]) <= TIE * jnp.abs(best)), -1).any(axis=1)
         return chosen & ~repeated
 
@@ -127,7 +155,7 @@ class _Box:
 
         def table(values: Sequence[Array]) -> Array:
             given = dict(zip(axes, values, strict=True))
-            return self.table([given.get(axis, value) for axis, value in enumerate(point)])
+            return self.table([given.get(axis, value) for axis, value in enumerate(point)], self.cost)
 
         found = polish(table, point[axes], self.spacing(point)[axes], self.low[axes], self.high[axes], steps)
         return found._replace(point=point.at[axes].set(found.point))
@@ -144,13 +172,16 @@ class _Box:
         moves = np.array(list(product(*([0, -1, 1] if axis in self.whole else [0] for axis in range(len(start))))))
 
         def advance(state: _Climb) -> _Climb:
-            near = jax.vmap(self.polish)(jnp.clip(state.best.point + moves * state.strides, self.low, self.high))
+            near = jax.vmap(self.polish)(jnp.clip(state.best.point + moves * state.strides, self.low, high))
             moved = near.cost.min() < near.cost[0] - TIE / 100 * jnp.abs(near.cost[0])
             best = jax.tree.map(lambda values: values[jnp.where(moved, near.cost.argmin(), 0)], near)
             shorter = jnp.where(state.strides.max() > 1, jnp.ceil(state.strides / 2), 0.0)
-            return _Climb(best, jnp.where(moved, state.strides, shorter), state.round + 1)
+            longer = jnp.where(endless & (best.point > state.best.point), 2 * state.strides, state.strides)
+            return _Climb(best, jnp.where(moved, longer, shorter), state.round + 1)
 
         whole, close = moves.any(axis=0), np.isin(np.arange(len(start)), self.relaxed)
+        endless = whole & np.isin(np.arange(len(start)), self.open)  # such a key may have any way to go
+        high = jnp.where(endless & (start < jnp.inf), jnp.minimum(self.high, _MOST_WHOLE), self.high)
         start = jnp.where(whole, jnp.round(start), start)
         strides = jnp.where(close, 1.0, jnp.maximum(jnp.floor(self.spacing(start) / 2), 1.0)) * whole
         first = _Climb(Polished(start, jnp.zeros(()), jnp.zeros(())), strides, jnp.zeros((), int))

@@ -19,6 +19,7 @@ from overhaul.policies.renewal.structures import Additive, Periodic, Staged
 from overhaul.policies.renewal.task import Task
 from overhaul.solvers.runtime.method import Found, Layout, Method, Player, Variable
 from overhaul.solvers.search import box, periods, terms
+from overhaul.solvers.search.never import limit_of
 from overhaul.solvers.search.scan import TIE, Best
 
 MOST_KEYS, MOST_POINTS = 5, 20_000_000  # of a scan
@@ -56,12 +57,12 @@ class Pricing(Method):
 
     def priced(self, evaluator: Evaluator, policy: Policy, slack: Scalar, rival: Scalar | None = None) -> Found:
         """The result for a policy. A search's `slack` adds to its error, as does the gap to a `rival` objective."""
-        cycle = box.cycle_of(evaluator, policy)
+        cycle, unsettled, endless = limit_of(evaluator, policy)
         rough = cycle if rival is not None else box.cycle_of(self.evaluator(evaluator.model, rough=True), policy)
         components = jnp.array(cycle.amounts, float) / cycle.length
         objective, turnover = components.sum(), jnp.abs(components).sum()
         second = sum(rough.amounts) / rough.length if rival is None else rival
-        error = jnp.abs(objective - second) + slack + 10 * TIE * turnover
+        error = jnp.abs(objective - second) + slack + unsettled + 10 * TIE * turnover
         found = {
             **_shown(evaluator.keys, policy),
             **cycle.extras,
@@ -69,7 +70,7 @@ class Pricing(Method):
             "objective_error": error,
             "components": components,
             # An integral that does not converge depends on how far the quadrature reaches.
-            "cycle_length": jnp.where(cycle.length > 1.1 * rough.length, jnp.inf, cycle.length),
+            "cycle_length": jnp.where(endless | (cycle.length > 1.1 * rough.length), jnp.inf, cycle.length),
             "converged": error <= 0.1 * turnover,
             # A profit near 0 is a small difference of large parts, and is judged by their size.
             "accurate": error <= self.tolerance * jnp.maximum(jnp.abs(objective), 0.1 * turnover),
