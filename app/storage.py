@@ -9,6 +9,7 @@ import xarray as xr
 
 from overhaul.control.errors import InputError, in_file
 from overhaul.files import write_whole
+from overhaul.labels import restored, storable
 from overhaul.results import FORMAT_VERSION
 from overhaul.spreadsheets import SPREADSHEETS
 
@@ -21,7 +22,8 @@ def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
         raise InputError(str(path), "is a name for a Zarr store, which only sweep writes; end the name with .nc")
     if writer := SPREADSHEETS.get(Path(path).suffix.lower()):
         return write_whole(path, writer(result))
-    sealed = result.drop_encoding().assign_attrs(overhaul_format=FORMAT_VERSION, checksum=_checksum(result))
+    plain = storable(result)
+    sealed = plain.assign_attrs(overhaul_format=FORMAT_VERSION, checksum=_checksum(plain))
     return write_whole(path, sealed.to_netcdf(engine="h5netcdf"))
 
 
@@ -41,7 +43,7 @@ def open_result(path: str | PathLike[str]) -> xr.Dataset:
                 "", f"has format {version}, and this release reads up to {FORMAT_VERSION}; upgrade overhaul"
             )
         checksum = result.attrs.pop("checksum", None)
-        if checksum is not None and checksum != _checksum(result):
+        if checksum is not None and checksum != _checksum(storable(result)):
             raise InputError("", "was damaged or changed after it was saved; make it again, or open it with xarray")
         return result
 
@@ -55,7 +57,7 @@ def _read(path: Path) -> xr.Dataset:
         return open_store(path)
     try:
         with xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as stored:
-            return stored.load()
+            return restored(stored.load())
     except Exception as error:  # HDF5 reports damage through many types
         raise InputError("", f"is damaged or is not a NetCDF result ({error!s:.100}); make it again") from None
 

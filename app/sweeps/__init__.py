@@ -113,14 +113,15 @@ def _in_store(
 
     check_target(path, (".zarr",))
     store = Store(path, fingerprint(points.grid, attrs, frame.details))
+    shape = store.chunk_shape(shape)
     work = list(_prepared(points, frame, shape))  # the store's shapes depend on every point
-    store.begin(frame, shape, attrs)
-    work = [(chunk, groups) for chunk, groups in work if not store.has(chunk)]
-    with progress(sum(math.prod(_shape(chunk)) for chunk, _ in work)) as advance:
-        for chunk, results in solved(work, frame.details, client):
-            store.write(chunk, frame.filled(_shape(chunk), results))
-            advance(math.prod(_shape(chunk)))
-    return store.finish()
+    with store.writing(frame, shape, attrs):
+        work = [(chunk, groups) for chunk, groups in work if not store.has(chunk)]
+        with progress(sum(math.prod(_shape(chunk)) for chunk, _ in work)) as advance:
+            for chunk, results in solved(work, frame.details, client):
+                store.write(chunk, frame.filled(_shape(chunk), results))
+                advance(math.prod(_shape(chunk)))
+        return store.finish()
 
 
 def _warn(status: np.ndarray, fault: InputError | None) -> None:

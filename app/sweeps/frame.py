@@ -105,4 +105,5 @@ class Frame:
         }
         variables["status"] = xr.Variable(dims, arrays["status"], dict(STATUS_ATTRS))
         coords: dict[Any, Any] = {dim: np.array(list(labels)) for dim, labels in self.labels.items()}
-        return xr.Dataset(variables, {**self.grid.keys.variables, **coords}, {**attrs, **self.attrs})
+        varied = self.grid.keys.set_coords(self.grid.names).coords
+        return xr.Dataset(variables, varied, {**attrs, **self.attrs}).assign_coords(coords)

@@ -1,5 +1,6 @@
 """Who solves the chunks: threads on this machine's cores and devices, or a Dask cluster."""
 
+import pickle
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ from typing import Any
 
 import jax
 
+from overhaul.control.errors import InputError
 from overhaul.solvers.runtime.batch import Group
 from overhaul.solvers.runtime.compiled import cores
 from overhaul.sweeps.frame import Solved, solve_chunk
@@ -17,16 +19,17 @@ def solved(work: Iterable[tuple[Chunk, list[Group]]], details: bool, client: Any
     """Each chunk's results as they come. Only a few chunks are under way at once, which bounds the memory."""
     workers = max(jax.local_device_count(), cores() if jax.default_backend() == "cpu" else 1)
     executor = ThreadPoolExecutor(workers) if client is None else client.get_executor(pure=False)
-    running: dict[Future[Solved], Chunk] = {}
+    running: dict[Future[Any], Chunk] = {}
 
     def drain(down_to: int) -> Iterator[tuple[Chunk, Solved]]:
         while len(running) > down_to:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                yield running.pop(future), future.result() if client is None else _unsealed(future)
 
     try:
         for turn, (chunk, groups) in enumerate(work):
-            running[executor.submit(solve_chunk, groups, details, turn)] = chunk
+            task: Any = (solve_chunk, groups, details, turn) if client is None else _sealed(groups, details, turn)
+            running[executor.submit(*task)] = chunk
             # A cluster may grow while the sweep runs.
             yield from drain(2 * (workers if client is None else max(sum(client.nthreads().values()), 1)))
         yield from drain(0)
@@ -34,6 +37,36 @@ def solved(work: Iterable[tuple[Chunk, list[Group]]], details: bool, client: Any
         for future in running:
             future.cancel()
         executor.shutdown(wait=False)
+
+
+class _Errand:
+    """Unpickling this solves a chunk, and gives its results as a pickle."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _solve_to_bytes, self.arguments
+
+
+def _solve_to_bytes(groups: list[Group], details: bool, turn: int) -> bytes:
+    return pickle.dumps(solve_chunk(groups, details, turn))
+
+
+def _sealed(*arguments: Any) -> tuple[Any, bytes]:
+    """A task of nothing but bytes. A scheduler unpickles each task, and would else need this library and JAX."""
+    import cloudpickle
+
+    return pickle.loads, cloudpickle.dumps(_Errand(*arguments))
+
+
+def _unsealed(future: Future[bytes]) -> Solved:
+    try:
+        results: Solved = pickle.loads(future.result())
+    except ImportError as error:
+        remedy = "give each worker the same release of overhaul, and the modules of your model"
+        raise InputError("client", f"a worker cannot import {error.name}; {remedy}") from None
+    return results
 
 
 @contextmanager
