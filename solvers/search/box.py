@@ -119,7 +119,7 @@ class _Box:
 
     def far_start(self, costs: Array, axis: int) -> Array:
         """The best point past one key's landmarks, with the other keys as the scan found best at its upper bound."""
-        start: Array = self.starts(costs, axis)[-1]
+        start = self.starts(costs, axis)[-1]
         ages = jnp.clip(self.evaluator.landmarks(self.names[axis])[-1] * _BEYOND, self.low[axis], self.high[axis])
         ages = jnp.round(jnp.minimum(ages, _MOST_WHOLE)) if axis in self.whole else ages
         ages = jnp.append(ages, self.high[axis])
@@ -127,7 +127,7 @@ class _Box:
         # Once the objective has settled, what still moves it is rounding.
         settled = jnp.cumsum(jnp.abs(jnp.diff(line, prepend=jnp.nan)) <= SETTLED * jnp.abs(line)) > 0
         best = jnp.argmin(jnp.where(settled.at[-1].set(False), jnp.inf, line))
-        return start.at[axis].set(ages[best])
+        return jnp.where(np.arange(len(start)) == axis, ages[best], start)
 
     def or_never(self, best: Polished) -> Polished:
         """With never for each key that the polish only chased toward it."""
