@@ -27,6 +27,7 @@ from .control.laws.names import Lifetime as Lifetime
 from .control.model import Model as Model
 from .control.models.control_chart import ControlChart as ControlChart, Reactive as Reactive, Sampling as Sampling
 from .control.models.earning import Earning as Earning
+from .control.models.inspection import Check as Check, Inspection as Inspection
 from .control.models.lot_sizing import InstantJob as InstantJob, LotSizing as LotSizing
 from .control.models.operating_schedule import OperatingSchedule as OperatingSchedule, ScheduledPM as ScheduledPM
 from .control.models.quality_shift import QualityShift as QualityShift, QualityState as QualityState

@@ -6,18 +6,21 @@ from overhaul.control.errors import InputError
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.model import Model
 from overhaul.control.models.control_chart import ControlChart
+from overhaul.control.models.inspection import Inspection
 from overhaul.control.models.lot_sizing import LotSizing
 from overhaul.control.models.operating_schedule import OperatingSchedule
 from overhaul.control.models.quality_shift import QualityShift
 from overhaul.control.models.repair_replace import RepairReplace
 from overhaul.feedback import WithFeedback
 from overhaul.policies.models.control_chart.evaluator import Spaced
+from overhaul.policies.models.inspection.evaluator import Visits
 from overhaul.policies.models.lot_sizing.evaluator import Runs
 from overhaul.policies.models.operating_schedule.evaluator import Schedule
 from overhaul.policies.models.quality_shift.evaluator import TwoAges
 from overhaul.policies.renewal.evaluator import Evaluator
 from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.runtime.method import Form
+from overhaul.solvers.search.intervals import ByInterval
 from overhaul.solvers.search.renewal import Renewal
 
 
@@ -32,6 +35,7 @@ _LISTED: list[Kind] = [
     Kind(ControlChart, Renewal(Spaced)),
     Kind(LotSizing, Renewal(Runs)),
     Kind(OperatingSchedule, Renewal(Schedule)),
+    Kind(Inspection, ByInterval(Visits)),
 ]
 KINDS = {kind.model.kind: kind for kind in _LISTED}
 

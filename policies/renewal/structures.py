@@ -78,3 +78,18 @@ class Staged(Periodic):
     def stage(self, jobs: Array, longest: Array, ceiling: Array) -> Array:
         """The cost of a stage of 1 to `size` periods. It may be `inf` if above `ceiling`, or past `longest`."""
         raise NotImplementedError
+
+
+class Counted(Evaluator):
+    """A cost that depends on an interval and on a count of them, where one pass finds an interval's best count.
+
+    `keys` holds the interval and then the count. The interval may be `inf`.
+    """
+
+    def best_count(self, interval: Array, fewest: Scalar, most: Scalar, ceiling: Array) -> tuple[Array, Array]:
+        """The least cost at an interval, and its count. A cost that is above `ceiling` may be overstated."""
+        raise NotImplementedError
+
+    def corner_near(self, interval: Array) -> Array:
+        """The nearest interval at which the cost may have a corner."""
+        return jnp.zeros(())

@@ -1,0 +1,211 @@
+"""One life of an inspected part, followed from visit to visit. Every chance and time here is discounted to age 0.
+
+What a defect leads to depends only on its phase and on the visits since it came. So each interval's new defects
+are multiplied by one table of those fates, and added to what earlier defects have left pending. At each visit the
+running sum prices the policy that ends there, until no later end can be better.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from overhaul.control.keys.numbers import Scalar
+from overhaul.control.models.inspection import Inspection
+from overhaul.policies.models.inspection.phases import Panels, Phases, lasts
+from overhaul.policies.renewal.evaluator import Cycle
+from overhaul.policies.renewal.quadrature import Quadrature
+
+MOST_INSPECTIONS = 100_000
+
+
+class Tally(NamedTuple):
+    """What one life can expect: how many of each job, and how long it works and lies failed unseen."""
+
+    inspections: Scalar = 0.0
+    found: Scalar = 0.0
+    planned: Scalar = 0.0
+    failures: Scalar = 0.0
+    working: Scalar = 0.0
+    unseen: Scalar = 0.0
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+class Ending(NamedTuple):
+    """A count of inspections, with its objective and its tally."""
+
+    cost: Array
+    inspections: Array
+    tally: Tally
+
+
+class _Walk(NamedTuple):
+    """A life at one of its visits, if it is inspected there."""
+
+    visits: Array
+    tally: Tally
+    pending: Array  # the fates still to come of the defects so far, by visit
+    sound: Array  # the chance of no defect yet
+    alive: Array  # that, or a defect that has been missed
+    sound_time: Array  # ∫ sound, so far
+    easing: Array  # whether the defect's hazard has stopped rising
+    hazard: Array  # its growth over the last interval
+    best: Ending
+
+
+class Life:
+    """A model's part under one discount, which may be `None`. A defect is followed for `lags` visits."""
+
+    def __init__(self, model: Inspection, discount: Scalar | None, quadrature: Quadrature, lags: int) -> None:
+        self.model, self.discount, self.lags = model, discount, lags
+        self.rate = 0.0 if discount is None else discount
+        self.panels, self.negligible = Panels(model, discount, quadrature), 1e-9 if quadrature.rough else 1e-10
+        self.sound_time, self.warning_time = (
+            law.expectation() if discount is None else law.discounted_time(discount)
+            for law in (model.defect, model.warning)
+        )
+        self.jobs = [(job.outlay(discount), job.time(discount)) for job in (model.pm, model.replacement)]
+
+    def cycle(self, tally: Tally) -> Cycle:
+        """The costs and the length. A life's discount factor is 1 - ρ length, so ρ length divides a discounted cost."""
+        (pm_cost, pm_time), (failure_cost, failure_time) = self.jobs
+        pms, failures = tally.found + tally.planned, tally.failures
+        hidden_rate = 0.0 if self.model.hidden_cost_rate is None else self.model.hidden_cost_rate
+        inspections = self.model.inspection.cost * tally.inspections
+        length = tally.working + tally.unseen + pm_time * pms + failure_time * failures
+        amounts = [inspections, pm_cost * pms, failure_cost * failures, hidden_rate * tally.unseen]
+        return Cycle(amounts, length * self._per_time)
+
+    @property
+    def _per_time(self) -> Scalar:
+        return 1.0 if self.discount is None else self.discount
+
+    def cost(self, tally: Tally) -> Array:
+        """The objective."""
+        amounts, length, _ = self.cycle(tally)
+        return jnp.asarray(sum(amounts) / length)
+
+    def left_alone(self) -> Tally:
+        """Run to failure. A hidden failure is then never mended."""
+        working = self.sound_time + (1 - self.rate * self.sound_time) * self.warning_time
+        fails = 1 - self.rate * working
+        if not self.model.hidden:
+            return Tally(failures=fails, working=working)
+        return Tally(working=working, unseen=1e100 * working if self.discount is None else fails / self.discount)
+
+    def best(self, interval: Array, fewest: Scalar, most: Scalar, ceiling: Scalar = jnp.inf) -> Ending:
+        """The best count from `fewest` to `most` at a finite interval, if it costs less than `ceiling`."""
+        phases = self.panels.phases(interval)
+        fates = self._fates(phases, interval)
+
+        def going_on(walk: _Walk) -> Array:
+            beaten = self._cannot_beat(walk, interval, jnp.minimum(walk.best.cost, ceiling))
+            return (walk.visits <= jnp.minimum(most, MOST_INSPECTIONS)) & ~self._spent(walk, interval, most) & ~beaten
+
+        def advance(walk: _Walk) -> _Walk:
+            after, ended = self._next_visit(walk, phases, fates, interval)
+            cost = jnp.where(walk.visits >= fewest, self.cost(ended), jnp.inf)
+            return after._replace(best=_better(walk.best, Ending(cost, walk.visits, ended), 0.0))
+
+        zero, one, nothing = jnp.zeros(()), jnp.ones(()), Tally(*jnp.zeros(6))
+        unpriced = Ending(jnp.array(jnp.inf), zero, nothing)
+        new = _Walk(zero, nothing, jnp.zeros(fates.shape[:2]), one, one, zero, jnp.array(False), zero, unpriced)
+        last = lax.while_loop(going_on, advance, new)
+        endless = self._for_ever(last, phases, fates, interval)
+        reached = (last.visits <= most) & (self._spent(last, interval, most) | (last.visits > MOST_INSPECTIONS))
+        cost = jnp.where(reached, self.cost(endless), jnp.inf)
+        return _better(last.best, Ending(cost, jnp.asarray(most, float), endless), 10 * self.negligible)
+
+    def _fates(self, phases: Phases, interval: Array) -> Array:
+        """By fate, visit and phase, for one defect.
+
+        The fates are to be there at that visit; and since the visit before, to work, to fail, and to lie failed.
+        """
+        lags = jnp.arange(self.lags)[:, None, None]
+        times = (lags + phases.nodes) * interval
+        missed = jnp.cumprod(jnp.where(lags == 0, 1.0, 1 - self.model.inspection.detection), axis=0)
+        # A defect that outlasts the table fails, so that too short a table never flatters a policy.
+        unfailed = jnp.where(lags < self.lags - 1, lasts(self.model.warning, times), 0.0)
+        factor = jnp.exp(-self.rate * times)
+        working = jnp.diff(interval * phases.integral(unfailed * factor), axis=0, prepend=0.0)
+        if self.model.hidden:
+            before = jnp.concatenate([jnp.ones_like(unfailed[:1]), unfailed[:-1]])
+            elapsed = jnp.diff(self._worth(times), axis=0, prepend=0.0)
+            failed, unseen = (before - unfailed) * factor, before * elapsed - working
+        else:
+            failed, unseen = -jnp.diff(unfailed * factor, axis=0, prepend=1.0) - self.rate * working, 0 * working
+        return (missed * jnp.stack([unfailed * factor, working, failed, unseen])).reshape(4, self.lags, -1)
+
+    def _next_visit(self, walk: _Walk, phases: Phases, fates: Array, interval: Array) -> tuple[_Walk, Tally]:
+        """The life after one more inspection, and its tally if it is instead replaced unseen at that visit."""
+        defect, start = self.model.defect, walk.visits * interval
+        to_defect = (1 - phases.nodes) * interval
+        chances = phases.chances(defect, interval, walk.visits) * jnp.exp(-self.rate * start)
+        pending = walk.pending + fates @ (chances * jnp.exp(-self.rate * to_defect)).ravel()
+        defective, working, failed, unseen = pending[:, 0]
+        levels = defect.cumulative_hazard(jnp.stack([walk.visits, walk.visits + 1]) * interval)
+        stays_sound = jnp.exp(-levels[1] - self.rate * start)
+        sound, hazard = stays_sound * jnp.exp(-self.rate * interval), levels[1] - levels[0]
+        sound_time = stays_sound * self._worth(interval) + jnp.sum(chances * self._worth(to_defect))
+        tally = walk.tally.plus(Tally(failures=failed, working=sound_time + working, unseen=unseen))
+        inspected = self._inspected(sound, defective, failed)
+        after = _Walk(
+            visits=walk.visits + 1,
+            tally=tally.plus(inspected),
+            pending=jnp.pad(pending[:, 1:], ((0, 0), (0, 1))),
+            sound=sound,
+            alive=sound + defective - inspected.found,
+            sound_time=walk.sound_time + sound_time,
+            easing=(hazard > 0) & (hazard <= walk.hazard * (1 + 1e-9)),
+            hazard=hazard,
+            best=walk.best,
+        )
+        return after, tally.plus(Tally(planned=sound + defective))
+
+    def _worth(self, time: Array) -> Array:
+        """∫ exp(-ρt) from 0 to `time`."""
+        return time if self.discount is None else -jnp.expm1(-self.discount * time) / self.discount
+
+    def _inspected(self, sound: Array, defective: Array, failed: Array) -> Tally:
+        inspections = sound + defective + (failed if self.model.hidden else 0.0)
+        return Tally(inspections=inspections, found=self.model.inspection.detection * defective)
+
+    def _spent(self, walk: _Walk, interval: Array, most: Scalar) -> Array:
+        """Whether `_for_ever` may take over. In a long tail its error is far below alive / visits²."""
+        few = walk.alive < jnp.minimum(100 * self.negligible * walk.visits**2, 0.01)
+        in_tail = few & walk.easing & (most == jnp.inf)
+        return in_tail | (walk.alive * (1 + walk.visits * interval / self.sound_time) < self.negligible)
+
+    def _for_ever(self, walk: _Walk, phases: Phases, fates: Array, interval: Array) -> Tally:
+        """The tally with no last inspection. Euler and Maclaurin's formula sums the intervals that are left."""
+        time_left = jnp.where(walk.sound > 1e-30, self.sound_time - walk.sound_time, 0.0)
+        slope = jnp.minimum(walk.hazard + self.rate * interval, 1.0) * walk.sound
+        defects = walk.sound - self.rate * time_left
+        chances = defects * phases.weights * (1 + slope / jnp.maximum(walk.sound, 1e-300) * (phases.nodes - 0.5))
+        defective, working, failed, unseen = jnp.sum(walk.pending + fates @ chances.ravel(), axis=1)
+        sound = time_left / interval - walk.sound / 2 + slope / 12
+        rest = Tally(failures=failed, working=time_left + working, unseen=unseen)
+        return walk.tally.plus(rest).plus(self._inspected(sound, defective, failed))
+
+    def _cannot_beat(self, walk: _Walk, interval: Array, objective: Array) -> Array:
+        """Whether cost - objective × length must end above 0, however the life goes on.
+
+        It has yet to pay for one job, and for an inspection after each interval but its last.
+        """
+        amounts, length, _ = self.cycle(walk.tally)
+        rate = objective * self._per_time
+        job = jnp.minimum(*(cost - rate * time for cost, time in self.jobs))
+        gain = rate + self.rate * job  # of each unit of time by which that job is put off
+        net_gain = jnp.maximum(gain - self.model.inspection.cost * jnp.exp(-self.rate * interval) / interval, 0.0)
+        time_left = self.sound_time - walk.sound_time + walk.pending[1].sum() + walk.sound * self.warning_time
+        excess = sum(amounts) - objective * length + walk.alive * (job - gain * interval) - net_gain * time_left
+        return jnp.asarray(excess > 1e-7 * objective * length)
+
+
+def _better(old: Ending, new: Ending, tie: float) -> Ending:
+    wins = new.cost < old.cost * (1 + tie)
+    chosen: Ending = jax.tree.map(lambda a, b: jnp.where(wins, a, b), new, old)
+    return chosen

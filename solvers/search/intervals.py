@@ -1,0 +1,95 @@
+"""The global search over an interval, each with its best count: scan, then keep halving the most promising cell.
+
+The least of many smooth costs has corners, but they point upwards. So between two intervals it cannot fall below
+the cheaper one by more than c h²/8, where h is their distance and c the greatest curvature of any one count's cost.
+That is unknown, so the steps take turns with several (Jones, Perttunen and Stuckman's DIRECT): a large one looks
+for a narrow valley anywhere, and a small one closes in on the best. Corners that point downwards become cell ends.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from overhaul.policies.renewal.structures import Counted
+from overhaul.policies.renewal.task import Task
+from overhaul.solvers.runtime.method import Method
+from overhaul.solvers.search.renewal import Renewal, Search, _Strategy
+from overhaul.solvers.search.scan import Best, grid, held_back
+
+_CURVATURES = np.tile([100.0, 10.0, 2.0, 1e-3], 30)  # of log cost against log interval, for each step
+_SHOWN = 1.5  # costs are exact up to this multiple of the best so far, for the figure
+_FINEST = 1e-9  # of cells, so that rounding never chooses between their ends
+_TIE = 1e-9  # within which never wins
+
+
+class _Tried(NamedTuple):
+    """In order of the interval. The places that are still free come last, and cost `inf`."""
+
+    intervals: Array
+    costs: Array
+    counts: Array
+
+
+def search(evaluator: Counted, task: Task) -> Best:
+    """The best interval and count within the task's bounds."""
+    (name, key), (count_name, count_key) = evaluator.keys.items()
+    scan, (fewest, most) = grid(key, evaluator.landmarks(name), task.values[name]), task.values[count_name]
+    curvatures = jnp.concatenate([jnp.zeros(len(scan)), _CURVATURES])
+
+    def step(number: Array, tried: _Tried) -> _Tried:
+        # The scan goes downwards, as short intervals take long to price unless a good cost rules them out.
+        scanned = scan[jnp.maximum(len(scan) - 1 - number, 0)]
+        interval = jnp.where(number < len(scan), scanned, _split(evaluator, tried, curvatures[number]))
+        cost, count = evaluator.best_count(interval, fewest, most, _SHOWN * tried.costs.min())
+        return _with(tried, _Tried(interval, jnp.where(jnp.isnan(cost), jnp.inf, cost), count))
+
+    tried = lax.fori_loop(0, len(curvatures), step, _Tried(*jnp.full((3, len(curvatures)), jnp.inf)))
+    best = jnp.argmin(tried.costs * jnp.where(tried.intervals == jnp.inf, 1 - _TIE, 1.0))
+    interval, cost, count = (values[best] for values in tried)
+    on_bound = {
+        name: held_back(key, interval, scan[0], scan[-1]),
+        count_name: held_back(count_key, count, fewest, most),
+    }
+    beside = _widths(tried)[jnp.maximum(best - np.arange(2), 0)].min()
+    exact = jnp.where(tried.costs <= _SHOWN * cost, tried.costs, jnp.inf)
+    seen = {"scanned_value": tried.intervals, "scanned_objective": exact}
+    return Best({name: interval, count_name: count}, on_bound, cost * _CURVATURES.max() * beside**2 / 8, seen)
+
+
+def _widths(tried: _Tried) -> Array:
+    """Of each cell, in the logarithm of the interval; 0 for one that ends at `inf`."""
+    return jnp.where(tried.intervals[1:] < jnp.inf, jnp.diff(jnp.log(tried.intervals)), 0.0)
+
+
+def _split(evaluator: Counted, tried: _Tried, curvature: Array) -> Array:
+    """The middle of the cell in which the cost may be least, or a corner inside it."""
+    widths = _widths(tried)
+    above_best = jnp.log(jnp.minimum(tried.costs[:-1], tried.costs[1:]) / tried.costs.min())
+    cell = jnp.argmin(jnp.where(widths > _FINEST, above_best - curvature * widths**2 / 8, jnp.inf))
+    low, high = tried.intervals[cell], tried.intervals[cell + 1]
+    middle = low * jnp.exp(widths[cell] / 2)
+    corner = evaluator.corner_near(middle)
+    return jnp.where((low < corner) & (corner < high), corner, middle)
+
+
+def _with(tried: _Tried, new: _Tried) -> _Tried:
+    """One more, in its place."""
+    places, place = np.arange(len(tried.costs)), jnp.sum(tried.intervals < new.intervals)
+    moved = (jnp.where(places > place, jnp.roll(values, 1), values) for values in tried)
+    return _Tried(*(jnp.where(places == place, value, values) for value, values in zip(new, moved, strict=True)))
+
+
+class _Search(Search):
+    @property
+    def strategy(self) -> _Strategy:
+        return _Strategy(Counted, search, ("scanned",))
+
+
+class ByInterval(Renewal):
+    """The form of a model whose evaluator is `Counted`."""
+
+    def solver(self, model: Any, options: Mapping[str, Any]) -> Method:
+        return _Search(**vars(super().solver(model, options)))
