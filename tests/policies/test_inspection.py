@@ -101,7 +101,7 @@ def test_a_policy_costs_what_a_double_quadrature_gives(hidden, rng):
 @given(generators)
 def test_the_simulation_agrees(hidden, rng):
     model = random_part(rng, hidden).updated({"replacement.cost": 60})
-    interval = model.defect.scale * between(rng, 0.03, 1)
+    interval = model.defect.scale * between(rng, 0.25, 1)  # long enough for the runs to meet defects
     for policy in ((interval, 3), (interval, np.inf), (np.inf, 0)):
         assert_simulates(model, price(model, *policy), runs=50_000)
 
