@@ -4,6 +4,7 @@
 """
 
 import ast
+import gc
 from importlib import import_module
 from pathlib import Path
 
@@ -14,11 +15,22 @@ _SHOWN = {"control": "control.laws", "export": "export"}  # the manual shows a c
 __all__ = sorted(_HOMES)
 
 
+def _imported(module: str) -> object:
+    """With the garbage collector paused, which would spend a sixth of the time on walking what is imported."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return import_module(f"{__name__}.{module}")
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def __getattr__(name: str) -> object:
     if name in _HOMES:
-        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        globals()[name] = getattr(_imported(_HOMES[name]), name)
     elif name in _SHOWN:
-        import_module(f"{__name__}.{_SHOWN[name]}")
+        _imported(_SHOWN[name])
     else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return globals()[name]

@@ -7,15 +7,11 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 # Compiling is most of the tests' time, so they and the processes that they start share one cache, and leave the
-# machine code unoptimised. The test of the command with no home runs as a user's would.
-COMPILING = {
-    "jax_compilation_cache_dir": str(Path(__file__).parents[1] / "build" / "compiled"),
-    "jax_persistent_cache_min_compile_time_secs": 0.2,
-    "jax_disable_most_optimizations": True,
-}
-for name, value in COMPILING.items():
-    jax.config.update(name, value)
-    os.environ[name.upper()] = str(value)
+# machine code unoptimised. The tests of the cache, and of the command with no home, run as a user's would.
+os.environ.setdefault("OVERHAUL_CACHE", str(Path(__file__).parents[1] / "build" / "kernels"))
+os.environ.setdefault("OVERHAUL_COMPILE", "quick")
+jax.config.update("jax_disable_most_optimizations", True)  # for what the tests jit themselves
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "True"
 
 seeded = {"deadline": None, "derandomize": True, "database": None, "suppress_health_check": list(HealthCheck)}
 seeded["phases"] = [Phase.explicit, Phase.generate]  # examples are seeds, which shrinking makes no simpler

@@ -6,10 +6,8 @@ its like, which load at their first use, and imports anything else that is heavy
 
 import atexit
 import gc
-import os
 import sys
 import warnings
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -60,18 +58,6 @@ def _overhaul(
     """
 
 
-def _cache_compilations() -> None:
-    """Keep compiled kernels between runs, where there is a folder to write to."""
-    try:
-        given = os.environ.get("JAX_COMPILATION_CACHE_DIR")
-        folder = given or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "overhaul"
-        Path(folder).mkdir(parents=True, exist_ok=True, mode=0o700)
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
-        os.environ.update(JAX_COMPILATION_CACHE_DIR=str(folder), JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0")
-
-
 def _say(label: str, message: object) -> None:
     from overhaul.reports.parts import printable
 
@@ -95,7 +81,9 @@ def main() -> None:
     """Set up the process, which the library itself never does, and run."""
     gc.set_threshold(500_000)  # else the collector walks every imported module again and again,
     atexit.register(gc.freeze)  # and once more at exit
-    _cache_compilations()
+    if "sweep" not in sys.argv:
+        # Where Dask is installed, xarray spends half a second on importing it. Only a sweep has a use for it.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     warnings.showwarning = _warn
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

@@ -26,7 +26,6 @@ from overhaul.sweeps.frame import Frame
 from overhaul.sweeps.points import Chunk, Grid
 
 try:
-    import dask.array
     import numcodecs
     import zarr
 
@@ -189,6 +188,8 @@ class Store:
 @contextmanager
 def _laid_out(path: Path, frame: Frame, chunk_shape: tuple[int, ...], attrs: dict[str, Any]) -> Iterator[Path]:
     """A store with all points pending, under a temporary name beside `path`."""
+    import dask.array  # late, as reading a store does without it
+
     empty = storable(frame.dataset(frame.blank(frame.grid.shape, Status.PENDING, dask.array.full), attrs))
     layout: dict[Any, Any] = {name: {"compressors": [numcodecs.Zlib(1)]} for name in empty.variables}
     for name in frame.fields:

@@ -11,6 +11,7 @@ import jax
 from overhaul.control.errors import InputError
 from overhaul.solvers.runtime.batch import Group
 from overhaul.solvers.runtime.compiled import cores
+from overhaul.solvers.runtime.waiting import on_terminal, shown_by
 from overhaul.sweeps.frame import Solved, solve_chunk
 from overhaul.sweeps.points import Chunk
 
@@ -72,15 +73,14 @@ def _unsealed(future: Future[bytes]) -> Solved:
 @contextmanager
 def progress(points: int) -> Iterator[Callable[[int], None]]:
     """A bar on standard error, if that is a terminal. Call what it yields with the number of points just done."""
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    if not console.file.isatty():
+    if not on_terminal():
         yield lambda done: None
         return
+    from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    columns, console = (*Progress.get_default_columns(), MofNCompleteColumn()), Console(stderr=True)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
         task = bar.add_task("solving", total=points)
-        yield lambda done: bar.advance(task, done)
+        with shown_by(lambda text: bar.update(task, description=text.partition(" (")[0] or "solving")):
+            yield lambda done: bar.advance(task, done)

@@ -1,4 +1,6 @@
 """What runs every solver.
 
-`method` is the interface, `driver` runs one solve and `batch` many, and `compiled` holds all that is special to XLA.
+`method` is the interface, `driver` runs one solve and `batch` many. They call kernels through `compiled`.
+Below that, a `kernel` decides how hard to compile, and `executables` does it; `identity` and `folder` keep the
+result between runs. `waiting` tells a terminal of any of it that takes long.
 """

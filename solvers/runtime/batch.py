@@ -11,8 +11,10 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from overhaul.solvers.runtime.compiled import Kernel, Structure, pack
-from overhaul.solvers.runtime.driver import may_improve, status_of
+from overhaul.solvers.runtime.driver import may_improve, run, status_of
+from overhaul.solvers.runtime.identity import remembered
 from overhaul.solvers.runtime.method import Arrays, Found, Layout
+from overhaul.solvers.runtime.waiting import doing
 
 
 class Group(NamedTuple):
@@ -66,7 +68,8 @@ def solve_batch(structure: Structure, plan: Plan, numbers: Array, count: Array) 
     def one(row: Array) -> Found:
         model, method = structure.filled(row)
         found = method.run(model)
-        return {name: found[name] for name in (*plan.names, "converged", "accurate")}
+        hints = [name for name in found if name.startswith("_hint")]  # for the choice of a finer method
+        return {name: found[name] for name in (*plan.names, *hints, "converged", "accurate")}
 
     @jax.jit
     def side_by_side(rows: Array) -> Found:
@@ -84,21 +87,21 @@ def solve_batch(structure: Structure, plan: Plan, numbers: Array, count: Array) 
     return results
 
 
-_kernel = Kernel(solve_batch, static=2)
+_kernel = Kernel(solve_batch, static=2, heavy=lambda *_: True)  # so all chunks of a sweep come from one code
 
 
 @lru_cache(maxsize=256)
 def shapes_of(structure: Structure, names: tuple[str, ...]) -> dict[str, Any]:
     """The shape and type of one point's outputs, without solving it."""
-
-    def one(row: Array) -> Found:
-        model, method = structure.filled(row)
-        found: Found = method.run(model)
-        return found
-
     with jax.enable_x64(True):
-        shapes = jax.eval_shape(one, np.zeros(sum(int(np.prod(shape)) for shape in structure.shapes)))
-    return {name: shapes[name] for name in names}
+        shapes = remembered(_shapes, structure, structure)
+    return {name: jax.ShapeDtypeStruct(*shapes[name]) for name in names}
+
+
+def _shapes(structure: Structure) -> dict[str, tuple[tuple[int, ...], Any]]:
+    with doing("tracing the model"):
+        shapes = jax.eval_shape(lambda row: run(*structure.filled(row)), np.zeros(structure.size))
+    return {name: (like.shape, like.dtype) for name, like in shapes.items() if hasattr(like, "shape")}
 
 
 def solve_group(group: Group, names: tuple[str, ...], device: Any) -> Iterator[tuple[NDArray[np.intp], Arrays]]:

@@ -1,5 +1,6 @@
 """Running kernels: float64 in a scope, one compilation for each structure, and tight loops on the CPU."""
 
+import math
 import os
 from collections.abc import Callable
 from functools import lru_cache
@@ -10,6 +11,10 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from overhaul.solvers.runtime.identity import remembered
+from overhaul.solvers.runtime.kernel import Kernel as Kernel
+from overhaul.solvers.runtime.method import Method
+
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
     from jax.interpreters.partial_eval import dce_jaxpr_consts
@@ -17,6 +22,7 @@ except ImportError:  # experimental: without it loops are slower, and results th
     set_xla_metadata = None  # type: ignore[assignment]
 
 T = TypeVar("T")
+_HEAVY = 200_000  # states of a method, past which one solve on quick code takes longer than compiling well
 
 
 class Structure(NamedTuple):
@@ -25,11 +31,16 @@ class Structure(NamedTuple):
     tree: Any
     shapes: tuple[tuple[int, ...], ...]
 
+    @property
+    def size(self) -> int:
+        """How many numbers it holds."""
+        return sum(map(math.prod, self.shapes))
+
     def filled(self, numbers: Any) -> Any:
         """The pytree that `pack` took apart."""
         leaves, start = [], 0
         for shape in self.shapes:
-            size = int(np.prod(shape))
+            size = math.prod(shape)
             leaves.append(numbers[start : start + size].reshape(shape) if shape else numbers[start])
             start += size
         return jax.tree.unflatten(self.tree, leaves)
@@ -43,39 +54,16 @@ def pack(tree: Any) -> tuple[Structure, NDArray[np.float64]]:
     return Structure(definition, tuple(map(np.shape, leaves))), np.concatenate([*map(np.ravel, leaves)], dtype=float)
 
 
-# Kernels are long runs of small operations. On the CPU they go twice as fast on one thread, and compile a third
-# faster with the older emitters. These options hold for one compilation, and change no global flag.
-_CPU_OPTIONS = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_use_fusion_emitters": False,
-}
-
-
-class Kernel:
-    """`jax.jit` of a function whose first arguments are static, with the options above if this XLA knows them."""
-
-    def __init__(self, function: Callable[..., Any], static: int) -> None:
-        self._tuned = jax.jit(function, static_argnums=range(static), compiler_options=_CPU_OPTIONS)
-        self._plain = jax.jit(function, static_argnums=range(static))
-
-    def __call__(self, *arguments: Any) -> Any:
-        with jax.enable_x64(True):
-            try:
-                results = self._tuned(*arguments)
-            except jax.errors.JaxRuntimeError as error:
-                if "option" not in str(error):
-                    raise
-                self._tuned = self._plain
-                results = self._plain(*arguments)
-            return jax.tree.map(np.asarray, results)
-
-
 def _unpacked(function: Callable[..., T], structure: Structure, numbers: Array) -> T:
     return function(*structure.filled(numbers))
 
 
-_kernel = Kernel(_unpacked, static=2)
+def _is_heavy(_function: Any, structure: Structure) -> bool:
+    arguments = structure.filled(np.zeros(structure.size))
+    return any(argument.states() > _HEAVY for argument in arguments if isinstance(argument, Method))
+
+
+_kernel = Kernel(_unpacked, static=2, heavy=_is_heavy)
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -89,11 +77,12 @@ def cores() -> int:
 
 
 def per_structure(function: Callable[..., T], *arguments: Any) -> T:
-    """`function(*arguments)`, remembered by their structure. Its answer must depend on no float."""
-    answers = _answers(function, jax.tree.structure(arguments))
+    """`function(*arguments)`, remembered by their structure, between runs too. It must depend on no float."""
+    structure = jax.tree.structure(arguments)
+    answers = _answers(function, structure)
     if not answers:
         with jax.enable_x64(True):
-            answers.append(function(*arguments))
+            answers.append(remembered(function, structure, *arguments))
     answer: T = answers[0]
     return answer
 

@@ -142,7 +142,7 @@ class _Box:
         ends, best = np.cumsum([0, *(min(len(values), _BANDS + 2) for values in self.grids)]), costs.min()
         rivals = jnp.stack([start + dips(costs[start:end], 2) for start, end in pairwise(ends)]).ravel()
         near = costs <= best + _NEAR * jnp.maximum(jnp.abs(best), jnp.median(costs) - best)
-        far = np.arange(len(costs)) >= ends[-1]
+        far = jnp.arange(len(costs)) >= int(ends[-1])
         chosen = ((jnp.arange(len(costs))[:, None] == rivals).any(axis=1) | far) & near
         repeated = jnp.tril(chosen & (jnp.abs(costs - costs[:, None]) <= TIE * jnp.abs(best)), -1).any(axis=1)
         return chosen & ~repeated

@@ -111,6 +111,12 @@ class Search(Pricing):
     def strategy(self) -> _Strategy:
         return next(strategy for strategy in _STRATEGIES if issubclass(self.task.evaluator, strategy.structure))
 
+    def states(self) -> int:
+        evaluator = self.task.evaluator
+        if issubclass(evaluator, Periodic):
+            return 512 * self.task.size
+        return max(super().states(), math.prod(key.points for key in evaluator.keys.values()) // 10)
+
     def run(self, model: Any) -> Found:
         evaluator = self.evaluator(model)
         best = self.strategy.search(evaluator, self.task)

@@ -1,0 +1,126 @@
+"""From a function to machine code: loaded if it was kept, or else compiled, quickly or well.
+
+Machine code is kept under a digest of its traced program, so it is right whatever made that program. For the
+library's own models a second entry leads from the request straight to that digest, and nothing is traced.
+"""
+
+import re
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+
+from overhaul.solvers.runtime import folder, identity
+from overhaul.solvers.runtime.waiting import doing
+
+# Kernels are long runs of small operations. On the CPU they go twice as fast on one thread, and compile a third
+# faster with the older emitters. These options hold for one compilation, and change no global flag.
+_WELL: dict[str, Any] = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
+}
+# With these too, a kernel compiles in a third of the time, and runs two to eight times as long.
+_QUICKLY = _WELL | {
+    "xla_backend_optimization_level": 0,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+_refused: set[str] = set()  # the options that this XLA does not know
+
+_CALLS_OUT = re.compile(r"custom_call @(?!mhlo\.|Sharding)")  # to code that only lowering makes ready, as LAPACK
+
+
+class Executable(NamedTuple):
+    """Machine code, from a flat list of arrays to another, which `outputs` gives its structure."""
+
+    run: Callable[..., Sequence[Any]]
+    outputs: Any
+    program: str  # its digest
+    well: bool
+    seconds: float  # that it took to compile
+
+
+def executable(function: Callable[..., Any], arrays: Sequence[Any], name: str | None, well: bool) -> Executable:
+    """The best machine code at hand for `function(*arrays)`, which `identity` calls `name`."""
+    with doing("loading the solver"):
+        if (known := identity.recall(name)) and (kept := _loaded(known[0], known[1], well)):
+            return kept
+    with doing("optimising the solver" if well else "compiling the solver"):
+        lowered, outputs = _lowered(function, arrays)
+        text = lowered.as_text()
+        constants = _constants(lowered) if "jax.const" in text else []
+        program = identity.digest(text, constants, identity.setting(), _QUICKLY)
+        if constants is None or "callback" in text:  # a callback leads into this very process
+            return _compiled(lowered, program, outputs, well, keep=False)
+        if not _CALLS_OUT.search(text):
+            identity.note(name, (program, outputs))
+        return _loaded(program, outputs, well) or _compiled(lowered, program, outputs, well or _slow(program))
+
+
+def note_slow(program: str) -> None:
+    """Have later processes compile this program well."""
+    folder.write(f"{program}-slow", True)
+
+
+def _slow(program: str) -> bool:
+    return bool(folder.read(f"{program}-slow"))
+
+
+def _lowered(function: Callable[..., Any], arrays: Sequence[Any]) -> tuple[Any, Any]:
+    structures = []
+
+    def kernel(*arrays: Any) -> list[Any]:
+        leaves, structure = jax.tree.flatten(function(*arrays))
+        structures.append(structure)
+        return leaves
+
+    return jax.jit(kernel, keep_unused=True).lower(*arrays), structures[0]
+
+
+def _constants(lowered: Any) -> list[Any] | None:
+    """The arrays that a newer JAX keeps beside a program's text, or None if they cannot be read."""
+    with suppress(Exception):
+        return [identity.described(np.asarray(constant)) for constant in lowered._lowering.const_args] or None
+    return None
+
+
+def _key(program: str, well: bool) -> str:
+    return f"{program}-{'well' if well else 'quick'}"
+
+
+def _loaded(program: str, outputs: Any, only_well: bool) -> Executable | None:
+    for well in (True,) if only_well or _slow(program) else (True, False):
+        if entry := folder.read(_key(program, well)):
+            ((code, inputs, results), seconds), device = entry, identity.default_device()
+            with suppress(Exception):  # it is then compiled again, and replaced
+                run = serialize_executable.deserialize_and_load(code, inputs, results, device.client, [device])
+                return Executable(run, outputs, program, well, seconds)
+    return None
+
+
+def _compiled(lowered: Any, program: str, outputs: Any, well: bool, keep: bool = True) -> Executable:
+    start = time.perf_counter()
+    run = _with_known_options(lowered, _WELL if well else _QUICKLY)
+    seconds = time.perf_counter() - start
+    if keep and folder.location():
+        with suppress(Exception):  # not every backend can. Nor can the CPU's, once a kernel with a sort has run.
+            folder.write(_key(program, well), (serialize_executable.serialize(run), seconds))
+    return Executable(run, outputs, program, well, seconds)
+
+
+def _with_known_options(lowered: Any, options: dict[str, Any]) -> Any:
+    """XLA names the first option that it refuses, before it does any work."""
+    while True:
+        known = {name: value for name, value in options.items() if name not in _refused}
+        try:
+            return lowered.compile(known)
+        except jax.errors.JaxRuntimeError as error:
+            named = {name for name in known if name in str(error)}
+            if not named and not (known and "option" in str(error)):
+                raise
+            _refused.update(named or known)

@@ -1,0 +1,86 @@
+"""A function that is compiled once for each structure: quickly at first, and well once that pays."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from overhaul.solvers.runtime import identity
+from overhaul.solvers.runtime.executables import Executable, executable, note_slow
+from overhaul.solvers.runtime.waiting import doing
+
+# Quick code is replaced once it has run for this share of the time that it took to compile. That is soon, as the
+# better code is kept for all later runs.
+_WORN = 0.25
+_SETTINGS: Any = jax.config
+EFFORT = "OVERHAUL_COMPILE"
+"""The environment variable that, as `quick` or `well`, settles how every kernel is compiled."""
+
+
+class Kernel:
+    """Like `jax.jit` of a function whose first arguments are static; in float64, with NumPy arrays for results.
+
+    `heavy` says, from the static arguments, whether a call will take so long that quick code would be a loss.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], static: int, heavy: Callable[..., bool] = lambda *_: False
+    ) -> None:
+        self._function, self._static, self._heavy = function, static, heavy
+        self._instance = lru_cache(maxsize=512)(self._new_instance)
+        self._lock = threading.Lock()
+
+    def __call__(self, *arguments: Any) -> Any:
+        with jax.enable_x64(True):
+            static, traced = arguments[: self._static], arguments[self._static :]
+            if _SETTINGS.jax_disable_jit or _SETTINGS.jax_debug_nans:  # someone is debugging a model
+                return jax.tree.map(np.asarray, jax.jit(partial(self._function, *static))(*jax.device_put(traced)))
+            leaves, tree = jax.tree.flatten(traced)
+            arrays = [np.asarray(leaf) for leaf in leaves]
+            types = tuple((array.shape, array.dtype.str) for array in arrays)
+            with self._lock:
+                instance = self._instance(static, tree, types, _SETTINGS.jax_default_device)
+            return instance(arrays)
+
+    def _new_instance(self, static: tuple[Any, ...], tree: Any, types: Any, _device: Any) -> "_Instance":
+        def flat(*arrays: Any) -> Any:
+            return self._function(*static, *jax.tree.unflatten(tree, arrays))
+
+        return _Instance(flat, (self._function, static, tree, types), partial(self._heavy, *static))
+
+
+class _Instance:
+    """A kernel for one structure, on one device."""
+
+    def __init__(self, function: Callable[..., Any], request: Any, heavy: Callable[[], bool]) -> None:
+        self._function, self._request, self._heavy = function, request, heavy
+        self._code: Executable | None = None
+        self._lock, self._seconds_run = threading.Lock(), 0.0
+
+    def __call__(self, arrays: Sequence[Any]) -> Any:
+        code = self._ready(arrays)
+        start = time.perf_counter()
+        with doing("solving"):
+            results = [np.asarray(result) for result in code.run(*arrays)]
+        if not code.well:
+            seconds = time.perf_counter() - start
+            self._seconds_run += seconds
+            if seconds > code.seconds and os.environ.get(EFFORT) != "quick":
+                note_slow(code.program)
+        return jax.tree.unflatten(code.outputs, results)
+
+    def _ready(self, arrays: Sequence[Any]) -> Executable:
+        with self._lock:
+            if self._code is None:
+                effort = os.environ.get(EFFORT)
+                well = effort == "well" or (effort != "quick" and self._heavy())
+                self._code = executable(self._function, arrays, identity.name_of(*self._request), well)
+            elif self._seconds_run > _WORN * self._code.seconds and os.environ.get(EFFORT) != "quick":
+                self._code = executable(self._function, arrays, identity.name_of(*self._request), well=True)
+                self._seconds_run = 0.0
+            return self._code
