@@ -1,35 +1,38 @@
-"""Lifetime laws from failure records, on their own or for a model file."""
+"""Laws from records, and the tables of a model that they make."""
 
 import json
 from collections.abc import Mapping
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from overhaul.control.errors import InputError, within
-from overhaul.control.keys.spec import changed
-from overhaul.control.laws.names import LIFETIME_LAWS
-from overhaul.records.fitting.ranking import Fitting, fit_records
+from overhaul.control.errors import InputError, suggestion
+from overhaul.control.laws.names import LAWS
+from overhaul.records.fitting.draws import Candidate
+from overhaul.records.fitting.result import fit_records
+from overhaul.records.options import Fitting
+from overhaul.records.tables.numerals import identity
 from overhaul.results import FORMAT_VERSION
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
+LAW_KEYS = {key for law in LAWS.values() for key in law.model_fields} | {"shape_rate", "sha256"}
+"""The keys by which a table may give its law."""
 
 
-def fit(records: "str | PathLike[str] | DataFrame", law: str | None = None, **options: Any) -> xr.Dataset:
-    """Fit a lifetime law to failure records, by maximum likelihood.
+def fit(records: Any, law: str | dict[str, str] | None = None, **options: Any) -> xr.Dataset:
+    """Fit a lifetime law to failure records, or a gamma process to readings of wear, by maximum likelihood.
 
     Args:
-        records: A lifetime table or an event log, as a CSV, TSV or xlsx file or a pandas `DataFrame`.
-        law: The law's name. Without it, all are fitted, and the result is that of the lowest AIC.
-        **options: `confidence`; for an event log, `age_kept` and `pm_age_kept`; and for reading the table,
+        records: A lifetime table, an event log or a table of readings, as a CSV, TSV or xlsx file or a pandas
+            `DataFrame`; or a list of such. An item may be a dict with the `file` and options of its own.
+        law: The law's name, or names by failure mode. Without it, the result is the law of the lowest AIC.
+        **options: Of the fit: `confidence`, `fixed`, `covariates` and `effect`. Of a log: `age_kept`, `pm_age_kept`
+            and `until`. Of the rows: `format`, `events`, `event`, `where` and `skip_incomplete`. Of the file:
             `columns`, `time_unit`, `date_order`, `decimal`, `sheet` and `encoding`.
 
     Returns:
         The `law` and its keys, `log_likelihood`, `aic`, `covariance`, the intervals `lower` and `upper`, and the
-        ranking along `candidate`.
+        ranking along `candidate`. The attributes `read` and `warnings` say how the table was read.
 
     Raises:
         InputError: A row is bad or ambiguous, or the likelihood has no maximum.
@@ -39,45 +42,62 @@ def fit(records: "str | PathLike[str] | DataFrame", law: str | None = None, **op
     return fit_records(records, fitting).assign_attrs(made_by)
 
 
-def lifetime_table(fitted: xr.Dataset) -> dict[str, Any]:
-    """A fit as the `[lifetime]` table of a model file."""
-    keys = [str(key) for key in fitted["parameter"].values if key != "age_kept"]
-    return {"law": str(fitted["law"].item()), **{key: float(fitted[key]) for key in keys}}
+def key_for(name: str) -> str:
+    """A mode's or a covariate's name as a key of a model, in which a dot would open a table."""
+    return name.replace(".", "_")
 
 
-def with_fitted_lifetime(keys: Mapping[str, Any], folder: Path) -> tuple[Mapping[str, Any], xr.Dataset | None]:
-    """A model file's keys with a fitted law in place of `lifetime.records`, and that fit; if it has records."""
-    lifetime = keys.get("lifetime")
-    if not isinstance(lifetime, dict) or "records" not in lifetime:
-        return keys, None
-    options = dict(lifetime)
-    path, held = options.pop("records"), _ages_kept(keys)
-    with within("lifetime"):
-        _check_pointer(path, options)
-        Fitting(**options)
-    fitted = fit(folder / path, **held | options)
-    # Records give the hazard against working time, and a log's likelihood takes every life as alike.
-    for key in ("age_speed", "lifetime_ratio")[: 1 + (fitted.attrs["records"] == "event log")]:
-        if keys.get(key, 1) != 1:
-            raise InputError(key, "must be 1 with these records, as their fit takes it to be; remove it")
-    changes: dict[str, Any] = {"lifetime": lifetime_table(fitted)}
-    if "age_kept" in fitted and isinstance(keys.get("repair"), dict):
-        changes["repair.age_kept"] = float(fitted["age_kept"])
-    return changed(dict(keys), changes), fitted
+def fitted_tables(candidate: Candidate, table: str, point: Any = None) -> dict[str, dict[str, Any]]:
+    """A candidate's tables by their dotted names: the one `table`, or one for each failure mode.
+
+    Their numbers are those at its maximum or, for a matrix with a `point` in each column, arrays.
+    """
+    tables = {}
+    for mode, coordinates, part in candidate.by_mode(candidate.point if point is None else point):
+        keys, coefficients = (
+            {key_for(key): value if np.ndim(value) else float(value) for key, value in each.items()}
+            for each in coordinates.table(part)
+        )
+        law = {} if "shape_rate" in keys else {"law": coordinates.law}
+        effects = {"effect": coordinates.effect, "coefficients": coefficients} if coefficients else {}
+        tables[f"failure_modes.{key_for(mode)}" if mode else table] = law | keys | effects
+    return tables
 
 
-def _check_pointer(path: Any, options: Mapping[str, Any]) -> None:
-    if not isinstance(path, str):
-        raise InputError("records", f'must be a path in quotes, such as "failures.csv", not {path!r:.60}')
-    for key in options:
-        if key != "law" and any(key in law.model_fields for law in LIFETIME_LAWS.values()):
-            raise InputError(key, "cannot be given together with records, from which it is fitted; keep one of them")
-        if key == "age_kept":
-            raise InputError(key, "belongs in [repair]; move it there")
+def table_name(fitted: xr.Dataset) -> str:
+    """The table of a model that a fit stands in for."""
+    return str(fitted.attrs.get("table", "wear" if "shape_rate" in fitted else "lifetime"))
 
 
-def _ages_kept(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """What the file says of repairs and PM holds in the fit too. A bad value is left for the model to name."""
-    tables = {"age_kept": keys.get("repair"), "pm_age_kept": keys.get("pm")}
-    given = {option: table.get("age_kept") for option, table in tables.items() if isinstance(table, dict)}
-    return {option: value for option, value in given.items() if isinstance(value, int | float) and 0 <= value <= 1}
+def table_at(keys: Mapping[str, Any], name: str) -> Mapping[str, Any]:
+    """The table with a dotted name, or an empty one."""
+    for key in name.split("."):
+        keys = keys[key] if isinstance(keys.get(key), Mapping) else {}
+    return keys
+
+
+def fitted_changes(keys: Mapping[str, Any], candidate: Candidate, table: str) -> dict[str, Any]:
+    """The changes that give a candidate's laws to a model with these `keys`. Its own keys, such as a `cost`, stay."""
+
+    def merged(old: Any, new: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: value for key, value in (old if isinstance(old, Mapping) else {}).items() if key not in LAW_KEYS
+        } | new
+
+    tables = fitted_tables(candidate, table)
+    changes: dict[str, Any]
+    if table in tables:
+        changes = {table: merged(table_at(keys, table), tables[table])}
+    else:
+        modes = {name.removeprefix("failure_modes."): new for name, new in tables.items()}
+        given = {identity(key_for(mode)): old for mode, old in table_at(keys, "failure_modes").items()}
+        for mode in given.keys() - set(map(identity, modes)):
+            raise InputError(f"failure_modes.{mode}", f"is not a mode in the records; {suggestion(mode, modes)}")
+        own = merged(table_at(keys, table), {})
+        changes = {
+            table: None,
+            "failure_modes": {mode: own | merged(given.get(identity(mode)), new) for mode, new in modes.items()},
+        }
+    if candidate.fits_age_kept and isinstance(keys.get("repair"), Mapping):
+        changes["repair.age_kept"] = float(candidate.point[-1])
+    return changes

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,13 +13,17 @@ from overhaul.control.errors import AccuracyWarning, InputError, SolveError
 from overhaul.control.keys.numbers import whole
 from overhaul.control.keys.spec import Spec
 from overhaul.control.model import Model
-from overhaul.fitting import lifetime_table
-from overhaul.records.fitting.draws import drawn_keys
+from overhaul.fitting import fitted_changes, fitted_tables, table_name
+from overhaul.limits import checked_fit, close_rivals, with_limits
+from overhaul.records.fitting.draws import Candidate, akaike_weights, candidates_of, shared_out
 from overhaul.records.tables.table import Floats
 from overhaul.results import policy_table
 from overhaul.solvers.runtime.driver import Status
 from overhaul.sweeps import swept
 from overhaul.sweeps.points import Grid, Points
+
+Outcomes = dict[str, Floats]
+"""By law: the best `objective` with its policy's keys, and the `regret` of the advised policy. NaN if unsolved."""
 
 
 class Draws(Spec):
@@ -33,64 +37,91 @@ def uncertainty(model: Model, fit: xr.Dataset | None, *, draws: int = 200, seed:
     """Solve a model with a fitted law, and again for many laws that the records leave possible.
 
     Args:
-        model: A model. The fitted keys replace its `lifetime` and, after an event log, its `repair.age_kept`.
+        model: A model. What was fitted replaces its `lifetime`, `failure_modes` or `wear` and, after an event log,
+            its `repair.age_kept`.
         fit: The result of `fit`, or a study's `fit`. Its `confidence` is that of the intervals.
-        draws: How many laws to draw from the fit.
+        draws: How many laws to draw. If the fit ranked several, each has its Akaike weight's share.
         seed: The same seed gives the same result.
         **options: As for `solve`.
 
     Returns:
-        The result of `solve`, with `<key>_lower` and `<key>_upper` for the objective and each policy key; and
-        `regret`, the mean over the draws of what that policy loses against the draw's own best one.
+        The result of `solve`, with `<key>_lower` and `<key>_upper` for the objective and each policy key;
+        `regret`, the mean over the draws of what that policy loses against the draw's own best one; and
+        `rival_<key>`, by `rival`, for what each law close to the best would advise.
     """
-    asked = Draws(draws=draws, seed=seed)
-    if not isinstance(fit, xr.Dataset) or "search" not in fit.attrs:
-        raise InputError("fit", 'is needed: give the result of fit, or write records = "failures.csv" in [lifetime]')
-    model, confidence = _with_fit(model, fit), float(fit["confidence"])
-    advised = solve(model, **options)
-    best, followed = _swept(model, _by_dotted_key(model, drawn_keys(fit, asked.draws, asked.seed)), advised, options)
-    loss = (followed - best["objective"]) * (1 if model.sense == "min" else -1)
-    scalars = {
-        "regret": (np.maximum(loss, 0).mean(), "expected loss from following this policy"),
-        "confidence": (confidence, "level of the intervals"),
-        "draws": (len(loss), "laws drawn from the fit and solved"),
-    }
-    found = advised.assign({name: ((), value, {"long_name": about}) for name, (value, about) in scalars.items()})
-    for name, values in best.items():
-        # Each end is one of the draws, since there is nothing halfway to never.
-        ordered = np.sort(values, axis=0).astype(advised[name].dtype)
-        cut = int((len(values) - 1) * (1 - confidence) / 2 + 1e-9)
-        for end, at in (("lower", cut), ("upper", -1 - cut)):
-            found[f"{name}_{end}"] = advised[name].dims, ordered[at], {"long_name": f"{end} end of {name}'s interval"}
-    return found.assign_attrs(task="uncertainty", options=json.dumps(json.loads(found.options) | asked.table()))
+    asked, fit = Draws(draws=draws, seed=seed), checked_fit(fit)
+    candidates, table = candidates_of(fit), table_name(fit)
+    if not isinstance(model, Model) or not hasattr(model, table.partition(".")[0]):
+        raise InputError("model", f"must be a model with a key {table}, for the fit to stand in for")
+    models = [model.updated(fitted_changes(model.table(), candidate, table)) for candidate in candidates]
+    advised, weights, rivals = solve(models[0], **options), akaike_weights(candidates), close_rivals(candidates)
+    outcomes = [
+        _outcomes(models[rank], _drawn(models[rank], candidates[rank], table, count, asked.seed), advised, options)
+        for rank, count in enumerate(shared_out(weights, asked.draws))
+        if count or rank < len(rivals)
+    ]
+    names = [name for name in outcomes[0] if all(name in each for each in outcomes)]
+    drawn = {name: np.concatenate([each[name][1:] for each in outcomes]) for name in names}
+    found = advised.assign(_intervals(drawn, advised, float(fit["confidence"])))
+    if len(rivals) > 1:
+        own = {name: np.array([each[name][0] for each in outcomes[: len(rivals)]]) for name in names}
+        found = found.assign(_rivals(own | {"weight": weights[: len(rivals)]}, advised))
+        found = found.assign_coords(rival=[rival.law for rival in rivals])
+    found = found.assign_attrs(task="uncertainty", options=json.dumps(json.loads(found.options) | asked.table()))
+    return with_limits(found, models[0], fit)
 
 
-def _by_dotted_key(model: Model, keys: Mapping[str, Any]) -> dict[str, Any]:
-    dotted = {f"lifetime.{key}": value for key, value in keys.items() if key != "age_kept"}
-    if "age_kept" in keys and getattr(model, "repair", None) is not None:
-        dotted["repair.age_kept"] = keys["age_kept"]
-    return dotted
+def _drawn(model: Model, candidate: Candidate, table: str, count: int, seed: int) -> dict[str, Floats]:
+    """Values by dotted key: those at the candidate's maximum, and then `count` draws."""
+    points = candidate.inside(np.column_stack([candidate.point, candidate.drawn(count, seed)]))
+    keys = dict(_varying(fitted_tables(candidate, table, points)))
+    repaired = candidate.fits_age_kept and getattr(model, "repair", None) is not None
+    return keys | ({"repair.age_kept": points[-1]} if repaired else {})
 
 
-def _with_fit(model: Model, fit: xr.Dataset) -> Model:
-    if not isinstance(model, Model) or not hasattr(model, "lifetime"):
-        raise InputError("model", "must be a model with a key lifetime, for the fit to stand in for")
-    estimates = dict(zip(fit["parameter"].values, fit["estimate"].values, strict=True))
-    return model.updated({"lifetime": lifetime_table(fit)}).updated(_by_dotted_key(model, estimates))
+def _varying(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, Floats]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _varying(value, f"{above}{key}.")
+        elif isinstance(value, np.ndarray):
+            yield above + key, value
 
 
-def _swept(
-    model: Model, drawn: Mapping[str, Floats], advised: xr.Dataset, options: Mapping[str, Any]
-) -> tuple[dict[str, Floats], Floats]:
-    """By draw: the best objective with its policy, and the objective of the advised policy."""
+def _outcomes(model: Model, drawn: Mapping[str, Floats], advised: xr.Dataset, options: Mapping[str, Any]) -> Outcomes:
     policy, grid = policy_table(advised), Grid({key: xr.DataArray(each, dims="draw") for key, each in drawn.items()})
     best, followed = (swept(Points(model, options, grid, given)) for given in (None, policy))
     solved = np.maximum(best["status"].values, followed["status"].values) <= Status.MISSED_TOLERANCE
-    _check_lost(int(np.sum(~solved)), grid.size)
+    loss = (followed["objective"].values - best["objective"].values) * (1 if model.sense == "min" else -1)
     counts = [str(name) for name in advised.data_vars if str(name).endswith("_after")]
     names = [name for name in ("objective", *policy, *counts) if name in best]
-    by_draw = {name: best[name].values[solved] for name in names if best[name].shape[1:] == advised[name].shape}
-    return by_draw, followed["objective"].values[solved]
+    found = {name: best[name].values for name in names if best[name].shape[1:] == advised[name].shape}
+    return found | {"regret": np.where(solved, np.maximum(loss, 0), np.nan)}
+
+
+def _intervals(drawn: Outcomes, advised: xr.Dataset, confidence: float) -> dict[str, Any]:
+    solved = ~np.isnan(regret := drawn.pop("regret"))
+    _check_lost(int(np.sum(~solved)), len(solved))
+    found: dict[str, Any] = {
+        "regret": ((), regret[solved].mean(), {"long_name": "expected loss from following this policy"}),
+        "confidence": ((), confidence, {"long_name": "level of the intervals"}),
+        "draws": ((), solved.sum(), {"long_name": "laws drawn from the fit and solved"}),
+    }
+    cut = int((solved.sum() - 1) * (1 - confidence) / 2 + 1e-9)
+    for name, values in drawn.items():
+        # Each end is one of the draws, since there is nothing halfway to never.
+        ordered = np.sort(values[solved], axis=0).astype(advised[name].dtype)
+        for end, at in (("lower", cut), ("upper", -1 - cut)):
+            found[f"{name}_{end}"] = advised[name].dims, ordered[at], {"long_name": f"{end} end of {name}'s interval"}
+    return found
+
+
+def _rivals(own: Outcomes, advised: xr.Dataset) -> dict[str, Any]:
+    about = {"weight": "Akaike weight", "regret": "loss from following the advice, if this law is true"}
+    dims = {name: advised[name].dims if name in advised else () for name in own}
+    return {
+        f"rival_{name}": (("rival", *dims[name]), values, {"long_name": about.get(name, f"{name} under this law")})
+        for name, values in own.items()
+    }
 
 
 def _check_lost(lost: int, draws: int) -> None:

@@ -1,7 +1,7 @@
 """Model files: TOML with the model's keys, and optional `[solver]` and `[policy]` tables."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -12,7 +12,6 @@ import xarray as xr
 from overhaul.control.errors import InputError, UnknownKeyError, in_file, suggestion
 from overhaul.control.keys.spec import changed
 from overhaul.control.model import Model
-from overhaul.fitting import with_fitted_lifetime
 from overhaul.kinds import KINDS
 from overhaul.records.tables.text import decode
 
@@ -27,7 +26,7 @@ class Study:
         model: The model.
         options: The `[solver]` table: keyword arguments for `solve` and `evaluate`.
         policy: The `[policy]` table, for `evaluate` and `simulate`; `None` if the file has none.
-        fit: The fit that gave the lifetime law, if `[lifetime]` points at `records`.
+        fit: The fit that gave a law, if a table such as `[lifetime]` points at `records`.
     """
 
     model: Model
@@ -47,21 +46,37 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
         InputError: The file is missing or wrong. The message names the file, the key and the remedy.
     """
     with in_file(path):
-        keys, fit = with_fitted_lifetime(changed(_read(Path(path)), changes or {}), Path(path).parent)
-        return replace(study_of(keys), fit=fit)
+        keys = changed(_read(Path(path)), changes or {})
+        if not (tables := list(_pointers(keys))):
+            return study_of(keys)
+        # Most files give their laws, and need not wait for the fitting code to load.
+        from overhaul.limits import warn_of_fit
+        from overhaul.pointers import with_fitted_table
+
+        keys, fit = with_fitted_table(keys, tables, Path(path).parent)
+        study = replace(study_of(keys), fit=fit)
+    warn_of_fit(fit, study.model)
+    return study
+
+
+def _pointers(keys: Mapping[str, Any], above: str = "") -> Iterator[str]:
+    """The dotted names of the tables that point at records."""
+    for key, table in keys.items():
+        if isinstance(table, dict) and key not in ("solver", "policy", "covariates"):
+            yield from [above + key] if "records" in table else _pointers(table, f"{above}{key}.")
 
 
 def study_of(keys: Mapping[str, Any]) -> Study:
     """The study that a file with these keys holds."""
     keys = dict(keys)
     name, options, policy = keys.pop("model", None), keys.pop("solver", {}), keys.pop("policy", None)
-    if not isinstance(name, str) or name not in KINDS:
+    if not isinstance(name, str) or name.lower() not in KINDS:
         fault = "is missing" if name is None else f"{name!r:.60} is not known"
         raise InputError("model", f"{fault}; {suggestion(name, KINDS)}")
     for key, table in (("solver", options), ("policy", {} if policy is None else policy)):
         if not isinstance(table, dict):
             raise InputError(key, f"must be a table of keys; write [{key}] above them")
-    kind = KINDS[name]
+    kind = KINDS[name.lower()]
     for key in keys.keys() - kind.model.model_fields:
         raise InputError(key, f"is not a known key; {suggestion(key, [*kind.model.model_fields, 'solver', 'policy'])}")
     model = kind.model(**keys)

@@ -1,4 +1,5 @@
-"""Failure records and fleets.
+"""Failure records, wear readings and fleets.
 
-`tables/` reads cells. `formats` turns a table into `runs`, to which `fitting/` fits laws; `fleets` reads a fleet.
+`tables/` reads cells. `formats/` turns tables into `runs`, to which `fitting/` fits laws, as `options` ask.
+`fleets` reads a fleet.
 """

@@ -1,32 +1,37 @@
-"""What records come down to: runs of a unit from one age to another, and how each one ended."""
+"""What records come down to: runs of a unit from one age to another and how each ended, or paths of wear."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from overhaul.records.tables.table import Flags, Floats
+from overhaul.records.tables.table import Flags, Floats, Whole
 
 SURVIVED, FAILED, FAILED_WITHIN = 0, 1, 2
+FAILURE, PM, REPLACEMENT, END = range(4)
+"""The events of a log, in the order in which those of one moment are taken."""
 
 
 class Runs(NamedTuple):
-    """`weight` units worked at age `start`, and survived to `end`, failed at `end`, or failed somewhere between."""
+    """`weight` units worked at age `start`, and survived to `end`, failed at `end`, or failed somewhere between.
+
+    `row` is the record that each run comes from, which has its covariates and its failure mode.
+    """
 
     start: Floats
     end: Floats
-    outcome: NDArray[np.int_]
+    outcome: Whole
     weight: Floats
+    row: Whole
 
-    def only(self, chosen: Flags | NDArray[np.int_]) -> "Runs":
+    def only(self, chosen: Flags | Whole) -> "Runs":
         """Some of the runs."""
-        return Runs(self.start[chosen], self.end[chosen], self.outcome[chosen], self.weight[chosen])
+        return Runs._make(field[chosen] for field in self)
 
     @property
     def failures(self) -> float:
         """The number of failures."""
-        return float(self.weight.sum(where=self.outcome != SURVIVED))
+        return float(self.weight @ (self.outcome != SURVIVED))
 
     @property
     def oldest(self) -> float:
@@ -45,33 +50,61 @@ class Runs(NamedTuple):
 
 def joined(*parts: Runs) -> Runs:
     """The runs of all the parts."""
-    return Runs(*map(np.concatenate, zip(*parts, strict=True)))
+    return Runs._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True)
 class Log:
-    """An event log, unit after unit: the working time before each event, and what the event was."""
+    """An event log, unit after unit.
 
+    Attributes:
+        time: When each event came, from its unit's installation, or else from the first moment that its age was known.
+        gap: The working time before it. Before a unit's `first` event, that time began at the age `time - gap`.
+        event: What it was.
+        count: How many such events came at that moment.
+    """
+
+    time: Floats
     gap: Floats
     first: Flags
-    failure: Flags
-    pm: Flags
+    event: Whole
+    count: Floats
 
     def runs(self, age_kept: float, pm_age_kept: float) -> Runs:
         """The runs between events, when a repair and a PM keep these parts of the age (Kijima II).
 
         The age at event i is endᵢ = keptᵢ endᵢ₋₁ + gapᵢ, with kept set by the event before.
         """
-        kept = np.roll(self.failure * age_kept + self.pm * pm_age_kept, 1) * ~self.first
-        end, carried, reach = self.gap.copy(), kept.copy(), 1
+        kept = np.roll(np.array([age_kept, pm_age_kept, 0.0, 1.0])[self.event] ** self.count, 1) * ~self.first
+        end, carried, reach = np.where(self.first, self.time, self.gap), kept.copy(), 1
         while carried.any():  # each pass doubles the number of earlier events that are summed
             end[reach:] += carried[reach:] * end[:-reach]
             carried[reach:] *= carried[:-reach].copy()
             reach *= 2
-        start = kept * np.roll(end, 1)
-        return Runs(start, start + self.gap, self.failure * FAILED, np.ones(len(end))).only(self.gap > 0)
+        start = np.where(self.first, self.time - self.gap, kept * np.roll(end, 1))
+        failures, worked, row = self.failures, self.gap > 0, np.arange(len(end))
+        runs = Runs(start, start + self.gap, (failures > 0) * FAILED, np.ones(len(end)), row).only(worked)
+        further = failures - worked  # the failures of one moment, after its first, end runs of no length
+        return joined(runs, Runs(end, end, np.full(len(end), FAILED), further, row).only(further > 0))
 
     @property
-    def shows_repairs(self) -> bool:
+    def failures(self) -> Floats:
+        """The failures at each event."""
+        return np.where(self.event == FAILURE, self.count, 0.0)
+
+    def shows_repairs(self, pm_age_kept: float) -> bool:
         """Whether any unit worked on after a repair, without which `age_kept` leaves no trace."""
-        return bool((self.runs(1.0, 1.0).start != self.runs(0.0, 1.0).start).any())
+        return bool((self.runs(1.0, pm_age_kept).start != self.runs(0.0, pm_age_kept).start).any())
+
+
+class Paths(NamedTuple):
+    """Readings of wear, unit after unit, which rise with time."""
+
+    time: Floats
+    reading: Floats
+    first: Flags
+
+    def increments(self) -> tuple[Floats, Floats]:
+        """The time, and the wear, from each reading of a unit to its next."""
+        follows = ~self.first[1:]
+        return np.diff(self.time)[follows], np.diff(self.reading)[follows]

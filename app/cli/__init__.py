@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from overhaul.cli import batches, models, records
+from overhaul.cli import batches, fleet, models, records
 from overhaul.control.errors import InputError, SolveError
 
 app = typer.Typer(
@@ -31,7 +31,7 @@ for command in (
     batches.sensitivity,
     batches.profile,
     records.fit,
-    records.advise,
+    fleet.advise,
     models.plot,
 ):
     app.command()(command)

@@ -34,7 +34,7 @@ def assignment(flag: str, text: str) -> tuple[str, str]:
     return key, value
 
 
-def _value(text: str) -> Any:
+def value_of(text: str) -> Any:
     """A TOML value or, as a shell strips quotes, a number in any spelling or a bare word."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -48,7 +48,7 @@ def _value(text: str) -> Any:
 def study_at(path: Path, changes: list[str] | None) -> "overhaul.Study":
     """The model file with the changes of `--set`."""
     pairs = (assignment("--set", change) for change in changes or [])
-    return overhaul.load(path, {key: _value(value) for key, value in pairs})
+    return overhaul.load(path, {key: value_of(value) for key, value in pairs})
 
 
 def picture(result: "xr.Dataset", path: Path, figure: str | None = None) -> bytes:
@@ -70,23 +70,30 @@ class Delivery:
     plot: Path | None = None
     json: bool = False
     formats: tuple[str, ...] = (".nc",)
+    figure: str | None = None
 
     def __post_init__(self) -> None:
         for path, suffixes in ((self.output, self.formats), (self.plot, PICTURES)):
             if path is not None:
                 check_target(path, suffixes)
+        if self.figure is not None and self.plot is None:
+            raise InputError("--figure", "needs a file to draw in; add --plot OUT.png")
 
     def __call__(self, result: "xr.Dataset") -> None:
         from overhaul.reports import show
         from overhaul.reports.as_json import as_json
+        from overhaul.reports.parts import preface
 
         if self.plot is not None:
-            write_whole(self.plot, picture(result, self.plot))
+            write_whole(self.plot, picture(result, self.plot, self.figure))
         if self.output is not None:
             overhaul.save(result, self.output)
         if self.json:
-            print(as_json(result))
+            told = {key: result.attrs[key] for key in ("read", "fitted", "warnings") if key in result.attrs}
+            print(as_json(result.assign(told)))
         else:
+            for line in preface(result) if result.attrs.get("task") == "solve" else ():  # other reports have their own
+                print(line)
             show(result)
         if "status" in result and result["status"].values.all():
             raise typer.Exit(1)

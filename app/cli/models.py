@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,9 @@ import overhaul
 from overhaul.cli.common import PICTURES, Changes, Delivery, Json, ModelFile, Output, Plot, picture, study_at
 from overhaul.control.errors import InputError, in_file, suggestion
 from overhaul.files import check_target, write_whole
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The example to print.")] = None) -> None:
@@ -32,7 +35,7 @@ def solve(
     path: ModelFile,
     changes: Changes = None,
     uncertainty: Annotated[
-        bool, typer.Option("--uncertainty", help="If [lifetime] points at records, add intervals and the regret.")
+        bool, typer.Option("--uncertainty", help="If the file points at records, add intervals and the regret.")
     ] = False,
     output: Output = None,
     plot: Plot = None,
@@ -44,8 +47,16 @@ def solve(
         if uncertainty:
             result = overhaul.uncertainty(study.model, study.fit, **study.options)
         else:
-            result = overhaul.solve(study.model, **study.options)
+            result = _with_limits(overhaul.solve(study.model, **study.options), study)
     deliver(result)
+
+
+def _with_limits(result: "xr.Dataset", study: "overhaul.Study") -> "xr.Dataset":
+    if study.fit is None:
+        return result
+    from overhaul.limits import with_limits
+
+    return with_limits(result, study.model, study.fit)
 
 
 def evaluate(

@@ -1,4 +1,4 @@
-"""The commands that read records."""
+"""The command that fits records, and the flags of every command that reads a table."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import overhaul
-from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Output, Plot, study_at
-from overhaul.control.errors import InputError, in_file
+from overhaul.cli.common import Delivery, Json, Output, Plot, value_of
+from overhaul.control.errors import InputError
 
 Columns = Annotated[
     list[str] | None,
@@ -20,23 +20,70 @@ Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a 
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="A legacy code page, such as cp1251.")]
 
 
+def _repeating(flag: str, metavar: str, about: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{about} May repeat.")
+
+
 def mapped(columns: list[str] | None) -> dict[str, Any] | None:
-    """The headings that `--column` gives, by name."""
-    headings = {}
-    for text in columns or []:
-        name, _, heading = (part.strip() for part in text.partition("="))
-        if not name or not heading:
-            raise InputError("--column", f"{text!r} is not NAME=HEADING; write it as in --column time=Hours")
-        headings[name] = heading
-    return headings or None
+    """The headings that `--column` gives, by name. An empty one says that there is no such column."""
+    return dict(_pair("--column", text, "time=Hours") for text in columns or []) or None
+
+
+def _pair(flag: str, text: str, example: str, last: bool = False) -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in (text.rpartition if last else text.partition)("="))
+    if not name or not equals:
+        raise InputError(flag, f"{text!r} is not NAME=VALUE; write it as in {flag} {example}")
+    return name, value
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def _selection(flags: dict[str, list[str]]) -> dict[str, Any]:
+    """The options that a file may have of its own."""
+    where: dict[str, list[str]] = {}
+    for heading, value in (_pair("--where", text, "component=seal") for text in flags["where"]):
+        where.setdefault(heading, []).append(value)
+    codes = (_pair("--events", text, "PM01=failure,replacement", last=True) for text in flags["events"])
+    events = {code: _words(words) for code, words in codes}
+    event = [word for text in flags["event"] for word in _words(text)]
+    options = {"columns": mapped(flags["columns"]), "events": events, "event": event, "where": where}
+    return {option: value for option, value in options.items() if value}
+
+
+def _by_file(paths: list[Path], flags: dict[str, list[str] | None]) -> list[dict[str, Any]]:
+    """The options for all files, and then each file's own: those that start with its name and a colon."""
+    owned: list[dict[str, list[str]]] = [{flag: [] for flag in flags} for _ in range(1 + len(paths))]
+    for flag, texts in flags.items():
+        for text in texts or []:
+            starts = [(place, f"{name}:") for place, path in enumerate(paths, 1) for name in (path, path.name)]
+            place, start = next(((place, start) for place, start in starts if text.startswith(start)), (0, ""))
+            owned[place][flag].append(text.removeprefix(start))
+    return list(map(_selection, owned))
 
 
 def fit(
-    path: Annotated[Path, typer.Argument(metavar="RECORDS.csv", help="A lifetime table or an event log.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="RECORDS.csv...", help="One table, or several read as one.")],
     law: Annotated[str | None, typer.Option(metavar="NAME", help="One law, such as weibull; or rank all.")] = None,
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
+    fixed: Annotated[list[str] | None, _repeating("--fixed", "KEY=VALUE", "Hold a key, as in shape=2.5.")] = None,
+    covariates: Annotated[list[str] | None, _repeating("--covariates", "A,B", "Columns that change the law.")] = None,
+    effect: Annotated[str | None, typer.Option(metavar="hazard|time", help="What the covariates multiply.")] = None,
     age_kept: Annotated[float | None, typer.Option(help="In a log, hold a repair's age_kept at this.")] = None,
     pm_age_kept: Annotated[float, typer.Option(help="In a log, the part of its age that a PM keeps.")] = 0.0,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE|TIME", help="Units with no end row ran until then.")
+    ] = None,
+    format: Annotated[
+        str | None, typer.Option(metavar="lives|log", help="Whether a row is a life or an event.")
+    ] = None,
+    events: Annotated[
+        list[str] | None, _repeating("--events", "CODE=EVENT", "As in BRK=failure,replacement or INSP=skip.")
+    ] = None,
+    event: Annotated[list[str] | None, _repeating("--event", "EVENT", "Every row is this event.")] = None,
+    where: Annotated[list[str] | None, _repeating("--where", "HEADING=VALUE", "Read only such rows.")] = None,
+    skip_incomplete: Annotated[bool, typer.Option("--skip-incomplete", help="Leave out rows with a gap.")] = False,
     columns: Columns = None,
     time_unit: TimeUnit = None,
     date_order: DateOrder = None,
@@ -45,49 +92,38 @@ def fit(
     encoding: Encoding = None,
     output: Output = None,
     plot: Plot = None,
-    json: Json = False,
-) -> None:
-    """Fit a lifetime law to failure records (CSV, TSV or xlsx).
-
-    A lifetime table has the columns time and event (1 failed, 0 still running). An event log has unit, time and
-    event (failure, pm, replacement or end). `overhaul example pump-failures.csv` prints one.
-    """
-    deliver = Delivery(output, plot, json)
-    reading = {"time_unit": time_unit, "date_order": date_order, "decimal": decimal, "sheet": sheet}
-    options = {"confidence": confidence, "age_kept": age_kept, "pm_age_kept": pm_age_kept}
-    deliver(overhaul.fit(path, law, columns=mapped(columns), encoding=encoding, **reading, **options))
-
-
-def advise(
-    path: ModelFile,
-    fleet: Annotated[Path, typer.Argument(metavar="FLEET.csv", help="A row for each machine.")],
-    changes: Changes = None,
-    columns: Columns = None,
-    time_unit: TimeUnit = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    sheet: Sheet = None,
-    encoding: Encoding = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="OUT.xlsx", help="Save the list (.csv, .xlsx or .nc).")
+    figure: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What --plot draws: survival, probability or cumulative.")
     ] = None,
-    plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Make a work list for a fleet, most urgent first.
+    """Fit a law to failure records or readings of wear (CSV, TSV or xlsx).
 
-    The fleet (CSV, TSV or xlsx) has the columns unit, age and failures (so far).
-    `overhaul example pump-fleet.csv` prints one.
+    A lifetime table has the columns time and event (1 failed, 0 still running). An event log has unit, time or
+    date, and event (failure, pm, replacement or end). Readings have unit, time and reading. With several files, start
+    the value of --column, --event, --events or --where with a file's name for that file alone: --event pm.csv:pm.
+    `overhaul example` lists records to try.
     """
-    from overhaul.records.tables.table import Reading
-    from overhaul.spreadsheets import SPREADSHEETS
-
-    deliver = Delivery(output, plot, json, (*SPREADSHEETS, ".nc"))
-    if output is not None and output.exists() and fleet.exists() and output.samefile(fleet):
-        raise InputError("--output", "would overwrite the fleet; give the work list another name")
-    flags: dict[str, Any] = {"time_unit": time_unit, "date_order": date_order, "decimal": decimal, "sheet": sheet}
-    reading = Reading(columns=mapped(columns), encoding=encoding, **flags)
-    study = study_at(path, changes)
-    with in_file(path):
-        work_list = overhaul.advise(study.model, fleet, **study.options | reading.table())
-    deliver(work_list)
+    deliver = Delivery(output, plot, json, figure=figure)
+    common, *own = _by_file(paths, {"columns": columns, "events": events, "event": event, "where": where})
+    held = (_pair("--fixed", text, "shape=2.5", last=True) for text in fixed or [])
+    result = overhaul.fit(
+        [{"file": path, **options} for path, options in zip(paths, own, strict=True)],
+        law,
+        confidence=confidence,
+        fixed={key: value_of(text) for key, text in held} or None,
+        covariates=[name for text in covariates or [] for name in _words(text)] or None,
+        effect=effect,
+        age_kept=age_kept,
+        pm_age_kept=pm_age_kept,
+        until=until,
+        format=format,
+        skip_incomplete=skip_incomplete,
+        time_unit=time_unit,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+        **common,
+    )
+    deliver(result)

@@ -4,12 +4,13 @@ import math
 
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure, table
+from overhaul.reports.parts import Report, figure, preface, table
 
 _MOST_ROWS = 1000
 
 
 def report(result: xr.Dataset) -> Report:
+    yield from preface(result)
     machines, due = result.sizes["unit"], int((result["pm_in"] == 0).sum())
     yield f"Call PM now for {due:,} of {machines:,} machines. Times are working times, in the model's unit."
     yield ""

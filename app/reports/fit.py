@@ -1,23 +1,26 @@
-"""A fit in words, ending with the table to paste into a model file."""
+"""A fit in words: how the table was read, the laws, and the table to paste into a model file."""
+
+import json
+import re
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from overhaul.fitting import lifetime_table
-from overhaul.reports.parts import Report, figure, table
-
-_FEW_FAILURES = 10
+from overhaul.fitting import fitted_tables, table_name
+from overhaul.limits import cautions
+from overhaul.records.fitting.draws import Candidate, candidates_of
+from overhaul.reports.parts import Report, figure, preface, printable, table
 
 
 def report(result: xr.Dataset) -> Report:
-    unit = f", times in {result.attrs['time_unit']}" if "time_unit" in result.attrs else ""
-    counts = f"rows {int(result['rows']):,}, failures {int(result['failures']):,}{unit}"
-    yield f"Read as {'an' if result.attrs['records'] == 'event log' else 'a'} {result.attrs['records']}: {counts}"
-    yield ""
-    if result.sizes["candidate"] > 1:
+    best = candidates_of(result)[0]
+    yield from preface(result)
+    if result.sizes.get("candidate", 0) > len(best.modes):
         yield from _ranking(result)
-    law, likelihood, aic = (result[name].item() for name in ("law", "log_likelihood", "aic"))
-    yield f"{law.capitalize()} law: log-likelihood {likelihood:.6f}, AIC {aic:.2f}"
+    law = "Gamma process" if "shape_rate" in result else f"{best.law.capitalize()} law"
+    law += f" for {printable(', '.join(best.modes))}" if "failure_mode" in result else ""
+    yield f"{law}: log-likelihood {best.log_likelihood:.6f}, AIC {best.aic:.2f}"
     yield ""
     columns = (result[name].values for name in ("parameter", "estimate", "standard_error", "lower", "upper"))
     yield table(
@@ -27,29 +30,75 @@ def report(result: xr.Dataset) -> Report:
             for key, value, error, low, high in zip(*columns, strict=True)
         ],
     )
-    if result["failures"] < _FEW_FAILURES:
-        yield f"With fewer than {_FEW_FAILURES} failures, the intervals are rough."
-    yield from _to_paste(result)
+    if remarks := [
+        *_meanings(result, best),
+        *_trend(result),
+        *(f"{each[0].upper()}{each[1:]}." for each in cautions(result)),
+    ]:
+        yield ""
+        yield from map(printable, remarks)
+    yield from _to_paste(result, best)
 
 
 def _ranking(result: xr.Dataset) -> Report:
     names = ("candidate", "candidate_log_likelihood", "candidate_aic", "candidate_problem")
     laws = list(zip(*(result[name].values for name in names), strict=True))
-    best = float(result["aic"])
-    rows = [(law, f"{top:.3f}", f"{aic:.2f}", f"{aic - best:.2f}") for law, top, aic, _ in laws if np.isfinite(aic)]
+    best = {law.rpartition(".")[0]: aic for law, _, aic, _ in reversed(laws)}  # of each mode, whose best comes first
+    rows = [
+        (law, f"{top:.3f}", f"{aic:.2f}", f"{aic - best[law.rpartition('.')[0]]:.2f}")
+        for law, top, aic, _ in laws
+        if np.isfinite(aic)
+    ]
     yield table(["law", "log-likelihood", "AIC", "above the best"], rows)
-    yield from (f"No {law} fit: {problem}" for law, _, _, problem in laws if problem)
-    if np.sum(result["candidate_aic"].values < best + 2) > 1:
-        yield "The records barely tell apart the laws within 2 of the best; --law picks another."
+    yield from (printable(f"No {law} fit: {problem}") for law, _, _, problem in laws if problem)
     yield ""
 
 
-def _to_paste(result: xr.Dataset) -> Report:
-    yield ""
-    yield "[lifetime]"
-    for key, value in lifetime_table(result).items():
-        yield f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value:.8g}"
+def _meanings(result: xr.Dataset, best: Candidate) -> list[str]:
+    held = [
+        f"{mode}{'.' * bool(mode)}{key} = {value:g}"
+        for mode, coordinates in best.modes.items()
+        for key, value in coordinates.held.items()
+    ]
+    lines = [f"Held, not fitted: {', '.join(held)}."] if held else []
+    if "covariate" in result:
+        effect = {"hazard": "hazard", "time": "life"}[next(iter(best.modes.values())).effect]
+        baselines = [f"{name}={words[0]}" for name, words in json.loads(result.attrs["levels"]).items()]
+        at_zero = ", ".join(["covariates of 0", *baselines])
+        lines.append(f"Each covariate multiplies the {effect} by exp(coefficient × value). The keys are for {at_zero}.")
+    if "shape_rate" in result:
+        lines.append(
+            f"The wear grows by {figure(result['shape_rate'] * result['scale'])} in a unit of time, on average."
+        )
+    return lines
+
+
+def _trend(result: xr.Dataset) -> list[str]:
+    if "trend" not in result or np.isnan(score := float(result["trend"])):
+        return []
+    chance = float(result["trend_p_value"])
+    verdict = (
+        f"failures come {'more' if score > 0 else 'less'} often as time goes on" if chance < 0.05 else "no clear trend"
+    )
+    return [f"Laplace's test for trend: {verdict} (score {score:.2f}, p = {chance:.2g})."]
+
+
+def _to_paste(result: xr.Dataset, best: Candidate) -> Report:
+    for name, keys in fitted_tables(best, table_name(result)).items():
+        yield ""
+        yield f"[{'.'.join(map(_key, name.split('.')))}]"
+        yield from (f"{key} = {_value(value)}" for key, value in keys.items())
     if "age_kept" in result:
         yield ""
         yield "[repair]"
         yield f"age_kept = {float(result['age_kept']):.8g}"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else json.dumps(name, ensure_ascii=not name.isprintable())
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{_key(key)} = {_value(item)}' for key, item in value.items())} }}"
+    return f'"{value}"' if isinstance(value, str) else f"{value:.8g}"

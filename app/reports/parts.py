@@ -34,6 +34,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     return made
 
 
+def preface(result: xr.Dataset) -> Report:
+    """What a result rests on: how its table was read, and the fitted law. Its warnings go to standard error."""
+    lines = [line for key in ("read", "fitted") for line in result.attrs.get(key, "").split("\n") if line]
+    yield from map(printable, [*lines, ""] if lines else [])
+
+
 def headline(result: xr.Dataset) -> str:
     """The objective by its long name, to one digit more than its error leaves sure."""
     objective = result["objective"]

@@ -7,30 +7,44 @@ import numpy as np
 import xarray as xr
 
 from overhaul.reports import report_of
-from overhaul.reports.parts import Report, figure, table
+from overhaul.reports.parts import Report, figure, preface, table
 
 
 def report(result: xr.Dataset) -> Report:
+    yield from preface(result)
     yield from report_of(result.assign_attrs(task="solve"))
     yield ""
     yield f"How sure it is, over {int(result['draws']):,} laws drawn from the fit:"
     yield ""
     names = [str(name).removesuffix("_lower") for name in result.data_vars if str(name).endswith("_lower")]
-    rows = [row for name in names for row in _rows(result, name)]
-    yield table(["key", "for", "advised", f"{100 * float(result['confidence']):g}% interval"], rows)
+    rivals = list(result["rival"].values[1:]) if "rival" in result else []
+    header = ["key", "for", "advised", f"{100 * float(result['confidence']):g}% interval"]
+    yield table([*header, *(f"if {law}" for law in rivals)], [row for name in names for row in _rows(result, name)])
     yield ""
     regret, objective = float(result["regret"]), abs(float(result["objective"]))
     share = f", or {regret / objective:.2%} of the objective" if objective else ""
     yield f"Expected regret of following the advice: {figure(regret, 3)}{share}"
+    for rank, law in enumerate(rivals, 1):
+        weight, loss, best = (result[f"rival_{name}"].values[rank] for name in ("weight", "regret", "objective"))
+        share = f", or {loss / abs(best):.2%}" if best else ""
+        yield f"If the law is {law} (Akaike weight {weight:.0%}), the advice loses {figure(loss, 3)}{share}"
 
 
 def _rows(result: xr.Dataset, name: str) -> list[list[str]]:
     """A key's intervals. Neighbours along its first dimension that read the same share a row."""
     key, rows = result[name], []
     values, lower, upper = (result[name + end].values for end in ("", "_lower", "_upper"))
+    rivals = list(result[f"rival_{name}"].values[1:]) if "rival" in result else []
     for rest in np.ndindex(key.shape[1:]):
         places: list[Any] = [(i, *rest) for i in range(len(key))] if key.ndim else [()]
-        texts = {at: (figure(values[at]), _span(figure(lower[at]), figure(upper[at]))) for at in places}
+        texts = {
+            at: (
+                figure(values[at]),
+                _span(figure(lower[at]), figure(upper[at])),
+                *(figure(rival[at]) for rival in rivals),
+            )
+            for at in places
+        }
         for text, group in groupby(places, texts.__getitem__):
             alike = list(group)
             rows.append([name, _where(key, alike[0], alike[-1]), *text])

@@ -1,35 +1,119 @@
-"""Laws that the records could have come from, drawn from a fit's large-sample distribution."""
+"""What a result keeps of each law that was fitted, and other laws that the records could have come from."""
 
 import json
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from overhaul.records.fitting.likelihood import keys_at
+from overhaul.records.fitting.coordinates import Coordinates
+from overhaul.records.fitting.families import Keys
 from overhaul.records.tables.table import Floats
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_INSIDE = 1e-9  # an age_kept of exactly 0 or 1 is another structure, with a compilation of its own
 
+@dataclass(frozen=True)
+class Candidate:
+    """A law for each failure mode, by the mode's name; with only one mode, that name is empty.
 
-def drawn_keys(fitted: "Dataset", draws: int, seed: int) -> dict[str, Floats]:
-    """Values of the fitted keys, from a Latin hypercube.
-
-    They are normal in the search's coordinates, in which the likelihood is far nearer to a quadratic than in a
-    shape and a scale. `age_kept` is drawn first, cut off at 0 and 1, and the law then follows it.
+    `point` has the modes' search points one after another, and then `age_kept` if it was fitted.
     """
-    from scipy import special
-    from scipy.stats import qmc
 
+    modes: dict[str, Coordinates]
+    point: Floats
+    covariance: Floats
+    log_likelihood: float
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.point) - 2 * self.log_likelihood
+
+    @property
+    def law(self) -> str:
+        """The law's name; or each mode's in turn, if they differ."""
+        laws = [coordinates.law.removesuffix(" process") for coordinates in self.modes.values()]
+        return laws[0] if len(set(laws)) == 1 else " + ".join(laws)
+
+    @property
+    def fits_age_kept(self) -> bool:
+        return len(self.point) > sum(len(coordinates.free) for coordinates in self.modes.values())
+
+    def by_mode(self, point: Any) -> Iterator[tuple[str, Coordinates, Any]]:
+        """Each mode with its coordinates, and its part of a point, or of a matrix with a point in each column."""
+        at = 0
+        for mode, coordinates in self.modes.items():
+            yield mode, coordinates, point[at : at + len(coordinates.free)]
+            at += len(coordinates.free)
+
+    def estimates(self, point: Any) -> Keys:
+        """The value of each fitted parameter, by its name in a result."""
+        found = {
+            f"{mode}.{key}" if mode else key: value
+            for mode, coordinates, part in self.by_mode(point)
+            for key, value in coordinates.estimates(part).items()
+        }
+        return found | ({"age_kept": point[-1]} if self.fits_age_kept else {})
+
+    def estimate_covariance(self) -> Floats:
+        """The covariance of the parameters, by the delta method. A complex step gives each derivative exactly."""
+        nudged = self.point[:, None] + 1e-30j * np.eye(len(self.point))
+        jacobian = 1e30 * np.imag(list(self.estimates(nudged).values()))
+        return np.asarray(jacobian @ self.covariance @ jacobian.T)
+
+    def drawn(self, draws: int, seed: int) -> Floats:
+        """Points from the fit's large-sample distribution, by a Latin hypercube, one in each column.
+
+        They are normal in the search's coordinates, in which the likelihood is far nearer to a quadratic than in a
+        shape and a scale. `age_kept` is drawn first, cut off at 0 and 1, and the law then follows it.
+        """
+        from scipy import special
+        from scipy.stats import qmc
+
+        centre, root = self.point[::-1], np.linalg.cholesky(self.covariance[::-1, ::-1])
+        levels = qmc.LatinHypercube(len(centre), seed=seed).random(draws).T
+        if self.fits_age_kept:
+            low, high = special.ndtr((np.array([0, 1]) - centre[0]) / root[0, 0])
+            levels[0] = low + (high - low) * levels[0]
+        return np.asarray(centre[:, None] + root @ special.ndtri(levels))[::-1]
+
+    def inside(self, points: Floats) -> Floats:
+        """Points with `age_kept` moved off 0 and 1, where a model has another structure and compiles anew."""
+        return np.vstack([points[:-1], np.clip(points[-1], 1e-9, 1 - 1e-9)]) if self.fits_age_kept else points
+
+
+def as_search(candidates: Sequence[Candidate]) -> str:
+    """The attribute `search` of a result."""
+    return json.dumps(list(map(asdict, candidates)), default=np.ndarray.tolist)
+
+
+def candidates_of(fitted: "Dataset") -> list[Candidate]:
+    """The laws of a fit, best first."""
     search = json.loads(fitted.attrs["search"])
-    centre = np.array(search["point"] + ([float(fitted["age_kept"])] if "age_kept" in fitted else []))[::-1]
-    root = np.linalg.cholesky(np.array(search["covariance"])[::-1, ::-1])
-    levels = qmc.LatinHypercube(len(centre), seed=seed).random(draws).T
-    if "age_kept" in fitted:
-        low, high = special.ndtr((np.array([0, 1]) - centre[0]) / root[0, 0])
-        levels[0] = low + (high - low) * levels[0]
-    points = (centre[:, None] + root @ special.ndtri(levels))[::-1]
-    keys = keys_at(fitted["law"].item(), points[: len(search["point"])], search["unit"])
-    return keys | ({"age_kept": np.clip(points[-1], _INSIDE, 1 - _INSIDE)} if "age_kept" in fitted else {})
+    if isinstance(search, dict):  # as the first release stored it
+        point = search["point"] + ([float(fitted["age_kept"])] if "age_kept" in fitted else [])
+        modes = {"": {"law": fitted["law"].item(), "unit": search["unit"]}}
+        search = [search | {"modes": modes, "point": point, "log_likelihood": float(fitted["log_likelihood"])}]
+    return [
+        Candidate(
+            {mode: Coordinates(**fields) for mode, fields in stored["modes"].items()},
+            np.array(stored["point"]),
+            np.array(stored["covariance"]),
+            stored["log_likelihood"],
+        )
+        for stored in search
+    ]
+
+
+def akaike_weights(candidates: Sequence[Candidate]) -> Floats:
+    """Each candidate's share of exp(-AIC / 2)."""
+    aic = np.array([candidate.aic for candidate in candidates])
+    weights: Floats = np.exp((aic.min() - aic) / 2)
+    return weights / float(weights.sum())
+
+
+def shared_out(weights: Floats, draws: int) -> list[int]:
+    """The draws for each weight, each within one of its share."""
+    return [int(count) for count in np.diff(np.round(np.cumsum([0, *weights]) * draws))]

@@ -1,13 +1,11 @@
-"""The global maximum of a likelihood, or the reason why there is none."""
+"""The climb to the top of a likelihood."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from overhaul.control.errors import InputError
-from overhaul.records.fitting.likelihood import BLOCK, Expansion, Likelihood
-from overhaul.records.runs import SURVIVED, Runs
+from overhaul.records.fitting.likelihood import Expansion, Likelihood
 from overhaul.records.tables.table import Floats
 
 # Late entry can give a likelihood several peaks, or a ridge that rises past them: start on every side.
@@ -27,17 +25,12 @@ class Peak(NamedTuple):
         return np.linalg.inv(-self.top.hessian).astype(float)
 
 
-def check_failures(runs: Runs) -> None:
-    """Refuse runs in which nothing failed."""
-    if runs.failures == 0:
-        raise InputError("", "has no failure, so the likelihood has no maximum; check the column event")
-
-
-def highest_peak(likelihood: Likelihood, hints: Sequence[Floats] = ()) -> Peak:
-    """The highest point that is reached from any start. A long table is explored through a sample of its rows."""
-    starts = list(_STARTS) if likelihood.size == 2 else [np.zeros(1)]
-    if len(likelihood.runs.end) > BLOCK:
-        sample = Likelihood(likelihood.law, likelihood.runs.thinned(BLOCK), likelihood.unit)
+def highest_peak(likelihood: Likelihood, sample: Likelihood | None = None, hints: Sequence[Floats] = ()) -> Peak:
+    """The highest point that is reached from any start. A long table is explored through a `sample` of its rows."""
+    coordinates = likelihood.coordinates
+    sides = _STARTS if 1 in coordinates.free else _STARTS[:1]
+    starts = list(np.pad(sides, ((0, 0), (0, len(coordinates.covariates))))[:, coordinates.free])
+    if sample is not None:
         peaks = [climb(sample, start) for start in starts]
         # Starts that meet on the sample need one climb. One that ran off there may not do so on all the rows.
         ends = {
@@ -80,7 +73,7 @@ def _step(likelihood: Likelihood, here: Expansion, step: Floats) -> Expansion | 
 
 
 def _at(likelihood: Likelihood, point: Floats) -> Expansion | None:
-    if not likelihood.allows(point):
+    if not likelihood.coordinates.allows(point):
         return None
     found = likelihood(point)
     return found if np.abs([found.value, *found.gradient, *found.hessian.flat]).max() < 1e150 else None
@@ -89,24 +82,3 @@ def _at(likelihood: Likelihood, point: Floats) -> Expansion | None:
 def _noise(at: Expansion) -> float:
     """A change in the log-likelihood that rounding could hide."""
     return 1e-9 + 1e-13 * min(abs(at.value), 1e15)
-
-
-def check_spread(likelihood: Likelihood) -> None:
-    """Refuse runs that a law could fit ever better by closing in on one age."""
-    runs = likelihood.runs
-    if likelihood.size == 2 and runs.oldest <= runs.end.min(where=runs.outcome != SURVIVED, initial=np.inf):
-        cause = f"every failure is, or may be, at the longest time ({runs.oldest or runs.end.min():g})"
-        remedy = "add records, or fit the exponential law"
-        raise InputError("", f"{cause}, so the likelihood rises with the shape and has no maximum; {remedy}")
-
-
-def check_peak(likelihood: Likelihood, peak: Peak) -> None:
-    """Refuse the end of a climb that is no maximum."""
-    if peak.proper:
-        return
-    keys = likelihood.keys(peak.top.point)
-    where = " and ".join(f"{key} = {value:.3g}" for key, value in keys.items())
-    cause = f"it is flat or still rising at {where}"
-    if likelihood.law == "gompertz" and keys["scale"] > 100 * likelihood.unit:
-        cause = "this law's hazard must rise with age, and that of the records does not"
-    raise InputError("", f"the {likelihood.law} likelihood has no maximum: {cause}; fit another law, or add records")

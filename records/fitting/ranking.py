@@ -1,145 +1,154 @@
-"""From failure records to a dataset: each law's fit, their ranking, and the best one in full."""
+"""Which laws to fit to failure records, and their order by Akaike's criterion."""
 
-import json
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from overhaul.control.errors import InputError, suggestion
-from overhaul.control.keys.numbers import Fraction, number
-from overhaul.control.laws.names import LIFETIME_LAWS
-from overhaul.records.fitting.estimates import Estimate, fit_log, fit_runs, normal_score
-from overhaul.records.fitting.maximum import check_failures
-from overhaul.records.fitting.survival import fitted_survival, kaplan_meier
-from overhaul.records.formats import COLUMNS, as_records
-from overhaul.records.runs import FAILED_WITHIN, Log, Runs
-from overhaul.records.tables.reader import faults_in, read_table
-from overhaul.records.tables.table import Reading
+from overhaul.records.fitting.coordinates import Coordinates, in_range
+from overhaul.records.fitting.design import check_groups, check_independent
+from overhaul.records.fitting.estimates import Estimate, independent
+from overhaul.records.fitting.families import FAMILIES, LIFETIMES, RANKED
+from overhaul.records.fitting.profile import fit_log
+from overhaul.records.fitting.regression import Regression
+from overhaul.records.formats.records import Records
+from overhaul.records.options import Fitting
+from overhaul.records.runs import SURVIVED, Log, Runs
+from overhaul.records.tables.numerals import identity
 
-if TYPE_CHECKING:
-    from xarray import Dataset
-
-Confidence = Annotated[float, number("from 0.5 to 0.9999, such as 0.95", lambda x: 0.5 <= x <= 0.9999)]
-Variables = dict[str, tuple[Any, Any, str]]
-"""Dimensions, values and long name, by name."""
-
-_LONG_NAMES = {
-    "shape": "shape of the lifetime law",
-    "scale": "scale of the lifetime law",
-    "mu": "mean of the logarithm of the lifetime",
-    "sigma": "standard deviation of the logarithm of the lifetime",
-    "age_kept": "age after a repair over the age before",
-}
+Fit = Callable[[Sequence[Regression]], Estimate]
+MOST_MODES = 50
+_MOST_SETS = 8  # of laws, one for each mode, that are kept for the draws
 
 
-class Fitting(Reading):
-    """The options of a fit.
+class Trial(NamedTuple):
+    """A law that was tried, with its mode's name in front, and its own fit or why it has none."""
 
-    Attributes:
-        law: The law to fit. Without it, all are fitted and ranked by AIC.
-        confidence: The level of the intervals and of the band.
-        age_kept: For an event log, the part of its age that a repair keeps. Without it, it is fitted.
-        pm_age_kept: For an event log, the part of its age that a PM keeps.
-    """
-
-    law: str | None = None
-    confidence: Confidence = 0.95
-    age_kept: Fraction | None = None
-    pm_age_kept: Fraction = 0.0
-
-    def check(self) -> None:
-        if self.law is not None and self.law not in LIFETIME_LAWS:
-            raise InputError("law", f"{self.law!r:.60} is not a lifetime law; {suggestion(self.law, LIFETIME_LAWS)}")
+    label: str
+    outcome: Estimate | InputError
 
 
-def fit_records(source: Any, options: Fitting) -> "Dataset":
-    """The maximum-likelihood fit to the records in a file or a `DataFrame`."""
-    import xarray as xr
+def ranked(records: Records, options: Fitting) -> tuple[list[Estimate], list[Trial]]:
+    """The best sets of laws, best first; and every law that was tried for each mode, in the same order."""
+    history = records.history
+    runs = history.runs(options.age_kept or 0.0, options.pm_age_kept) if isinstance(history, Log) else history
+    assert isinstance(runs, Runs)
+    if runs.failures == 0:
+        raise InputError("", "has no failure, so the likelihood has no maximum; check the column event")
+    if len(records.modes) > MOST_MODES:
+        raise InputError("", f"has {len(records.modes):,} failure modes, over the limit of {MOST_MODES}; group them")
+    _check_names(records.modes, options)
+    check_independent(records.covariates, set(options.fixed or {}))
+    repaired = isinstance(history, Log) and options.age_kept is None and history.shows_repairs(options.pm_age_kept)
 
-    with faults_in(source):
-        table = read_table(source, COLUMNS, options)
-        records = as_records(table)
-        estimates, faults = _fit_each(records, options)
-    variables = _parameters(estimates[0], options) | _ranking(estimates, faults) | _curves(estimates[0], options)
-    variables["rows"] = ((), len(table), "rows of records")
-    data = {name: (dims, values, {"long_name": long_name}) for name, (dims, values, long_name) in variables.items()}
-    return xr.Dataset(data, attrs=_attributes(estimates[0], records, options))
+    def fit(regressions: Sequence[Regression]) -> Estimate:
+        if repaired and isinstance(history, Log) and any(map(_ages, regressions)):
+            return fit_log(regressions, history, options.pm_age_kept, options.confidence)
+        return independent([regression.on(runs).solved() for regression in regressions])
 
-
-def _attributes(estimate: Estimate, records: Runs | Log, options: Fitting) -> dict[str, str]:
-    inspected = " with inspections" if (estimate.likelihood.runs.outcome == FAILED_WITHIN).any() else ""
-    search = {"unit": estimate.likelihood.unit, "point": estimate.peak.top.point, "covariance": estimate.covariance}
-    return {
-        "kind": "fit",
-        "records": "event log" if isinstance(records, Log) else f"lifetime table{inspected}",
-        "search": json.dumps(search, default=np.ndarray.tolist),  # for `drawn_keys`
-        **({"time_unit": options.time_unit} if options.time_unit else {}),
-    }
-
-
-def _fit_each(records: Runs | Log, options: Fitting) -> tuple[list[Estimate], dict[str, InputError]]:
-    """The laws that have a maximum, best first; and why each other one has none."""
-    runs = records.runs(options.age_kept or 0.0, options.pm_age_kept) if isinstance(records, Log) else records
-    check_failures(runs)
-    estimates, faults = [], {}
-    for law in [options.law] if options.law else LIFETIME_LAWS:
+    trials: list[Trial] = []
+    sets: list[tuple[Estimate, ...]] = [()]
+    for mode, name in enumerate(records.modes):
         try:
-            # At a constant hazard, age makes no difference.
-            if isinstance(records, Log) and options.age_kept is None and law != "exponential" and records.shows_repairs:
-                estimates.append(fit_log(law, records, options.pm_age_kept, options.confidence))
-            else:
-                estimates.append(fit_runs(law, runs))
+            tried = _tried(records, mode, runs, options, fit)
         except InputError as fault:
-            faults[law] = fault
+            raise InputError(f"failure mode {name!r:.60}", str(fault)) if name else fault from None
+        trials += tried
+        fits = [trial.outcome for trial in tried if isinstance(trial.outcome, Estimate)]
+        sets = sorted(((*rest, one) for rest, one in product(sets, fits)), key=_summed_aic)[:_MOST_SETS]
+    return _joined(sets, fit), trials
+
+
+def _ages(regression: Regression) -> bool:
+    """At a constant hazard, age makes no difference."""
+    return regression.law != "exponential" or bool(regression.held.get("location"))
+
+
+def _summed_aic(fits: tuple[Estimate, ...]) -> float:
+    return sum(fit.aic for fit in fits)
+
+
+def _tried(records: Records, mode: int, runs: Runs, options: Fitting, fit: Fit) -> list[Trial]:
+    """Each law for one mode, best first. At least one has a fit."""
+    name = records.modes[mode]
+    law, held = _asked(name, records.modes, options)
+    if law is None and (keys := held.keys() - {"location", *records.covariates.names}):
+        raise InputError("law", f"is needed to hold {min(keys)}, which each law means in its own way; name one")
+    failed = runs.row[(runs.outcome != SURVIVED) & (records.mode[runs.row] == mode)]
+    check_groups(records.covariates, failed, set(held))
+    trials = []
+    for each in [law] if law else RANKED:
+        outcome: Estimate | InputError
+        try:
+            check_held(each, held, records.covariates.names)
+            outcome = fit([Regression(records, mode, each, held, options.effect or "hazard")])
+        except InputError as fault:
+            outcome = fault
+        trials.append(Trial(f"{name}.{each}" if name else each, outcome))
+    trials.sort(key=lambda trial: trial.outcome.aic if isinstance(trial.outcome, Estimate) else np.inf)
+    if isinstance(trials[0].outcome, InputError):
+        raise trials[0].outcome
+    return trials
+
+
+def _joined(sets: list[tuple[Estimate, ...]], fit: Fit) -> list[Estimate]:
+    """One estimate from each set. A machine has one age, so modes that each found an `age_kept` must agree on one."""
+    estimates, faults = [], []
+    for fits in sets:
+        parts = [part for one in fits for part in one.parts]
+        try:
+            if all(one.age_kept is None for one in fits):
+                estimates.append(independent(parts))
+            else:
+                estimates.append(fit([part.regression for part in parts]) if fits[1:] else fits[0])
+        except InputError as fault:
+            faults.append(fault)
     if not estimates:
-        raise next(iter(faults.values()))
-    return sorted(estimates, key=lambda estimate: estimate.aic), faults
+        raise faults[0]
+    return sorted(estimates, key=lambda estimate: estimate.aic)
 
 
-def _parameters(estimate: Estimate, options: Fitting) -> Variables:
-    keys, covariance = estimate.keys, estimate.key_covariance()
-    names, values, errors = list(keys), np.array(list(keys.values())), np.sqrt(np.diag(covariance))
-    reach = np.outer([-1, 1], errors) * normal_score(options.confidence)
-    with np.errstate(all="ignore"):  # Wald's intervals: on the logarithm, but for mu, which is one already
-        ends = np.where(np.array(names) == "mu", values + reach, values * np.exp(reach / values))
-    if "age_kept" in keys:
-        ends[:, -1] = estimate.age_kept_interval
-    return {
-        "law": ((), estimate.likelihood.law, "lifetime law"),
-        **{key: ((), value, _LONG_NAMES[key]) for key, value in keys.items()},
-        "log_likelihood": ((), estimate.peak.top.value, "log-likelihood at its maximum"),
-        "aic": ((), estimate.aic, "Akaike's information criterion"),
-        "failures": ((), int(estimate.likelihood.runs.failures), "failures in the records"),
-        "confidence": ((), options.confidence, "level of the intervals and the band"),
-        "parameter": ("parameter", names, "fitted key"),
-        "other_parameter": ("other_parameter", names, "fitted key"),
-        "estimate": ("parameter", values, "maximum-likelihood estimate"),
-        "standard_error": ("parameter", errors, "standard error"),
-        "lower": ("parameter", ends[0], "lower end of the confidence interval"),
-        "upper": ("parameter", ends[1], "upper end of the confidence interval"),
-        "covariance": (("parameter", "other_parameter"), covariance, "covariance of the estimates"),
-    }
+def _asked(mode: str, modes: list[str], options: Fitting) -> tuple[str | None, dict[str, float]]:
+    """A mode's law, if one is named, and its held keys: those for all modes, and those with its own name in front."""
+    law = options.law
+    if isinstance(law, dict):
+        law = {identity(name): each for name, each in law.items()}.get(identity(mode), law.get(""))
+    held = {}
+    for key, value in sorted((options.fixed or {}).items(), key=lambda item: len(item[0])):
+        owner = next((name for name in modes if name and key.casefold().startswith(f"{name.casefold()}.")), None)
+        if owner in (None, mode):
+            held[key[len(owner) + 1 :] if owner else key] = value
+    return law, held
 
 
-def _ranking(estimates: list[Estimate], faults: dict[str, InputError]) -> Variables:
-    missing = [np.nan] * len(faults)
-    tops = [estimate.peak.top.value for estimate in estimates]
-    return {
-        "candidate": ("candidate", [*(fit.likelihood.law for fit in estimates), *faults], "law, best first"),
-        "candidate_aic": ("candidate", [estimate.aic for estimate in estimates] + missing, "AIC of each law"),
-        "candidate_log_likelihood": ("candidate", tops + missing, "log-likelihood of each law"),
-        "candidate_problem": ("candidate", [""] * len(tops) + list(map(str, faults.values())), "why a law has no fit"),
-    }
+def _check_names(modes: list[str], options: Fitting) -> None:
+    laws = options.law if isinstance(options.law, dict) else {"": options.law}
+    for mode, law in laws.items():
+        if mode and identity(mode) not in map(identity, modes):
+            raise InputError("law", f"{mode!r:.60} is not a failure mode of the records; {suggestion(mode, modes)}")
+        if law is not None and law not in LIFETIMES:
+            raise InputError(
+                "law", f"{law!r:.60} is not a lifetime law that can be fitted; {suggestion(law, LIFETIMES)}"
+            )
 
 
-def _curves(estimate: Estimate, options: Fitting) -> Variables:
-    ages, survival, lower, upper = fitted_survival(estimate, normal_score(options.confidence))
-    steps, observed = kaplan_meier(estimate.likelihood.runs)
-    return {
-        "age": ("age", ages, "age"),
-        "survival": ("age", survival, "fitted survival, from the first age on"),
-        "survival_lower": ("age", lower, "lower end of the band"),
-        "survival_upper": ("age", upper, "upper end of the band"),
-        "failure_age": ("failure_age", steps, "age at a failure"),
-        "kaplan_meier": ("failure_age", observed, "Kaplan-Meier estimate of survival, from the first age on"),
-    }
+def check_held(law: str, held: dict[str, float], covariates: Sequence[str]) -> None:
+    """Refuse held keys that the law lacks or cannot have, and covariates that would take the name of a key."""
+    family = FAMILIES[law]
+    keys = [*family.names, *family.implied, *["location"] * (law in LIFETIMES)]
+    for name in {*family.names, "age_kept"} & {*covariates}:
+        raise InputError("covariates", f"{name} is the name of a fitted key too; rename that column")
+    for key, value in held.items():
+        if key not in covariates and key not in keys:
+            raise InputError(f"fixed.{key}", f"is not a key of the {law} law; {suggestion(key, [*keys, *covariates])}")
+        if key not in covariates and not in_range({"scale" if key in family.implied else key: value}):
+            raise InputError(f"fixed.{key}", f"is out of range at {value:g}; give a value that the {law} law can have")
+    if len(scales := [key for key in held if key in ("scale", *family.implied) and key not in covariates]) > 1:
+        raise InputError(f"fixed.{scales[1]}", f"cannot be held together with {scales[0]}; keep one of them")
+    if not Coordinates(law, 1.0, held, covariates=covariates).fitted:
+        problem = f"and {', '.join(list(held)[1:])} cannot all be" if len(held) > 1 else "cannot be"
+        raise InputError(
+            f"fixed.{next(iter(held))}", f"{problem} held together with records, as nothing is left to fit; remove one"
+        )

@@ -69,8 +69,8 @@ def unit_seconds(table: Table) -> float:
     return _SECONDS[table.reading.time_unit]
 
 
-def stated_units(table: Table) -> dict[str, str]:
-    """The units of the ages that were read, by what states them: `time_unit`, or a heading such as "Time (h)"."""
+def time_unit(table: Table) -> str | None:
+    """The unit of the ages that were read, if `time_unit` or a heading such as "Time (h)" states it."""
     stated = {"time_unit": str(table.reading.time_unit)} if table.reading.time_unit else {}
     for heading in (table.account.headings[place] for place, name in table.account.used.items() if name in DATES):
         if found := re.search(r"[(\[]([^\W\d_]+)\.?[)\]]$", heading):
@@ -78,7 +78,10 @@ def stated_units(table: Table) -> dict[str, str]:
             stem = word.removesuffix("s") or word
             spelt = (unit for unit in _SECONDS if len(stem) > 1 and unit.startswith(stem))
             stated[repr(heading)] = _SHORT.get(stem) or next(spelt, word)
-    return stated
+    if len(set(stated.values())) > 1:
+        units = " and ".join(f"{unit} by {source}" for source, unit in stated.items())
+        table.account.warn(f"ages are in {units}, but numbers are not converted; give them all in one time_unit")
+    return next(reversed(stated.values()), None)
 
 
 def _lengths(table: Table, name: str, optional: bool) -> Floats:
@@ -102,15 +105,17 @@ def _lengths(table: Table, name: str, optional: bool) -> Floats:
     return np.asarray(seconds / unit_seconds(table))
 
 
-def date_order(table: Table) -> str:
-    """The order of day and month, from any date whose day is above 12, in a row that is left out too."""
+def date_order(table: Table, until: Any = None) -> str:
+    """The order of day and month, from any date whose day is above 12: in a row that is left out too, or `until`."""
     if table.reading.date_order:
         return table.reading.date_order
     names = [name for name in dict.fromkeys(("installed", *DATES.values())) if name in table]
     dates = {cell: _year_last(cell) for name in names for cell in distinct(table.whole[table.place(name)])[1]}
-    found = {cell: date for cell, date in dates.items() if date}
+    found = {cell: date for cell, date in (dates | {until: _year_last(until)}).items() if date}
 
     def refuse(cells: set[Any], cause: str) -> None:
+        if until in cells:
+            raise InputError("until", f"{until!r} is ambiguous, as {cause}; write it as 2020-04-03")
         for name in names if cells else ():
             bad = np.array([cell in cells for cell in table.peek(name)], bool)
             table.refuse(bad, name, f"is ambiguous, as {cause}; give --date-order dmy or mdy, or write 2020-04-03")

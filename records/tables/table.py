@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ Column = str | int
 """A column by the name under which it is expected, or by its place."""
 T = TypeVar("T")
 
+YES, NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 _MISSING = ("", "NA", "N/A", "#N/A", "<NA>", "NAN", "NAT", "NULL")
 
 
@@ -75,12 +76,16 @@ class Table:
         """The labels of the rows that are still in."""
         return self.labels if self.kept is None else self.labels[self.kept]
 
-    def without(self, rows: Flags, why: str) -> "Table":
+    def only(self, rows: Flags) -> Self:
+        """Some of the rows."""
+        return replace(self, kept=np.flatnonzero(rows) if self.kept is None else self.kept[rows])
+
+    def without(self, rows: Flags, why: str) -> Self:
         """The table less some rows, which its account counts."""
         if not rows.any():
             return self
         self.account.left_out[why] += int(rows.sum())
-        return replace(self, kept=np.flatnonzero(~rows) if self.kept is None else self.kept[~rows])
+        return self.only(~rows)
 
     def place(self, name: Column) -> int:
         """Where the column of a name is."""
@@ -147,6 +152,13 @@ class Table:
             values, bad = np.where(blank, empty, values), bad & ~blank
         self.refuse(bad, name, "is not a number; write one as the other rows do, or delete the row")
         return values
+
+    def counts(self, name: Column) -> Floats:
+        """A column of whole numbers."""
+        counts = self.numbers(name)
+        bad = (counts < 0) | (counts > 1e12) | (counts != np.floor(counts))
+        self.refuse(bad, name, "is not a count; give a whole number from 0 to 1e12")
+        return counts
 
     def numbers_or_nan(self, name: Column) -> Floats:
         """A column of numbers, with NaN for each cell that is none."""

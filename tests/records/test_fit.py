@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import overhaul
-from overhaul.records.fitting.likelihood import _block
 
 LAWS = {
     "weibull": (lambda shape, scale: stats.weibull_min(shape, scale=scale), [2.5, 40.0]),
@@ -209,16 +208,14 @@ def test_no_age_kept_beats_the_fitted_one(age_kept, shape, seed):
     assert np.all(np.linalg.eigvalsh(fit.covariance) > 0)
 
 
-def test_fits_share_one_compilation_and_touch_no_global_setting():
+def test_fits_compile_nothing_and_may_run_in_threads(caplog):
     tables = [lifetimes(WEIBULL(2.5, 40), size, seed=5) for size in (20, 77, 513, 3000)]
-    overhaul.fit(tables[0], "weibull")
-    compiled, x64 = _block._cache_size(), jax.config.jax_enable_x64
-    alone = [overhaul.fit(table, "weibull") for table in tables]
-    assert _block._cache_size() == compiled
+    with jax.log_compiles():
+        alone = [overhaul.fit(table) for table in tables]
+    assert not caplog.records
     with ThreadPoolExecutor(4) as pool:
-        together = list(pool.map(lambda table: overhaul.fit(table, "weibull"), tables))
+        together = list(pool.map(overhaul.fit, tables))
     assert all(one.identical(other) for one, other in zip(alone, together, strict=True))
-    assert jax.config.jax_enable_x64 == x64
 
 
 def test_a_saved_fit_can_be_drawn(tmp_path):

@@ -10,7 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import overhaul
-from overhaul.records.formats import COLUMNS, as_records
+from overhaul.records.formats.records import read_records
+from overhaul.records.formats.rows import COLUMNS
+from overhaul.records.options import Fitting
 from overhaul.records.tables import sheets
 from overhaul.records.tables.dates import ages
 from overhaul.records.tables.numerals import as_number
@@ -33,7 +35,7 @@ def saved(tmp_path):
 
 
 def runs(source, **reading):
-    return np.array(as_records(read_table(source, COLUMNS, Reading(**reading)))).tolist()
+    return np.array(read_records(source, Fitting(**reading)).history[:4]).tolist()
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,7 @@ def test_mapped_columns_replace_their_namesakes(saved):
 
 
 def test_a_unit_is_one_unit_however_it_is_typed(saved):
-    log = as_records(read_table(saved("unit,time,event,entry\nPump 1,5,F,0\npump\u00a01 ,7,end,\n"), COLUMNS))
+    log = read_records(saved("unit,time,event,entry\nPump 1,5,F,0\npump\u00a01 ,7,end,\n"), Fitting()).history
     assert log.gap.tolist() == [5, 2]
 
 
@@ -114,8 +116,8 @@ def test_workbooks(tmp_path):
         ("time,event,Time\n1,1,2\n", "two columns"),
         ("hours,event\n1,1\n", "no column time.*--column"),
         ("unit,time,event\na,5,failure\nb,1,end\na,3,end\n", "row 4, time.*cumulative"),
-        ("unit,time,event\na,5,end\na,7,failure\n", "row 3, unit.*after its end"),
-        ("unit,time,event\na,5,failure\na,5,failure\n", "row 3, time.*no working time"),
+        ("unit,time,event\na,5,end\na,7,failure\n", "row 3, time.*after its unit's end"),
+        ("unit,time,event\na,0,failure\na,5,end\n", "row 2, time.*no working time"),
         ("installed,date,event\n2020-01-01,2020-02-01,1\n", "--time-unit"),
         ("", "no rows"),
         (b"PK\x03\x04 cut short", "damaged"),

@@ -1,0 +1,210 @@
+"""From records to the dataset of their fit."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from overhaul.control.errors import InputError, in_file
+from overhaul.records.fitting.draws import Candidate, as_search
+from overhaul.records.fitting.estimates import Estimate, normal_score
+from overhaul.records.fitting.ranking import Trial, ranked
+from overhaul.records.fitting.survival import Curves
+from overhaul.records.fitting.trend import laplace, mean_cumulative
+from overhaul.records.fitting.wear import fit_wear, shown_paths, wear_band
+from overhaul.records.formats.records import Records, read_records
+from overhaul.records.formats.rows import name_of
+from overhaul.records.options import Fitting
+from overhaul.records.runs import FAILED_WITHIN, Log, Paths, Runs
+from overhaul.records.tables.dates import time_unit
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+Variables = dict[str, tuple[Any, Any, str]]
+"""Dimensions, values and long name, by name."""
+
+_LONG_NAMES = {
+    "shape": "shape of the lifetime law",
+    "scale": "scale of the law",
+    "mu": "mean of the logarithm of the lifetime",
+    "sigma": "standard deviation of the normal law, of the lifetime or of its logarithm",
+    "mean": "mean of the uncut normal law",
+    "location": "age before which nothing fails",
+    "shape_rate": "shape of the wear's gamma law, for each unit of time",
+}
+
+
+def fit_records(sources: Any, options: Fitting) -> "Dataset":
+    """The maximum-likelihood fit to the records in a file or a `DataFrame`, or in several."""
+    import xarray as xr
+
+    with in_file(name_of(sources)):
+        records = read_records(sources, options)
+        if isinstance(records.history, Paths):
+            candidates = [fit_wear(records.history, options)]
+            variables = _parameters(candidates[0], options) | _wear(records.history, candidates[0], options)
+        else:
+            estimates, trials = ranked(records, options)
+            best, candidates = estimates[0], [estimate.candidate for estimate in estimates]
+            variables = _parameters(candidates[0], options, best.age_kept_interval) | _ranking(trials)
+            variables |= _failures(records, best) | _curves(best, options)
+    accounts = [file.account for file in records.files]
+    variables["rows"] = ((), sum(account.rows_used for account in accounts), "rows that were used")
+    variables["rows_left_out"] = ((), sum(account.left_out.total() for account in accounts), "rows that were left out")
+    data = {name: (dims, values, {"long_name": long_name}) for name, (dims, values, long_name) in variables.items()}
+    attrs = {"kind": "fit", "search": as_search(candidates), "levels": json.dumps(records.covariates.levels)}
+    return xr.Dataset(data, attrs=attrs | _how_read(records, variables))
+
+
+def _how_read(records: Records, variables: Variables) -> dict[str, str]:
+    history, files = records.history, records.files
+    inspected = isinstance(history, Runs) and (history.outcome == FAILED_WITHIN).any()
+    kind = {Log: "event log", Paths: "table of readings"}.get(type(history), "lifetime table")
+    kind += " with inspections" * bool(inspected)
+    unit, *others = dict.fromkeys(filter(None, map(time_unit, files))) or [None]
+    if others:
+        files[-1].account.warn(f"the files have times in {unit} and in {others[0]}; convert them to one time_unit")
+    counts = [f"{name} {variables[name][1]:,}" for name in ("rows", "units", "failures") if name in variables]
+    lines = [
+        f"Read as {'an' if kind == 'event log' else 'a'} {kind}: {', '.join(counts)}, times in {unit or 'its own unit'}"
+    ]
+    for file in files:
+        lines += [f"{file.name}:"] * (len(files) > 1) + [f"  {line}" for line in file.account.lines()]
+    doubts = [doubt for file in files for doubt in file.account.warnings]
+    return {"records": kind, "read": "\n".join(lines), "warnings": "\n".join(doubts)} | (
+        {"time_unit": unit} if unit else {}
+    )
+
+
+def _parameters(best: Candidate, options: Fitting, age_kept_interval: tuple[float, float] = (0, 1)) -> Variables:
+    estimates, covariance = best.estimates(best.point), best.estimate_covariance()
+    names, values, errors = list(estimates), np.array(list(estimates.values()), float), np.sqrt(np.diag(covariance))
+    signed = [
+        key in ("mu", "mean", *coordinates.covariates)
+        for _, coordinates, point in best.by_mode(best.point)
+        for key in coordinates.estimates(point)
+    ]
+    reach = np.outer([-1, 1], errors) * normal_score(options.confidence)
+    with np.errstate(all="ignore"):  # Wald's intervals: on the logarithm, for what must be above 0
+        ends = np.where(signed + [True] * best.fits_age_kept, values + reach, values * np.exp(reach / values))
+    scalars: Variables = {}
+    if "" in best.modes:
+        keys = best.modes[""].table(best.point[: len(signed)])[0]
+        scalars = {key: ((), float(value), _LONG_NAMES[key]) for key, value in keys.items()}
+    if best.fits_age_kept:
+        ends[:, -1], scalars["age_kept"] = age_kept_interval, ((), values[-1], "age after a repair over the age before")
+    return {
+        "law": ((), best.law, "law"),
+        **scalars,
+        "log_likelihood": ((), best.log_likelihood, "log-likelihood at its maximum"),
+        "aic": ((), best.aic, "Akaike's information criterion"),
+        "confidence": ((), options.confidence, "level of the intervals and the band"),
+        "parameter": ("parameter", names, "fitted key"),
+        "other_parameter": ("other_parameter", names, "fitted key"),
+        "estimate": ("parameter", values, "maximum-likelihood estimate"),
+        "standard_error": ("parameter", errors, "standard error"),
+        "lower": ("parameter", ends[0], "lower end of the confidence interval"),
+        "upper": ("parameter", ends[1], "upper end of the confidence interval"),
+        "covariance": (("parameter", "other_parameter"), covariance, "covariance of the estimates"),
+    }
+
+
+def _ranking(trials: list[Trial]) -> Variables:
+    rows = [
+        (np.nan, np.nan, str(outcome)) if isinstance(outcome, InputError) else (outcome.aic, outcome.log_likelihood, "")
+        for _, outcome in trials
+    ]
+    aic, log_likelihood, problem = map(list, zip(*rows, strict=True))
+    return {
+        "candidate": ("candidate", [trial.label for trial in trials], "law, best first"),
+        "candidate_aic": ("candidate", aic, "AIC of each law"),
+        "candidate_log_likelihood": ("candidate", log_likelihood, "log-likelihood of each law"),
+        "candidate_problem": ("candidate", problem, "why a law has no fit"),
+    }
+
+
+def _failures(records: Records, best: Estimate) -> Variables:
+    """What the records held."""
+    failures = [int(part.runs.failures) for part in best.parts]
+    found: Variables = {
+        "failures": ((), sum(failures), "failures in the records"),
+        "oldest": ((), float(best.parts[0].runs.end.max()), "oldest age in the records"),
+    }
+    if records.modes != [""]:
+        found["failure_mode"] = ("failure_mode", records.modes, "failure mode")
+        found["mode_law"] = ("failure_mode", [part.coordinates.law for part in best.parts], "law of each mode")
+        found["mode_failures"] = ("failure_mode", failures, "failures by each mode")
+    if names := records.covariates.names:
+        found["covariate"] = ("covariate", names, "covariate")
+        found["covariate_least"] = ("covariate", records.covariates.values.min(axis=1), "least value in the records")
+        found["covariate_most"] = ("covariate", records.covariates.values.max(axis=1), "greatest value in the records")
+    if isinstance(log := records.history, Log):
+        (times, observed, fitted), (score, chance) = mean_cumulative(log, best.parts), laplace(log)
+        found |= {
+            "units": ((), int(log.first.sum()), "units in the records"),
+            "trend": ((), score, "Laplace's score: above 0 if failures come more often with time"),
+            "trend_p_value": ((), chance, "chance of so large a score at a steady rate of failures"),
+            "time": ("time", times, "time"),
+            "cumulative_failures": ("time", observed, "mean number of failures of a unit so far"),
+            "fitted_failures": ("time", fitted, "mean number of failures that the fit expects"),
+        }
+    return found
+
+
+def _curves(best: Estimate, options: Fitting) -> Variables:
+    """The curves of each mode. The steps of all modes share one dimension."""
+    curves, at = [], 0
+    for part in best.parts:
+        block = slice(at, at := at + len(part.coordinates.free))
+        curves.append(Curves(part, best.covariance[block, block], normal_score(options.confidence)))
+    entry, oldest = min(each.runs.start.min() for each in curves), max(each.runs.end.max() for each in curves)
+    ages, steps = np.linspace(entry, oldest, 401), [each.steps() for each in curves]
+    step_ages, observed, middles = map(np.concatenate, zip(*steps, strict=True))
+    mode = np.repeat(np.arange(len(steps)), [len(step[0]) for step in steps])
+    # On probability paper, the part of the law before the first entry is taken from the fit (Meeker and Escobar).
+    before = np.array([each.levels(np.array([entry]), 0.0)[0].item() for each in curves])
+    paper_ages = np.union1d(
+        np.geomspace(step_ages.min() * 0.8, oldest, 80), np.linspace(step_ages.min() * 0.8, oldest, 80)
+    )
+    named = bool(best.parts[0].regression.name)
+    by_mode, pick = (("failure_mode",), slice(None)) if named else ((), 0)
+    survival = np.exp(-np.array([each.levels(ages, entry) for each in curves])).swapaxes(0, 1)[:, pick]
+    levels = np.array([each.levels(paper_ages, 0.0) for each in curves]).swapaxes(0, 1)[:, pick]
+    tables = [part.coordinates.table(part.peak.top.point)[0] for part in best.parts]
+    keys = list(dict.fromkeys(key for table in tables for key in table))
+    values = np.array([[table.get(key, np.nan) for key in keys] for table in tables], float)
+    with np.errstate(divide="ignore"):
+        positions = before[mode] - np.log(middles)
+    return {
+        "key": ("key", keys, "key of a law"),
+        "law_keys": ((*by_mode, "key"), values[pick], "keys of the law, fitted or held"),
+        "age": ("age", ages, "age"),
+        "survival": ((*by_mode, "age"), survival[0], "fitted survival, from the first age on"),
+        "survival_lower": ((*by_mode, "age"), survival[2], "lower end of the band"),
+        "survival_upper": ((*by_mode, "age"), survival[1], "upper end of the band"),
+        "failure_age": ("failure_age", step_ages, "age at a failure"),
+        "kaplan_meier": ("failure_age", observed, "Kaplan-Meier estimate of survival, from the first age on"),
+        "plotting_position": ("failure_age", positions, "cumulative hazard at the middle of the Kaplan-Meier step"),
+        "paper_age": ("paper_age", paper_ages, "age"),
+        "cumulative_hazard": ((*by_mode, "paper_age"), levels[0], "fitted cumulative hazard"),
+        "cumulative_hazard_lower": ((*by_mode, "paper_age"), levels[1], "lower end of the band"),
+        "cumulative_hazard_upper": ((*by_mode, "paper_age"), levels[2], "upper end of the band"),
+    } | ({"failure_of": ("failure_age", mode, "place of the step's mode along failure_mode")} if named else {})
+
+
+def _wear(paths: Paths, fitted: Candidate, options: Fitting) -> Variables:
+    unit, time, wear = shown_paths(paths)
+    times, keys = np.linspace(0, time.max(), 201), fitted.modes[""].table(fitted.point)[0]
+    mean, lower, upper = wear_band(keys["shape_rate"], keys["scale"], times, options.confidence)
+    return {
+        "units": ((), int(paths.first.sum()), "units in the records"),
+        "increments": ((), int(np.sum(~paths.first)), "increments between readings"),
+        "path": ("path_point", unit, "number of the unit"),
+        "path_time": ("path_point", time, "time since the unit's first reading"),
+        "path_wear": ("path_point", wear, "wear since the unit's first reading"),
+        "time": ("time", times, "time"),
+        "wear": ("time", mean, "fitted mean wear"),
+        "wear_lower": ("time", lower, "lower end of the band that holds most units"),
+        "wear_upper": ("time", upper, "upper end of the band that holds most units"),
+    }

@@ -1,0 +1,60 @@
+"""The gamma process, fitted to the increments between readings."""
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from overhaul.control.errors import InputError
+from overhaul.records.fitting.coordinates import Coordinates
+from overhaul.records.fitting.draws import Candidate
+from overhaul.records.fitting.families import Gamma
+from overhaul.records.fitting.jets import Jet
+from overhaul.records.fitting.likelihood import Likelihood, Machines, Terms
+from overhaul.records.fitting.maximum import climb
+from overhaul.records.fitting.ranking import check_held
+from overhaul.records.options import Fitting
+from overhaul.records.runs import Paths
+from overhaul.records.tables.table import Floats, Whole
+
+_LAW = "gamma process"
+_MOST_PATHS, _MOST_POINTS = 100, 20_000
+
+
+def fit_wear(paths: Paths, options: Fitting) -> Candidate:
+    """The maximum of Σ log f(wear), where f is the gamma density of shape `shape_rate` · time."""
+    if options.law not in (None, "gamma"):
+        raise InputError("law", f"must be gamma for a table of readings, not {options.law!r:.60}; or leave it out")
+    for option in ("covariates", "until", "age_kept"):
+        if getattr(options, option) is not None:
+            raise InputError(option, "is for failure records, and this is a table of readings; remove it")
+    held = options.fixed or {}
+    check_held(_LAW, held, [])
+    time, wear = paths.increments()
+    if not len(time):
+        raise InputError("", "has no unit with two readings; a new part's reading of 0 needs a row of its own")
+    coordinates = Coordinates(_LAW, float(time.mean()), held)
+    likelihood = Likelihood(coordinates, [Terms(_log_density, np.ones(len(time)), np.empty((0, 0)), (time, wear))])
+    peak = climb(likelihood, np.array([-np.log(wear.mean()), 0.0])[coordinates.free])
+    if not peak.proper:
+        cause = "the wear grows at one steady rate, or there are too few readings to see it vary"
+        raise InputError("", f"the likelihood has no maximum: {cause}; add readings")
+    return Candidate({"": coordinates}, peak.top.point, peak.covariance, peak.top.value)
+
+
+def _log_density(parts: Machines, time: Floats, wear: Floats) -> Jet:
+    density: Jet = Gamma({"shape": parts.keys["shape_rate"] * time, "scale": parts.keys["scale"]}).log_density(wear)
+    return density
+
+
+def shown_paths(paths: Paths) -> tuple[Whole, Floats, Floats]:
+    """For the first units: each reading's unit, and the time and the wear since that unit's first reading."""
+    unit = np.cumsum(paths.first) - 1
+    shown = np.flatnonzero(unit < _MOST_PATHS)[:_MOST_POINTS]
+    time, wear = (values[shown] - values[paths.first][unit[shown]] for values in (paths.time, paths.reading))
+    return unit[shown], time, wear
+
+
+def wear_band(shape_rate: float, scale: float, times: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
+    """The mean wear after each time, and the central range that holds that share of the units."""
+    shape = np.maximum(shape_rate * times, 1e-300)
+    lower, upper = (scale * gammaincinv(shape, (1 + side * confidence) / 2) for side in (-1, 1))
+    return scale * shape_rate * times, lower, upper

@@ -1,0 +1,81 @@
+"""Warnings where a table could be read in another way. Each names the option that settles it."""
+
+import re
+
+import numpy as np
+
+from overhaul.records.formats.events import FAILS
+from overhaul.records.formats.rows import File, grouped
+from overhaul.records.tables.numerals import as_number, as_text, bare
+from overhaul.records.tables.table import Floats, Whole
+
+_SAMPLE = 5000  # rows enough to tell what a column is
+_UNIT = re.compile(
+    r"(unit|asset|machine|equip(ment)?|system|serial|tag|item|device|engine|vehicle|pump|subject|index|sn|s/n|)"
+    r"(id|no\.?|nr\.?|num(ber)?|name|tag|code|#)?|func(tional)?loc(ation)?"
+)
+_HEADINGS = {
+    "count": r"(n|no\.?|num(ber)?|#)(of)?(units|items|parts|failures|failed|instate)?|freq(uency)?|weight|units|"
+    r"amount|.*(quantit(y|ies)|qty\.?|counts?)",
+    "entry": r"(age|time)?(at)?(entry|start|begin|(left)?trunc(ation|ated)?)(age|time|hours)?|t0|tstart",
+    "last_ok": r"(time|age)?(lower|left)(bound|time)?|"
+    r"(last|prev(ious)?)(good|ok|seen|passed|insp(ected|ection)?)(time|age)?",
+    "event": r"status|state|fail(ed|ure)|cens.*|suspen.*|running|(event|order)type",
+}
+_PART = re.compile(r"(component|part|(sub)?assembly|subsystem|objectpart)(name|type|code)?")
+
+
+def is_cumulative(unit: Whole, time: Floats, events: Whole) -> bool:
+    """Whether the rows would pass for a log: a unit's times never fall, and only its last row is no failure."""
+    order = np.argsort(unit, kind="stable")
+    follows = np.diff(unit[order]) == 0
+    in_order = (np.diff(time[order]) >= 0) & (events[order][:-1] & FAILS > 0)
+    return bool(follows.any() and in_order[follows].all())
+
+
+def doubt_units(file: File, time: Floats, events: Whole) -> None:
+    """Warn of a column that may name the machines of a log, in a table that is read as lives."""
+    from scipy.special import gammaln
+
+    time, events = time[:_SAMPLE], events[:_SAMPLE]
+    for place, heading in file.account.unused.items():
+        cells = file.peek(place)[:_SAMPLE]
+        if bare(heading) == "unit" or (cells.dtype.kind == "f" and np.any(cells % 1)):
+            continue
+        unit, names = grouped(cells)
+        if "" in names or not is_cumulative(unit, time, events):
+            continue
+        # Lives would stand in order within each unit only by a small chance, unless the whole table is sorted.
+        by_design = gammaln(np.bincount(unit) + 1).sum() > np.log(100) and np.any(np.diff(time) < 0)
+        if by_design or _UNIT.fullmatch(bare(heading)):
+            doubt = f"the column {heading!r:.60} repeats, with rising times, but each row is read as a life of its own"
+            file.account.warn(f"{doubt}; for a log give --column {f'unit={heading}'!r:.70}, and else --format lives")
+
+
+def doubt_columns(file: File, log: bool) -> None:
+    """Warn of each column that was passed over, and that by its heading would change the answer."""
+    mapped = file.reading.columns or {}
+    for place, heading in file.account.unused.items():
+        cells, word = file.peek(place)[:_SAMPLE], bare(heading)
+        if word in ("mode", "failuremode", "cause", "failurecause") and "failure_mode" not in mapped:
+            remedy = f"--column {f'failure_mode={heading}'!r:.80} gives each its own law"
+            file.account.notes.append(f"The failure modes are pooled; {remedy}")
+        if log and _PART.fullmatch(word) and len(parts := grouped(cells)[1]) > 1:
+            remedy = f"choose one, as in --where {f'{heading}={max(parts)}'!r:.80}, or list them all there"
+            file.account.warn(
+                f"the events of every {heading:.60} are read as those of one part, with one age; {remedy}"
+            )
+        for name, pattern in _HEADINGS.items():
+            if name not in mapped and re.fullmatch(pattern, word) and _could_be(name, cells.tolist(), file):
+                remedy = f"give --column {f'{name}={heading}'!r:.80} to read it so, or --column {name}= if it is not"
+                file.account.warn(f"the column {heading!r:.60} is not used, but may be the {name}; {remedy}")
+
+
+def _could_be(name: str, cells: list[object], file: File) -> bool:
+    if name == "event":
+        return bool(file.reading.event) and len(set(map(as_text, cells))) > 1
+    numbers = np.array([as_number(cell, ".") for cell in cells if as_text(cell)])
+    if name != "count":
+        return name not in file and bool((numbers > 0).any())
+    numbering = len(numbers) > 2 and (np.diff(numbers) > 0).all() and numbers[-1] - numbers[0] < 2 * len(file.labels)
+    return bool((numbers > 1).any() and (numbers == np.floor(numbers)).all() and not numbering)

@@ -1,0 +1,165 @@
+"""The rows of one file of records or of several, as one table."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from overhaul.control.errors import InputError, in_file, suggestion, within
+from overhaul.records.options import Fitting, Selection
+from overhaul.records.tables.dates import DATES, age_column
+from overhaul.records.tables.numerals import as_text, bare, identity
+from overhaul.records.tables.reader import read_table
+from overhaul.records.tables.table import Flags, Table, Whole, distinct
+
+COLUMNS = (
+    *("time", "event", "censored", "entry", "last_ok", "count", "unit", "reading"),
+    *("installed", "date", "entry_date", "last_ok_date"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class File(Table):
+    """A table with the options of its own, and the name by which faults call it."""
+
+    reading: Selection
+    name: str
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows of the files, one after another. Each file has its own marks and dates, and names its own faults."""
+
+    files: list[File]
+
+    def __contains__(self, name: str) -> bool:
+        return any(name in file for file in self.files)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.files))
+
+    def each(self, read: Callable[[File], Any]) -> NDArray[Any]:
+        """A value for every row: `read` gives those of a file, or one for all of them."""
+        parts = []
+        for file in filter(len, self.files):
+            with in_file(file.name):
+                parts.append(np.broadcast_to(read(file), len(file)))
+        return np.concatenate(parts)
+
+    def split(self, values: NDArray[Any]) -> Iterator[tuple[File, NDArray[Any]]]:
+        """Each file with its part of the rows' `values`."""
+        return zip(self.files, np.split(values, np.cumsum([len(file) for file in self.files])[:-1]), strict=True)
+
+    def refuse(self, bad: Flags, name: str, problem: str) -> None:
+        """Raise `InputError` for the first `bad` row, if there is one. For ages, `name` stands for their dates too."""
+        for file, part in self.split(bad):
+            with in_file(file.name):
+                file.refuse(part, age_column(file, name) if name in DATES else name, problem)
+
+    def without(self, rows: Flags, why: str) -> "Rows":
+        """The rest of the rows, of which there must be some."""
+        if rows.all():
+            raise InputError("", f"has no row left: {len(rows):,} {why}; check the options that leave rows out")
+        return Rows([file.without(part, why) for file, part in self.split(rows)])
+
+    def at(self, rows: Whole) -> Flags:
+        """A flag for every row, set for these."""
+        return np.bincount(rows, minlength=len(self)) > 0
+
+    def warn(self, doubt: str) -> None:
+        """Warn of the records as a whole."""
+        self.files[-1].account.warn(doubt)
+
+    def note(self, remark: str) -> None:
+        """Add a line on the records as a whole to their account."""
+        self.files[-1].account.notes.append(remark)
+
+
+def read_rows(sources: Any, options: Fitting) -> Rows:
+    """The tables of `sources`, each a path, a `DataFrame`, or a dict with one as its `file`, and its own options."""
+    listed = list(sources) if isinstance(sources, list | tuple) else [sources]
+    if not listed:
+        raise InputError("records", "is an empty list; name a file")
+    files = [
+        _file(source, options, f"table {number}" if listed[1:] else "the table")
+        for number, source in enumerate(listed, 1)
+    ]
+    return Rows(files)
+
+
+def _file(source: Any, options: Fitting, name: str) -> File:
+    own = {key: getattr(options, key) for key in Selection.model_fields}
+    with within("records"):
+        if isinstance(source, Mapping):
+            if "file" not in source:
+                raise InputError("file", 'is missing; write it as in { file = "services.csv", event = "pm" }')
+            for key in source.keys() - {"file"}:
+                both = isinstance(own.get(key), dict) and isinstance(source[key], Mapping)
+                own[key] = {**own[key], **source[key]} if both else source[key]
+            source = source["file"]
+        selection = Selection(**own)
+    mapped = selection.columns or {}
+    # Released programs expect a pooled fit from a table that merely has the heading failure_mode.
+    known = [*COLUMNS, *{"failure_mode"} & mapped.keys()]
+    for key in mapped.keys() - set(known):
+        raise InputError(
+            "columns", f"{key!r:.60} is not a column that is read; {suggestion(key, [*known, 'failure_mode'])}"
+        )
+    name = str(source) if isinstance(source, str | os.PathLike) else name
+    with in_file(name):
+        table = read_table(source, known, selection)
+        return File(**vars(replace(table, places=_with_counts(table, options.covariates or []))), name=name)
+
+
+def _with_counts(table: Table, covariates: list[str]) -> dict[str, list[int]]:
+    """A column of quantities is one of counts, and a covariate is neither."""
+    places, mapped = dict(table.places), table.reading.columns or {}
+    quantities = [found for name, found in places.items() if bare(name) in ("quantity", "qty")]
+    if quantities and "count" not in places and "count" not in mapped:
+        places["count"] = quantities[0]
+    if "count" not in mapped and {table.headed(name, "covariates") for name in covariates} & {*places.get("count", ())}:
+        del places["count"]
+    return places
+
+
+def chosen(rows: Rows) -> Rows:
+    """The rows that each file's `where` asks for."""
+
+    def unwanted(file: File) -> Flags:
+        out = np.zeros(len(file), bool)
+        for heading, values in (file.reading.where or {}).items():
+            codes, cells = distinct(file.cells(file.headed(heading, "where")))
+            found, wanted = list(map(identity, cells)), {identity(value): value for value in values}
+            for value in wanted.keys() - set(found):
+                doubt = f"no row has {heading} = {wanted[value]!r:.60}; {suggestion(value, map(as_text, cells[:30]))}"
+                if not wanted.keys() & set(found) and len(rows.files) == 1:
+                    raise InputError("where", doubt)
+                file.account.warn(f"where: {doubt}")
+            out |= np.array([value not in wanted for value in found])[codes]
+        return out
+
+    return rows.without(rows.each(unwanted), "not chosen by where")
+
+
+def grouped(names: NDArray[Any]) -> tuple[Whole, list[str]]:
+    """Each name's group, and the groups as they are first spelt. Letter case and spacing make no difference."""
+    codes, cells = distinct(names)
+    groups, _ = distinct(np.array(list(map(identity, cells)), object))
+    return groups[codes], [as_text(cells[first]) for first in np.unique(groups, return_index=True)[1]]
+
+
+def units(rows: Rows) -> Whole:
+    """Each row's unit, numbered from 0."""
+    return grouped(rows.each(lambda file: np.array(file.texts("unit"), object)))[0]
+
+
+def name_of(sources: Any) -> str:
+    """What a fault of the records as a whole calls them."""
+    if isinstance(sources, list | tuple):
+        return ", ".join(map(name_of, sources))
+    if isinstance(sources, Mapping):
+        return name_of(sources.get("file"))
+    return str(sources) if isinstance(sources, str | os.PathLike) else "the table"
