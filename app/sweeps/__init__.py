@@ -19,7 +19,7 @@ from overhaul.solvers.runtime.batch import Group
 from overhaul.solvers.runtime.driver import Status
 from overhaul.sweeps.frame import Frame
 from overhaul.sweeps.points import Chunk, Grid, Points
-from overhaul.sweeps.workers import progress, solved
+from overhaul.sweeps.workers import local_workers, progress, solved
 
 MOST_BYTES = 2**31  # of a result in memory
 _TROUBLES = {
@@ -65,7 +65,10 @@ def swept(
     """The dataset of all points, with no warning about those that failed."""
     model, options, grid = points.model, points.options, points.grid
     states = form_of(model).solver(model, options).states()
-    frame, shape = Frame(grid, details), grid.chunk_shape(min(2048, 2**24 // states // (1 + 3 * details)))
+    # Many chunks share the work evenly, and lose little of it when interrupted; but each costs a millisecond.
+    brief = store is None and client is None and grid.size * states < 2**20
+    most, fewest = min(2048, 2**24 // states // (1 + 3 * details)), 2 * local_workers() if brief else 16
+    frame, shape = Frame(grid, details), grid.chunk_shape(most, fewest)
     attrs = {**provenance("sweep", model, options), "varied": " ".join(grid.names)}
     if store is None:
         return _in_memory(points, frame, shape, attrs, client)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from overhaul.assembly import assembled
 from overhaul.control.errors import InputError
 from overhaul.results import STATUS_ATTRS
 from overhaul.solvers.runtime.batch import Group, kept, shapes_of, solve_group
@@ -25,6 +26,13 @@ def solve_chunk(groups: list[Group], details: bool, turn: int) -> Solved:
         layout = layout_of(*group.point())
         solved += [(layout, *part) for part in solve_group(group, kept(layout, details), device)]
     return solved
+
+
+def _index(places: NDArray[np.intp], spots: list[list[int]]) -> tuple[Any, ...]:
+    """The index of some points' spots. Slices, where they will do, are many times quicker."""
+    if all(each == list(range(len(each))) for each in spots):
+        return places, *(slice(len(each)) for each in spots)
+    return np.ix_(places, *(np.array(each, np.intp) for each in spots))
 
 
 class _Field(NamedTuple):
@@ -88,7 +96,7 @@ class Frame:
                     self._spots(layout, dim, values.shape[1 + own.index(dim)] if dim in own else None) for dim in dims
                 ]
                 absent = [1 + axis for axis, dim in enumerate(dims) if dim not in own]
-                arrays[name][np.ix_(places[good].tolist(), *spots)] = np.expand_dims(values, absent)
+                arrays[name][_index(places[good], spots)] = np.expand_dims(values, absent) if absent else values
         return {name: array.reshape(*shape, *array.shape[1:]) for name, array in arrays.items()}
 
     def _spots(self, layout: Layout, dim: str, size: int | None) -> list[int]:
@@ -100,10 +108,9 @@ class Frame:
     def dataset(self, arrays: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
         dims = self.grid.dims
         variables = {
-            name: xr.Variable((*dims, *field.dims), arrays[name], {"long_name": field.long_name})
+            name: xr.Variable((*dims, *field.dims), arrays[name], {"long_name": field.long_name}, fastpath=True)
             for name, field in self.fields.items()
         }
         variables["status"] = xr.Variable(dims, arrays["status"], dict(STATUS_ATTRS))
-        coords: dict[Any, Any] = {dim: np.array(list(labels)) for dim, labels in self.labels.items()}
-        varied = self.grid.keys.set_coords(self.grid.names).coords
-        return xr.Dataset(variables, varied, {**attrs, **self.attrs}).assign_coords(coords)
+        labels = {dim: list(labels) for dim, labels in self.labels.items()}
+        return assembled(variables, labels, {**attrs, **self.attrs}, self.grid.keys.set_coords(self.grid.names).coords)

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import jax
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError, UnknownKeyError, within
 from overhaul.control.keys.spec import changed
+from overhaul.control.keys.variants import accepted, leaves_by_key
 from overhaul.control.model import Model
 from overhaul.kinds import form_of
-from overhaul.solvers.runtime.batch import Group, grouped
-from overhaul.solvers.runtime.compiled import Structure, pack
+from overhaul.solvers.runtime.batch import Group, merged
+from overhaul.solvers.runtime.compiled import pack
+from overhaul.solvers.runtime.method import Method
 
 MOST_POINTS = 10_000_000
 Chunk = tuple[slice, ...]
@@ -44,9 +46,9 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def chunk_shape(self, most: int) -> tuple[int, ...]:
-        """A block of at most `most` points, and small enough that the workers share the sweep evenly."""
-        room, shape = max(min(most, math.ceil(self.size / 16)), 1), list[int]()
+    def chunk_shape(self, most: int, fewest: int) -> tuple[int, ...]:
+        """A block of at most `most` points, of which there are `fewest` or more if there are so many points."""
+        room, shape = max(min(most, math.ceil(self.size / fewest)), 1), list[int]()
         for length in reversed(self.shape):
             shape.insert(0, math.ceil(length / math.ceil(length / room)))
             room = max(room // length, 1)
@@ -56,10 +58,9 @@ class Grid:
         sides = zip(self.shape, shape, strict=True)
         return product(*([slice(at, min(at + step, end)) for at in range(0, end, step)] for end, step in sides))
 
-    def changes(self, chunk: Chunk) -> Iterator[dict[str, Any]]:
-        """Each point of a chunk, in C order."""
-        for row in zip(*(values[chunk].ravel().tolist() for values in self._values), strict=True):
-            yield dict(zip(self.names, row, strict=True))
+    def columns(self, chunk: Chunk) -> dict[str, NDArray[Any]]:
+        """Each key's value at each point of a chunk, in C order."""
+        return {name: values[chunk].ravel() for name, values in zip(self.names, self._values, strict=True)}
 
 
 def _axis(key: str, values: Any) -> xr.DataArray:
@@ -80,31 +81,51 @@ class Points:
     grid: Grid
     policy: Mapping[str, Any] | None = None  # if given, each point prices it in place of finding its best
     fault: InputError | None = None
-    _methods: dict[Any, tuple[Structure, list[float]]] = field(default_factory=dict)
 
     def groups(self, chunk: Chunk) -> list[Group]:
-        """The valid points of a chunk."""
-        points = []
-        for place, changes in enumerate(self.grid.changes(chunk)):
-            try:
-                points.append((place, *self._packed(changes)))
-            except UnknownKeyError:
-                raise
-            except InputError as error:
-                self.fault = self.fault or error
-        return grouped(points)
+        """The valid points of a chunk. One point is built in full, and stands for all that differ only in floats."""
+        columns, groups = self.grid.columns(chunk), list[Group]()
+        waiting = np.ones(math.prod(side.stop - side.start for side in chunk), bool)
+        for place in range(len(waiting)):
+            if not waiting[place] or (built := self._built(columns, place)) is None:
+                continue
+            model, method = built
+            structure, numbers = pack((model, method))
+            groups.append(Group(structure, np.array([place]), numbers[None]))
+            if method.by_structure:
+                others = place + 1 + np.flatnonzero(waiting[place + 1 :])
+                groups.append(_alike(model, groups[-1], columns, others))
+                waiting[groups[-1].places] = False
+        return merged(groups)
 
-    def _packed(self, changes: dict[str, Any]) -> tuple[Structure, Any]:
+    def _built(self, columns: Mapping[str, NDArray[Any]], place: int) -> tuple[Model, Method] | None:
+        changes = {key: column[place].item() for key, column in columns.items()}
         solver = {key.removeprefix("solver."): changes.pop(key) for key in list(changes) if key.startswith("solver.")}
-        model, options = self.model.updated(changes), self.options
-        leaves, tree = jax.tree.flatten(model)
-        if known := self._methods.get(tree):
-            return known[0], leaves + known[1]
-        with within("solver"):
-            options = changed(dict(options), solver)
-        form = form_of(model)
-        method = form.solver(model, options) if self.policy is None else form.pricer(model, self.policy, options)
-        structure, numbers = pack((model, method))
-        if method.by_structure and not solver and all(type(leaf) is float for leaf in leaves):
-            self._methods[tree] = structure, numbers[len(leaves) :].tolist()
-        return structure, numbers
+        try:
+            model = self.model.updated(changes)
+            with within("solver"):
+                options = changed(dict(self.options), solver)
+            form = form_of(model)
+            if self.policy is None:
+                return model, form.solver(model, options)
+            return model, form.pricer(model, self.policy, options)
+        except UnknownKeyError:
+            raise
+        except InputError as error:
+            self.fault = self.fault or error
+            return None
+
+
+def _alike(model: Model, first: Group, columns: Mapping[str, NDArray[Any]], others: NDArray[np.intp]) -> Group:
+    """Those of the `others` that are valid, and differ only in floats from the one point `first`, of this `model`."""
+    leaves = leaves_by_key(model)
+    for key in columns.keys() - leaves.keys():
+        others = others[columns[key][others] == columns[key][first.places]]
+    varied = {key: columns[key] for key in columns if key in leaves}
+    if varied and others.size:
+        others = others[accepted(model, {key: column[others] for key, column in varied.items()})]
+    numbers = np.repeat(first.numbers, len(others), axis=0)
+    starts = np.cumsum([0, *map(math.prod, first.structure.shapes)])
+    for key, column in varied.items():
+        numbers[:, starts[leaves[key]]] = column[others]
+    return Group(first.structure, others, numbers)

@@ -16,9 +16,14 @@ from overhaul.sweeps.frame import Solved, solve_chunk
 from overhaul.sweeps.points import Chunk
 
 
+def local_workers() -> int:
+    """How many chunks this process can solve at once."""
+    return max(jax.local_device_count(), cores() if jax.default_backend() == "cpu" else 1)
+
+
 def solved(work: Iterable[tuple[Chunk, list[Group]]], details: bool, client: Any) -> Iterator[tuple[Chunk, Solved]]:
     """Each chunk's results as they come. Only a few chunks are under way at once, which bounds the memory."""
-    workers = max(jax.local_device_count(), cores() if jax.default_backend() == "cpu" else 1)
+    workers = local_workers()
     executor = ThreadPoolExecutor(workers) if client is None else client.get_executor(pure=False)
     running: dict[Future[Any], Chunk] = {}
 

@@ -95,9 +95,11 @@ def changed(table: Any, changes: Mapping[str, Any]) -> Any:
 
 def _reassigned(spec: Spec, keys: dict[str, Any]) -> Spec:
     """A copy in which only the new keys are validated, as a sweep makes many."""
-    if not keys.keys() <= spec.__dict__.keys():
-        return type(spec)(**{**spec.__dict__, **keys})
+    if not keys.keys() <= spec._structural.keys():
+        return type(spec)(**{name: spec.__dict__[name] for name in spec._structural} | keys)
     copy = spec.__copy__()
+    for cached in copy.__dict__.keys() - spec._structural.keys():  # properties, worked out from the old values
+        del copy.__dict__[cached]
     try:
         for key, value in keys.items():
             spec.__pydantic_validator__.validate_assignment(copy, key, value)

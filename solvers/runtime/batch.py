@@ -1,6 +1,6 @@
 """Many solves through one compiled kernel, with no visit to the host inside a batch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -27,7 +27,8 @@ class Group(NamedTuple):
     def point(self, row: int = 0) -> Any:
         """One point's model and method."""
         numbers = self.numbers[row]
-        return jax.tree.map(lambda leaf: leaf if leaf.ndim else leaf.item(), self.structure.filled(numbers))
+        leaves = [leaf if leaf.ndim else leaf.item() for leaf in self.structure.leaves(numbers)]
+        return jax.tree.unflatten(self.structure.tree, leaves)
 
 
 class Plan(NamedTuple):
@@ -38,12 +39,15 @@ class Plan(NamedTuple):
     size: int
 
 
-def grouped(points: Sequence[tuple[int, Structure, Any]]) -> list[Group]:
-    """Gather (place, structure, numbers) by structure."""
-    rows: dict[Structure, list[tuple[int, Any]]] = {}
-    for place, structure, numbers in points:
-        rows.setdefault(structure, []).append((place, numbers))
-    return [Group(key, *map(np.array, zip(*members, strict=True))) for key, members in rows.items()]
+def merged(groups: Iterable[Group]) -> list[Group]:
+    """One group for each structure."""
+    parts: dict[Structure, list[Group]] = {}
+    for group in groups:
+        parts.setdefault(group.structure, []).append(group)
+    return [
+        Group(structure, np.concatenate([each.places for each in alike]), np.vstack([each.numbers for each in alike]))
+        for structure, alike in parts.items()
+    ]
 
 
 def kept(layout: Layout, details: bool) -> tuple[str, ...]:
@@ -54,8 +58,8 @@ def kept(layout: Layout, details: bool) -> tuple[str, ...]:
 def plan_of(group: Group, names: tuple[str, ...], platform: str) -> Plan:
     """A CPU core is best used by one large solve at a time, or a few small ones; a GPU wants all that fit."""
     states = group.point()[1].states()
-    size = _power_of_two(2**22 // states, 64) if platform == "cpu" else _power_of_two(2**24 // states, 1024)
-    return Plan(names, _power_of_two(2**10 // states, size) if platform == "cpu" else size, size)
+    size = _power_of_two(2**22 // states, 256) if platform == "cpu" else _power_of_two(2**24 // states, 1024)
+    return Plan(names, _power_of_two(2**10 // states, min(size, 64)) if platform == "cpu" else size, size)
 
 
 def _power_of_two(wanted: int, most: int) -> int:
@@ -116,6 +120,7 @@ def solve_group(group: Group, names: tuple[str, ...], device: Any) -> Iterator[t
         for row in rows[may_improve(found)]:
             model, method = group.point(row)
             if (finer := method.finer(model)) is not None:
-                again.append((group.places[row], *pack((model, finer))))
-    for finer_group in grouped(again):
+                structure, numbers = pack((model, finer))
+                again.append(Group(structure, group.places[[row]], numbers[None]))
+    for finer_group in merged(again):
         yield from solve_group(finer_group, names, device)

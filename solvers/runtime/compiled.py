@@ -38,12 +38,15 @@ class Structure(NamedTuple):
 
     def filled(self, numbers: Any) -> Any:
         """The pytree that `pack` took apart."""
+        return jax.tree.unflatten(self.tree, self.leaves(numbers))
+
+    def leaves(self, numbers: Any) -> list[Any]:
         leaves, start = [], 0
         for shape in self.shapes:
             size = math.prod(shape)
             leaves.append(numbers[start : start + size].reshape(shape) if shape else numbers[start])
             start += size
-        return jax.tree.unflatten(self.tree, leaves)
+        return leaves
 
 
 def pack(tree: Any) -> tuple[Structure, NDArray[np.float64]]:

@@ -7,6 +7,7 @@ from machines import PART
 
 import overhaul
 from overhaul import InputError
+from overhaul.assembly import assembled
 
 
 @pytest.fixture
@@ -18,6 +19,15 @@ def saved(folder):
 
 def test_a_result_comes_back_whole(saved):
     xr.testing.assert_identical(overhaul.open_result("r.nc"), saved)
+
+
+def test_a_dataset_is_assembled_as_xarray_would_build_it():
+    variables = {"age": xr.Variable("age", [0.0, 1.5], {"long_name": "age"}), "on": xr.Variable("mode", [1, 2])}
+    labels = {"mode": [False, True], "job": ["pm", "repair"], "count": [0, 1], "none": []}
+    made, built = assembled(variables, labels, {"kind": "x"}), xr.Dataset(variables, labels, {"kind": "x"})
+    xr.testing.assert_identical(made, built)
+    assert {name: made[name].dtype for name in made.variables} == {name: built[name].dtype for name in built.variables}
+    assert made.sel(age=1.5, mode=True, job="pm")["on"] == 2
 
 
 @pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])

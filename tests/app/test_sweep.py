@@ -1,4 +1,5 @@
 import json
+from functools import cached_property
 from pathlib import Path
 
 import jax
@@ -13,6 +14,7 @@ from overhaul.kinds import form_of
 from overhaul.solvers.runtime import batch
 from overhaul.solvers.runtime.compiled import pack
 from overhaul.solvers.runtime.driver import layout_of
+from overhaul.sweeps.points import Grid, Points
 
 COSTS = {"pm.cost": [0.5, 1, 2], "lifetime.shape": [2, 3, 4, 5]}
 
@@ -34,6 +36,36 @@ def test_a_grid_equals_single_solves_and_a_bad_point_spoils_no_other(capsys):
     for cost in (0.5, 2, 6):
         changes = {"pm.cost": cost, "lifetime.shape": 3}
         assert_equals_single(result.sel(changes), overhaul.solve(PART.updated(changes)))
+
+
+class Gapped(overhaul.RepairReplace):
+    @cached_property
+    def gap(self):
+        return self.replacement.cost - self.pm.cost
+
+    def check(self):
+        if self.concrete and 2 < self.gap < 3:
+            raise InputError("pm.cost", "leaves a gap from 2 to 3")
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [
+        {"pm.cost": [1, 0, 2.5, -1, 4, np.nan], "replacement.cost": [5.0, 3.5, np.inf, 9.0]},
+        {"pm.age_kept": [0.5, 0, 1, 0.2, 2], "pm.call_rate": [np.inf, 1, 2], "solver.tolerance": [1e-3, 1e-4]},
+    ],
+)
+def test_points_checked_together_are_those_built_one_by_one(vary):
+    model, grid = Gapped(**dict(PART.updated({"pm.renews": False}))), Grid(vary)
+    (chunk,) = grid.chunks(grid.shape)
+    built = {place: Points(model, {}, grid)._built(grid.columns(chunk), place) for place in range(grid.size)}
+    alone = {place: pack(point) for place, point in built.items() if point}
+    groups = Points(model, {}, grid).groups(chunk)
+    assert 0 < len(alone) < grid.size
+    assert sorted(place for group in groups for place in group.places) == list(alone)
+    for group in groups:
+        for place, numbers in zip(group.places, group.numbers, strict=True):
+            assert (group.structure, numbers.tolist()) == (alone[place][0], alone[place][1].tolist())
 
 
 def test_arrays_that_share_a_dimension_vary_together():
