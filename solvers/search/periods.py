@@ -115,8 +115,8 @@ def _lengthened(evaluator: Staged, state: _Stages, costs: Array) -> _Stages:
         return jnp.minimum(total, best[0]), jnp.where(total < best[0], length.astype(jnp.int16), best[1])
 
     longest = jnp.max(jnp.where(costs + state.reached.min() <= state.best, jnp.arange(1, size), 0))
-    unreached = (jnp.full(size, jnp.inf), jnp.zeros(size, jnp.int16))
-    reached, lengths = lax.fori_loop(1, jnp.minimum(longest, periods) + 1, try_length, unreached)
+    curved, by_straight = _straight_end(state.reached, costs, jnp.minimum(longest, periods), periods)
+    reached, lengths = lax.fori_loop(1, curved + 1, try_length, by_straight)
     better = reached[periods] < state.best * (1 - 100 * TIE)
     cheaper = jnp.isfinite(state.costs) & (costs + 1e-7 * state.best < state.costs)  # by more than rounding
     return state._replace(
@@ -127,6 +127,25 @@ def _lengthened(evaluator: Staged, state: _Stages, costs: Array) -> _Stages:
         with_fewer=jnp.minimum(state.with_fewer, state.reached),
         worsening=state.worsening & ~cheaper.any(),
     )
+
+
+def _straight_end(reached: Array, costs: Array, longest: Array, periods: Array) -> tuple[Array, tuple[Array, Array]]:
+    """The length past which a stage's cost is a line a + b ℓ; and by t, the best longer stage's total and length.
+
+    That total is a + b t + min over u of (reached(u) - b u): a running minimum, in place of a loop over the lengths.
+    """
+    times, middle = jnp.arange(len(reached)), longest - 1 - longest // 8
+    slope = (costs[longest - 1] - costs[middle]) / (longest - 1 - middle)
+    offset = costs[longest - 1] - slope * longest
+    straight = jnp.abs(offset + slope * times[1:] - costs) <= 10 * TIE * costs
+    curved = jnp.max(jnp.where(~straight & (times[1:] <= longest), times[1:], 0))
+    usable = (longest == periods) & (curved < middle)  # else the line might go on where the costs do not
+    tilted = reached - slope * times
+    least = lax.cummin(tilted)
+    best_start = lax.cummax(jnp.where(tilted <= least, times, 0))
+    latest = times - curved - 1
+    totals = jnp.where(usable & (latest >= 0), offset + slope * times + least[latest], jnp.inf)
+    return jnp.where(usable, curved, longest), (totals, (times - best_start[latest]).astype(jnp.int16))
 
 
 def _traced_back(state: _Stages, periods: Array) -> Array:

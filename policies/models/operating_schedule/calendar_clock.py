@@ -5,6 +5,7 @@ that life's law gives the same for life n + 1. It stops when what is left to pay
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import jax
@@ -18,6 +19,7 @@ from overhaul.policies.models.operating_schedule.failure_cost import Cells, Fail
 from overhaul.policies.renewal.quadrature import Quadrature
 
 _HEAD = 32  # periods
+_SHORTEST = 2048  # periods of a window: each one takes a second to compile
 
 
 class _Life(NamedTuple):
@@ -26,7 +28,12 @@ class _Life(NamedTuple):
     fails: Array
     lasts: Array  # the chance to outlast the period
     costs: Array  # of repair and of lost business, in expectation
-    floor: Array  # the cost of each later period, if every one is sure to bring a failure; or else 0
+    doomed: Array  # whether it, and so each later one, is sure to fail in its first period
+
+    @property
+    def floor(self) -> Array:
+        """The least cost of each later period."""
+        return jnp.where(self.doomed, self.costs[:, 0], 0.0)
 
 
 class _Lives(NamedTuple):
@@ -62,13 +69,26 @@ class Calendar:
         self.period_ends = np.searchsorted(edges, np.arange(size + 1))
         self.dearest = self.cost.at(model.up_time).sum()
 
-    def _life(self, failures: Array, pms: Scalar) -> _Life:
+    def within(self, size: int) -> "Calendar":
+        """The same for at most `size` periods, which is less work."""
+        shorter, cells = copy(self), self.period_ends[size]
+        shorter.size, shorter.index, shorter.period_ends = size, self.index[:size], self.period_ends[: size + 1]
+        shorter.ages, shorter.period = self.ages[: cells + 1], self.period[:cells]
+        shorter.cells = Cells(*(ends[:, :cells] for ends in self.cells))
+        return shorter
+
+    def windows(self) -> list["Calendar"]:
+        """Calendars that each are four times as long as the one before, and end with this one."""
+        return [*self.within(self.size // 4).windows(), self] if self.size >= 4 * _SHORTEST else [self]
+
+    def life(self, failures: Array, pms: Scalar) -> _Life:
+        """The life that follows so many failures and renewals."""
         failed, failed_time = self.cost.life(speed_of(self.model, failures, pms), self.ages)
         early, late = split(self.ages, failed, failed_time)
         costs = jnp.zeros((2, self.size)).at[:, self.period].add(early * self.cells.first + late * self.cells.last)
         failed = failed[self.period_ends]
         doomed = (failed[1] > 1 - 1e-12) & (self.model.lifetime_ratio >= 1)
-        return _Life(jnp.diff(failed), 1 - failed[1:], costs, jnp.where(doomed, costs[:, 0], 0.0))
+        return _Life(jnp.diff(failed), 1 - failed[1:], costs, doomed)
 
     def totals(self, intervals: Array, periods: Array, pms: Scalar = 0, ceiling: Scalar = np.inf) -> Array:
         """By interval between rewinds: the costs of repair and lost business, and the number of PMs.
@@ -80,7 +100,7 @@ class Calendar:
         prices = jnp.array([1.0, 1.0, model.pm.outlay() if model.pm else 0.0])
 
         def advance(state: _Lives) -> _Lives:
-            life = self._life(state.failures, pms)
+            life = self.life(state.failures, pms)
             starts, spent = jax.vmap(live, (None, 0, 0, None))(life, state.starts, intervals, left)
             starts = jnp.where((self.index > state.failures) & (left > 0), jnp.maximum(starts, 0.0), 0.0)
             spent, exposure = state.spent + spent, starts @ left
@@ -130,21 +150,3 @@ class Calendar:
         )
         failures = convolved(gapped, jnp.where(self.index < interval, life.fails, 0.0), 3 * self.size)[place]
         return jnp.roll(failures, 1), jnp.pad(spent, (0, 1))
-
-    def stage(self, pms: Array, longest: Array, ceiling: Array) -> Array:
-        """The cost of 1 to `size` periods after `pms` renewals; `inf` if above `ceiling`, or past `longest`."""
-
-        def advance(state: _Lives) -> _Lives:
-            life = self._life(state.failures, pms)
-            costs, starts = convolved(state.starts, jnp.stack([life.costs.sum(0), life.fails]), 2 * self.size)
-            spent = state.spent + jnp.cumsum(jnp.maximum(costs[: self.size], 0.0))
-            wanted = (self.index > state.failures) & (spent <= ceiling) & (self.index < longest)
-            starts = jnp.where(wanted, jnp.maximum(jnp.roll(starts, 1)[: self.size], 0.0), 0.0)
-            exposure = jnp.cumsum(jnp.cumsum(starts))
-            least, last = spent + exposure * life.floor.sum(), jnp.max(jnp.where(wanted, self.index, 0))
-            known = exposure[last] * (self.dearest - life.floor.sum()) <= self.tolerance * least[last]
-            return _Lives(state.failures + 1, starts, jnp.where(known, least, spent), known)
-
-        first = _Lives(jnp.zeros((), int), 1.0 * (self.index == 0), jnp.zeros(self.size), jnp.array(False))
-        spent = lax.while_loop(lambda state: ~state.settled & (state.failures < longest), advance, first).spent
-        return jnp.where((spent <= ceiling) & (self.index < longest), spent, jnp.inf)

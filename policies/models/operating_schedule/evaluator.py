@@ -16,6 +16,7 @@ from overhaul.policies.models.operating_schedule import run
 from overhaul.policies.models.operating_schedule.calendar_clock import Calendar
 from overhaul.policies.models.operating_schedule.failure_cost import COMPONENTS
 from overhaul.policies.models.operating_schedule.operating_clock import DUE, Operating
+from overhaul.policies.models.operating_schedule.stages import stage_costs
 from overhaul.policies.renewal.evaluator import Cycle, Evaluator, Policy
 from overhaul.policies.renewal.keys import LISTED, Key, Options, checked_bounds
 from overhaul.policies.renewal.structures import Periodic, Staged
@@ -167,14 +168,19 @@ class Renewals(Rewinds, Staged):
         self.job_cost, self.alike = self.model.pm.outlay(), jnp.asarray(self.model.pm_ratio == 1)
 
     def stage(self, jobs: Array, longest: Array, ceiling: Array) -> Array:
-        return self.calendar.stage(jobs, longest, ceiling)
+        return stage_costs(self.calendar, jobs, longest, ceiling)
 
     def cycle(self, policy: Policy) -> Cycle:
         lengths = jnp.diff(self._ends(policy), prepend=0)
         pms = jnp.sum(lengths > 0) - 1
 
+        windows = self.calendar.windows()
+
         def add(done: Array, spent: Array) -> Array:
-            return spent + self.calendar.totals(lengths[done][None], lengths[done], done)[0]
+            length = lengths[done]
+            shortest = sum(length > window.size for window in windows)
+            totals: Array = lax.switch(shortest, [window.totals for window in windows], length[None], length, done)
+            return spent + totals[0]
 
         return self._totalled(lax.fori_loop(0, pms + 1, add, jnp.zeros(3).at[2].set(pms)))
 
