@@ -8,6 +8,8 @@ import gc
 from importlib import import_module
 from pathlib import Path
 
+from overhaul.solvers.runtime.waiting import doing
+
 _STUB = ast.parse(Path(__file__).with_suffix(".pyi").read_bytes())
 _HOMES = {each.name: line.module for line in _STUB.body if isinstance(line, ast.ImportFrom) for each in line.names}
 _SHOWN = {"control": "control.laws", "export": "export"}  # the manual shows a class under each of these
@@ -20,7 +22,8 @@ def _imported(module: str) -> object:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return import_module(f"{__name__}.{module}")
+        with doing("loading"):
+            return import_module(f"{__name__}.{module}")
     finally:
         if collecting:
             gc.enable()

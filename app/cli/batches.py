@@ -1,5 +1,6 @@
 """The commands that solve a model many times."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -96,7 +97,9 @@ def _client(address: str | None) -> Iterator[Any]:
         raise InputError("--scheduler", 'needs the batch extra; in a checkout, run pip install ".[batch]"') from None
     try:
         asyncio.run(asyncio.wait_for(_greet(address), _PATIENCE))
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+        with warnings.catch_warnings():  # a scheduler needs none of our packages, and a worker's lack gets its own line
+            warnings.filterwarnings("ignore", "Mismatched versions")
+            client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError):
         remedy = "start one with `dask scheduler`, and give the address that it prints"
         raise InputError("--scheduler", f"no scheduler answers at {address}; {remedy}") from None

@@ -117,10 +117,13 @@ class Evaluator:
         return self._ages[-1]
 
 
+def laws_of(model: Any) -> list[Law]:
+    return [leaf for leaf in jax.tree.leaves(model, lambda leaf: isinstance(leaf, Law)) if isinstance(leaf, Law)]
+
+
 def _ages_of(model: Any, quadrature: Quadrature) -> tuple[Array, Mesh]:
     """Ages that span the model's laws, or else its numbers; and a mesh on them that goes on far beyond."""
-    laws = [leaf for leaf in jax.tree.leaves(model, lambda leaf: isinstance(leaf, Law)) if isinstance(leaf, Law)]
-    if laws:
+    if laws := laws_of(model):
         mesh = quadrature.mesh(*map(quadrature.quantiles, laws))
         return mesh.edges[1:], horizon.extended(mesh, quadrature.nodes)
     ages = horizon.spanning(model)

@@ -67,6 +67,11 @@ def note_slow(program: str) -> None:
     folder.write(f"{program}-slow", True)
 
 
+def forget(code: Executable) -> bool:
+    """Drop kept machine code that failed to run, and say whether there was any."""
+    return folder.drop(_key(code.program, code.well))
+
+
 def _slow(program: str) -> bool:
     return bool(folder.read(f"{program}-slow"))
 
@@ -107,7 +112,8 @@ def _compiled(lowered: Any, program: str, outputs: Any, well: bool, keep: bool =
     start = time.perf_counter()
     run = _with_known_options(lowered, _WELL if well else _QUICKLY)
     seconds = time.perf_counter() - start
-    if keep and folder.location():
+    # What JAX loads from a cache of its own does not survive being serialised again.
+    if keep and folder.location() and not jax.config.values["jax_compilation_cache_dir"]:
         with suppress(Exception):  # not every backend can. Nor can the CPU's, once a kernel with a sort has run.
             folder.write(_key(program, well), (serialize_executable.serialize(run), seconds))
     return Executable(run, outputs, program, well, seconds)

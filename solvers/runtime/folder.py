@@ -75,6 +75,15 @@ def write(key: str, value: Any) -> None:
             draft.unlink()
 
 
+def drop(key: str) -> bool:
+    """Whether there was an entry to delete."""
+    with suppress(OSError):
+        if folder := location():
+            (folder / f"{key}{_ENDING}").unlink()
+            return True
+    return False
+
+
 def _trim(folder: Path) -> None:
     entries = []
     for path in folder.glob(f"*{_ENDING}"):

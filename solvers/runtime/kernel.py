@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from overhaul.solvers.runtime import identity
-from overhaul.solvers.runtime.executables import Executable, executable, note_slow
+from overhaul.solvers.runtime.executables import Executable, executable, forget, note_slow
 from overhaul.solvers.runtime.waiting import doing
 
 # Quick code is replaced once it has run for this share of the time that it took to compile. That is soon, as the
@@ -64,6 +64,15 @@ class _Instance:
 
     def __call__(self, arrays: Sequence[Any]) -> Any:
         code = self._ready(arrays)
+        try:
+            return self._run(code, arrays)
+        except jax.errors.JaxRuntimeError:
+            if not forget(code):
+                raise
+        self._code = None
+        return self._run(self._ready(arrays), arrays)
+
+    def _run(self, code: Executable, arrays: Sequence[Any]) -> Any:
         start = time.perf_counter()
         with doing("solving"):
             results = [np.asarray(result) for result in code.run(*arrays)]

@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array, lax
 
 from overhaul.control.keys.numbers import Scalar
-from overhaul.policies.renewal.evaluator import Cycle, Evaluator, Policy
+from overhaul.policies.renewal.evaluator import Cycle, Evaluator, Policy, laws_of
 
 _LADDER = np.exp([-0.1, 0.0, *(550 / 2.0 ** np.arange(9, -1, -1))])  # as multiples of the age `Evaluator.never`
 SETTLED = 1e-13
 """A step of this share of the objective's parts is rounding."""
-_VANISHED = 1e-30  # the share of its first size at which an objective has the limit 0
+_VANISHED = 1e-30  # the share of its first size at which an objective has the limit 0; past its inverse, it has none
 
 
 class Limit(NamedTuple):
@@ -47,18 +47,21 @@ def limit_of(evaluator: Evaluator, policy: Policy) -> Limit:
         amounts, length, extras = cycle_at(evaluator, {**policy, **far}, age)
         return Cycle([jnp.asarray(each, float) for each in amounts], jnp.asarray(length, float), dict(extras))
 
-    return _limit(jax.vmap(rung)(ages))
+    # A law's cumulative hazard is capped near 1e130. If that matters on a nearer rung, the objective has blown up.
+    uncapped = [law.cumulative_hazard(ages) < 1e120 for law in laws_of(evaluator.model)]
+    return _limit(jax.vmap(rung)(ages), jnp.all(jnp.array([ages > 0, *uncapped]), axis=0) | (_LADDER < 1e60))
 
 
-def _limit(cycles: Cycle) -> Limit:
-    """From the cycles on every rung."""
+def _limit(cycles: Cycle, trusted: Array) -> Limit:
+    """From the cycles on every rung, and whether the model's laws hold there."""
     lengths = jnp.asarray(cycles.length)
     parts = jnp.stack(list(cycles.amounts), axis=-1) / lengths[:, None]
     objectives, sizes = parts.sum(axis=-1), jnp.abs(parts).sum(axis=-1)
     steps = jnp.diff(objectives, prepend=jnp.nan)
     vanished = sizes < _VANISHED * sizes[0]
     settled = (jnp.abs(steps) <= SETTLED * sizes) | vanished
-    priced = jnp.cumsum(~(jnp.isfinite(sizes) & jnp.isfinite(lengths))) == 0  # until something overflows
+    blown_up_before = jnp.pad(sizes[:-1] * _VANISHED > sizes[0], (1, 0))
+    priced = jnp.cumsum(~(trusted & jnp.isfinite(sizes) & jnp.isfinite(lengths)) | blown_up_before) == 0
     last = jnp.where((settled & priced).any(), jnp.argmax(settled), jnp.maximum(priced.sum() - 1, 0))
 
     def to_go(at: Array) -> Array:

@@ -94,6 +94,15 @@ def test_a_damaged_entry_is_replaced_in_silence(work, cache, capfd, recwarn):
     assert (work.count("_compiled"), capfd.readouterr().err, len(recwarn)) == (2, "", 0)
 
 
+def test_an_entry_that_loads_but_does_not_run_is_replaced(work, monkeypatch):
+    def fail(*_):
+        raise jax.errors.JaxRuntimeError("NOT_FOUND: function")
+
+    ranked()
+    monkeypatch.setattr(executables.serialize_executable, "deserialize_and_load", lambda *_: fail)
+    assert (ranked(), work.count("_compiled")) == (pytest.approx(0.9), 2)
+
+
 @pytest.mark.parametrize("exposed", [".", "*"])
 def test_nothing_is_loaded_that_others_could_have_written(work, cache, exposed):
     ranked()

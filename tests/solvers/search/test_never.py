@@ -61,13 +61,11 @@ class Blocks(overhaul.Evaluator):
     keys: ClassVar = {"block": Key("block"), "audit": Key("audit", whole=True, points=12), "overhaul": Key("overhaul")}
     components = ("sales", "blocks", "audits", "overhauls")
 
-    def prepare(self):
-        self.failures = self.integral(self.model.life.hazard)
-
     def cycle(self, policy):
         block, period = policy["block"], policy["overhaul"]
         blocks = (1 + 3 * (block / 2 + jnp.expm1(-2 * block) / 4)) / block
-        return Cycle([10.0, -blocks, -1 / jnp.sqrt(policy["audit"]), -(5 + self.failures(period)) / period], 1.0)
+        overhauls = (5 + self.model.life.cumulative_hazard(period)) / period
+        return Cycle([10.0, -blocks, -1 / jnp.sqrt(policy["audit"]), -overhauls], 1.0)
 
 
 class Shop(overhaul.Model):
@@ -76,7 +74,7 @@ class Shop(overhaul.Model):
     life: overhaul.Lifetime
 
 
-@pytest.mark.parametrize("shape", [2.0, 1.001, 1.0, 0.7])
+@pytest.mark.parametrize("shape", [30.0, 2.0, 1.001, 1.0, 0.7])
 def test_several_keys_of_a_profit_are_each_never_or_not(shape):
     best = overhaul.solve(Shop(life=overhaul.Weibull(shape=shape, scale=1)))
     period = (5 / (shape - 1)) ** (1 / shape) if shape > 1 else math.inf

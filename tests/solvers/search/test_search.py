@@ -49,10 +49,10 @@ def pump(shape=2.0, scale=10.0):
     return Pump(lifetime=overhaul.Weibull(shape=shape, scale=scale), repair_cost=20)
 
 
-@pytest.mark.parametrize(("shape", "scale"), [(2, 10), (1.2, 1e-9), (30, 1e9)])
+@pytest.mark.parametrize(("shape", "scale"), [(2, 10), (1.2, 1e-9), (30, 1e9), (1.01, 1)])
 def test_periodic_replacement_has_its_textbook_optimum(shape, scale):
     best, period = overhaul.solve(pump(shape, scale)), scale * (5 / (shape - 1)) ** (1 / shape)
-    assert float(best["period"]) == pytest.approx(period, rel=1e-4)
+    assert float(best["period"]) == pytest.approx(period, rel=1e-3 if shape < 1.1 else 1e-4)
     assert abs(best["objective"] - 100 * shape / (shape - 1) / period) <= best["objective_error"]
 
 
