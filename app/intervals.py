@@ -15,7 +15,7 @@ from overhaul.control.keys.spec import Spec
 from overhaul.control.model import Model
 from overhaul.fitting import fitted_changes, fitted_tables, table_name
 from overhaul.limits import checked_fit, close_rivals, with_limits
-from overhaul.records.fitting.draws import Candidate, akaike_weights, candidates_of, shared_out
+from overhaul.records.fitting.draws import Candidate, candidates_of, shared_out
 from overhaul.records.tables.table import Floats
 from overhaul.results import policy_table
 from overhaul.solvers.runtime.driver import Status
@@ -54,10 +54,10 @@ def uncertainty(model: Model, fit: xr.Dataset | None, *, draws: int = 200, seed:
     if not isinstance(model, Model) or not hasattr(model, table.partition(".")[0]):
         raise InputError("model", f"must be a model with a key {table}, for the fit to stand in for")
     models = [model.updated(fitted_changes(model.table(), candidate, table)) for candidate in candidates]
-    advised, weights, rivals = solve(models[0], **options), akaike_weights(candidates), close_rivals(candidates)
+    advised, rivals = solve(models[0], **options), close_rivals(candidates)
     outcomes = [
         _outcomes(models[rank], _drawn(models[rank], candidates[rank], table, count, asked.seed), advised, options)
-        for rank, count in enumerate(shared_out(weights, asked.draws))
+        for rank, count in enumerate(shared_out(candidates, asked.draws))
         if count or rank < len(rivals)
     ]
     names = [name for name in outcomes[0] if all(name in each for each in outcomes)]
@@ -65,7 +65,7 @@ def uncertainty(model: Model, fit: xr.Dataset | None, *, draws: int = 200, seed:
     found = advised.assign(_intervals(drawn, advised, float(fit["confidence"])))
     if len(rivals) > 1:
         own = {name: np.array([each[name][0] for each in outcomes[: len(rivals)]]) for name in names}
-        found = found.assign(_rivals(own | {"weight": weights[: len(rivals)]}, advised))
+        found = found.assign(_rivals(own | {"weight": np.array([rival.weight for rival in rivals])}, advised))
         found = found.assign_coords(rival=[rival.law for rival in rivals])
     found = found.assign_attrs(task="uncertainty", options=json.dumps(json.loads(found.options) | asked.table()))
     return with_limits(found, models[0], fit)
@@ -116,7 +116,7 @@ def _intervals(drawn: Outcomes, advised: xr.Dataset, confidence: float) -> dict[
 
 
 def _rivals(own: Outcomes, advised: xr.Dataset) -> dict[str, Any]:
-    about = {"weight": "Akaike weight", "regret": "loss from following the advice, if this law is true"}
+    about = {"weight": "share of the draws", "regret": "loss from following the advice, if this law is true"}
     dims = {name: advised[name].dims if name in advised else () for name in own}
     return {
         f"rival_{name}": (("rival", *dims[name]), values, {"long_name": about.get(name, f"{name} under this law")})

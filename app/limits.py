@@ -37,10 +37,20 @@ def cautions(fit: xr.Dataset) -> Iterator[str]:
         yield f"with fewer than {FEW} {evidence}, the fit and its intervals are rough"
     elif "failure_mode" in fit and len(rare := fit["failure_mode"].values[fit["mode_failures"].values < FEW]):
         yield f"with fewer than {FEW} failures each, the laws and intervals of {', '.join(rare)} are rough"
-    best, *rivals = close_rivals(candidates_of(fit))
-    if rivals:
-        others = ", ".join(rival.law for rival in rivals)
-        yield f"the records barely tell {best.law} from {others}; solve --uncertainty shows what each would advise"
+    if rivals := list(_close_laws(fit)):
+        yield f"the records barely tell apart {'; or '.join(rivals)}: solve --uncertainty shows what each would advise"
+
+
+def _close_laws(fit: xr.Dataset) -> Iterator[str]:
+    """For each mode whose best law has close rivals, those laws."""
+    by_mode: dict[str, dict[str, float]] = {}
+    for label, aic in fit["candidate_aic"].to_series().items() if "candidate" in fit else ():
+        mode, _, law = str(label).rpartition(".")
+        by_mode.setdefault(mode, {})[law] = aic
+    for mode, laws in by_mode.items():
+        *close, last = (law for law, aic in laws.items() if aic < next(iter(laws.values())) + CLOSE)
+        if close:
+            yield f"{', '.join(close)} and {last}" + (f" for {mode}" if mode else "")
 
 
 def _outside(fit: xr.Dataset, model: Model) -> Iterator[str]:

@@ -60,7 +60,7 @@ def _on_paper(ax: Axes, mode: xr.Dataset, label: str) -> None:
         with np.errstate(all="ignore"):
             return ruling(np.asarray(level, float), keys)
 
-    mode = mode.isel(paper_age=mode["paper_age"].values > location)
+    mode = mode.isel(paper_age=mode["paper_age"].values > max(location, 0.7 * float(mode["failure_age"].min())))
     ages, observed = mode["paper_age"].values - location, mode["plotting_position"].values
     ends = (np.clip(mode[f"cumulative_hazard_{end}"].values, 1e-100, 100) for end in ("lower", "upper"))
     ax.plot(ages, height(mode["cumulative_hazard"]), color=BLUE, linewidth=2, label=label)
@@ -77,7 +77,7 @@ def _on_paper(ax: Axes, mode: xr.Dataset, label: str) -> None:
         ax.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     ax.grid(color=GREY, alpha=0.25, linewidth=0.6)
     ax.set(xlabel=_age(mode) + (f", less {location:g}" if location else ""), ylabel="share that has failed")
-    ax.set_title(f"{law.capitalize()} paper" + ("" if "mode_law" in mode else f": {_title(mode)}"), loc="left")
+    ax.set_title(f"{law.capitalize()} paper" + ("" if "mode_law" in mode else f": {_title(mode)}"), loc="left", size=11)
     ax.legend(frameon=False, loc="upper left", fontsize=9)
 
 
@@ -146,7 +146,7 @@ def _band(result: xr.Dataset) -> str:
 
 
 def _title(result: xr.Dataset) -> str:
-    typical = ", at the mean covariates" if "covariate" in result else ""
+    typical = ", at mean covariates" if "covariate" in result else ""
     return f"{int(result['failures']):,} failures in {int(result['rows']):,} rows{typical}"
 
 

@@ -27,7 +27,7 @@ def report(result: xr.Dataset) -> Report:
     for rank, law in enumerate(rivals, 1):
         weight, loss, best = (result[f"rival_{name}"].values[rank] for name in ("weight", "regret", "objective"))
         share = f", or {loss / abs(best):.2%}" if best else ""
-        yield f"If the law is {law} (Akaike weight {weight:.0%}), the advice loses {figure(loss, 3)}{share}"
+        yield f"If the law is {law} ({weight:.0%} of the draws), the advice loses {figure(loss, 3)}{share}"
 
 
 def _rows(result: xr.Dataset, name: str) -> list[list[str]]:

@@ -15,9 +15,9 @@ from overhaul.records.tables.reader import faults_in, read_table
 from overhaul.records.tables.table import Reading
 
 
-def _dotted(table: Spec, prefix: str = "") -> Iterator[str]:
-    for key, value in vars(table).items():
-        if isinstance(value, Spec):
+def _dotted(table: Spec | dict[str, object], prefix: str = "") -> Iterator[str]:
+    for key, value in (vars(table) if isinstance(table, Spec) else table).items():
+        if isinstance(value, Spec | dict):
             yield from _dotted(value, f"{prefix}{key}.")
         elif isinstance(value, tuple):
             yield from (f"{prefix}{key}.{item}" for item in range(len(value)))

@@ -20,12 +20,14 @@ class Candidate:
     """A law for each failure mode, by the mode's name; with only one mode, that name is empty.
 
     `point` has the modes' search points one after another, and then `age_kept` if it was fitted.
+    `weight` is its share of the draws.
     """
 
     modes: dict[str, Coordinates]
     point: Floats
     covariance: Floats
     log_likelihood: float
+    weight: float = 1.0
 
     @property
     def aic(self) -> float:
@@ -102,18 +104,13 @@ def candidates_of(fitted: "Dataset") -> list[Candidate]:
             np.array(stored["point"]),
             np.array(stored["covariance"]),
             stored["log_likelihood"],
+            stored.get("weight", 1.0),
         )
         for stored in search
     ]
 
 
-def akaike_weights(candidates: Sequence[Candidate]) -> Floats:
-    """Each candidate's share of exp(-AIC / 2)."""
-    aic = np.array([candidate.aic for candidate in candidates])
-    weights: Floats = np.exp((aic.min() - aic) / 2)
-    return weights / float(weights.sum())
-
-
-def shared_out(weights: Floats, draws: int) -> list[int]:
-    """The draws for each weight, each within one of its share."""
-    return [int(count) for count in np.diff(np.round(np.cumsum([0, *weights]) * draws))]
+def shared_out(candidates: Sequence[Candidate], draws: int) -> list[int]:
+    """The draws for each candidate, each within one of its weight's share."""
+    ends = np.cumsum([0, *(candidate.weight for candidate in candidates)])
+    return [int(count) for count in np.diff(np.round(ends / ends[-1] * draws))]

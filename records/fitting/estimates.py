@@ -18,6 +18,7 @@ class Estimate:
     covariance: Floats
     age_kept: float | None = None
     age_kept_interval: tuple[float, float] = (0.0, 1.0)
+    weight: float = 1.0
 
     @property
     def point(self) -> Floats:
@@ -37,7 +38,7 @@ class Estimate:
     def candidate(self) -> Candidate:
         """What is kept of it in a result."""
         modes = {part.regression.name: part.coordinates for part in self.parts}
-        return Candidate(modes, self.point, self.covariance, self.log_likelihood)
+        return Candidate(modes, self.point, self.covariance, self.log_likelihood, self.weight)
 
 
 def independent(parts: list[Part]) -> Estimate:

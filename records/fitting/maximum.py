@@ -25,12 +25,12 @@ class Peak(NamedTuple):
         return np.linalg.inv(-self.top.hessian).astype(float)
 
 
-def highest_peak(likelihood: Likelihood, sample: Likelihood | None = None, hints: Sequence[Floats] = ()) -> Peak:
-    """The highest point that is reached from any start. A long table is explored through a `sample` of its rows."""
+def highest_peak(likelihood: Likelihood, samples: Sequence[Likelihood] = (), hints: Sequence[Floats] = ()) -> Peak:
+    """The highest point that is reached from any start. A long table is explored through ever larger `samples`."""
     coordinates = likelihood.coordinates
     sides = _STARTS if 1 in coordinates.free else _STARTS[:1]
     starts = list(np.pad(sides, ((0, 0), (0, len(coordinates.covariates))))[:, coordinates.free])
-    if sample is not None:
+    for sample in samples:
         peaks = [climb(sample, start) for start in starts]
         # Starts that meet on the sample need one climb. One that ran off there may not do so on all the rows.
         ends = {

@@ -1,7 +1,8 @@
 """Which laws to fit to failure records, and their order by Akaike's criterion."""
 
 from collections.abc import Callable, Sequence
-from itertools import product
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from overhaul.records.tables.numerals import identity
 
 Fit = Callable[[Sequence[Regression]], Estimate]
 MOST_MODES = 50
-_MOST_SETS = 8  # of laws, one for each mode, that are kept for the draws
+_MOST_SETS = 12
 
 
 class Trial(NamedTuple):
@@ -49,16 +50,15 @@ def ranked(records: Records, options: Fitting) -> tuple[list[Estimate], list[Tri
         return independent([regression.on(runs).solved() for regression in regressions])
 
     trials: list[Trial] = []
-    sets: list[tuple[Estimate, ...]] = [()]
+    fits: list[list[Estimate]] = []
     for mode, name in enumerate(records.modes):
         try:
             tried = _tried(records, mode, runs, options, fit)
         except InputError as fault:
             raise InputError(f"failure mode {name!r:.60}", str(fault)) if name else fault from None
         trials += tried
-        fits = [trial.outcome for trial in tried if isinstance(trial.outcome, Estimate)]
-        sets = sorted(((*rest, one) for rest, one in product(sets, fits)), key=_summed_aic)[:_MOST_SETS]
-    return _joined(sets, fit), trials
+        fits.append([trial.outcome for trial in tried if isinstance(trial.outcome, Estimate)])
+    return _joined(_weighted_sets(fits), fit), trials
 
 
 def _ages(regression: Regression) -> bool:
@@ -66,8 +66,22 @@ def _ages(regression: Regression) -> bool:
     return regression.law != "exponential" or bool(regression.held.get("location"))
 
 
-def _summed_aic(fits: tuple[Estimate, ...]) -> float:
-    return sum(fit.aic for fit in fits)
+def _weighted_sets(fits: list[list[Estimate]]) -> list[tuple[float, list[Estimate]]]:
+    """Sets of one law for each mode, weighted so that each law has its Akaike weight, in proportion to exp(-AIC / 2).
+
+    Each set costs `uncertainty` a compilation, so they are few: the modes' weights are laid side by side along
+    [0, 1], best first, and a set is a stretch in which none of them changes its law.
+    """
+    weights = [np.exp([(laws[0].aic - law.aic) / 2 for law in laws]) for laws in fits]
+    ends = [np.cumsum(each) / np.cumsum(each)[-1] for each in weights]
+    edges = np.unique(np.concatenate([[0.0], *ends]))
+    if len(edges) > _MOST_SETS + 1:
+        edges = np.linspace(0, 1, _MOST_SETS + 1)
+    sets: dict[tuple[int, ...], float] = {}
+    for low, high in pairwise(edges):
+        ranks = tuple(int(np.searchsorted(each, low, "right")) for each in ends)
+        sets[ranks] = sets.get(ranks, 0.0) + float(high - low)
+    return [(weight, [laws[rank] for laws, rank in zip(fits, ranks, strict=True)]) for ranks, weight in sets.items()]
 
 
 def _tried(records: Records, mode: int, runs: Runs, options: Fitting, fit: Fit) -> list[Trial]:
@@ -93,16 +107,17 @@ def _tried(records: Records, mode: int, runs: Runs, options: Fitting, fit: Fit) 
     return trials
 
 
-def _joined(sets: list[tuple[Estimate, ...]], fit: Fit) -> list[Estimate]:
+def _joined(sets: list[tuple[float, list[Estimate]]], fit: Fit) -> list[Estimate]:
     """One estimate from each set. A machine has one age, so modes that each found an `age_kept` must agree on one."""
     estimates, faults = [], []
-    for fits in sets:
+    for weight, fits in sets:
         parts = [part for one in fits for part in one.parts]
         try:
             if all(one.age_kept is None for one in fits):
-                estimates.append(independent(parts))
+                estimate = independent(parts)
             else:
-                estimates.append(fit([part.regression for part in parts]) if fits[1:] else fits[0])
+                estimate = fit([part.regression for part in parts]) if fits[1:] else fits[0]
+            estimates.append(replace(estimate, weight=weight))
         except InputError as fault:
             faults.append(fault)
     if not estimates:

@@ -92,8 +92,9 @@ class Problem:
         """The highest point that a search finds."""
         self.check_spread()
         size = _SAMPLE * (1 + len(self.coordinates.covariates) // 4)
-        sample = self._likelihood(self.runs.thinned(size)) if len(self.runs.end) > size else None
-        return highest_peak(self.likelihood, sample, hints)
+        rows = len(self.runs.end)
+        sizes = [size] * (rows > size) + [rows // 20] * (rows > 150 * size)  # the second saves two passes over all rows
+        return highest_peak(self.likelihood, [self._likelihood(self.runs.thinned(each)) for each in sizes], hints)
 
     def solved(self, hints: Sequence[Floats] = ()) -> Part:
         """The maximum, if there is one."""

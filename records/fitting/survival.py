@@ -37,7 +37,7 @@ class Curves:
                 self._risk = factor
 
     def levels(self, ages: Floats, since: float) -> tuple[Floats, Floats, Floats]:
-        """H(age) - H(since), and the ends of its pointwise band, by the delta method on its logarithm."""
+        """H(age) - H(since) at rising ages, and the ends of its pointwise band, by the delta method on its logarithm."""
         a, b, *steps = self._full
         with np.errstate(all="ignore"):
             a, b, shift = variables(a, b, np.dot(steps, self._typical))
@@ -48,7 +48,9 @@ class Curves:
             relative = np.where(level > 0, gradient / level, 0.0)
             error = np.sqrt(np.abs(np.sum(relative * (self._covariance @ relative), axis=0)))
             factor = np.exp(np.fmin(self._score * error, 700))
-            return level, level / factor, level * factor
+            lower, upper = level / factor, level * factor
+        # H rises, so an end at one age holds on one side of it too, and is tighter far from the records.
+        return level, np.fmax.accumulate(lower), np.fmin.accumulate(upper[::-1])[::-1]
 
     def steps(self) -> tuple[Floats, Floats, Floats]:
         """The ages at failures, the Kaplan–Meier estimate after each, and the middle of each step.

@@ -3,11 +3,13 @@
 import re
 
 import numpy as np
+from scipy.special import fdtrc, gammaln
 
 from overhaul.records.formats.events import FAILS
-from overhaul.records.formats.rows import File, grouped
-from overhaul.records.tables.numerals import as_number, as_text, bare
-from overhaul.records.tables.table import Floats, Whole
+from overhaul.records.formats.rows import File, Rows, grouped
+from overhaul.records.runs import END, PM, REPLACEMENT, Log
+from overhaul.records.tables.numerals import as_number, as_text, bare, identity
+from overhaul.records.tables.table import Floats, Whole, distinct
 
 _SAMPLE = 5000  # rows enough to tell what a column is
 _UNIT = re.compile(
@@ -35,8 +37,6 @@ def is_cumulative(unit: Whole, time: Floats, events: Whole) -> bool:
 
 def doubt_units(file: File, time: Floats, events: Whole) -> None:
     """Warn of a column that may name the machines of a log, in a table that is read as lives."""
-    from scipy.special import gammaln
-
     time, events = time[:_SAMPLE], events[:_SAMPLE]
     for place, heading in file.account.unused.items():
         cells = file.peek(place)[:_SAMPLE]
@@ -79,3 +79,37 @@ def _could_be(name: str, cells: list[object], file: File) -> bool:
         return name not in file and bool((numbers > 0).any())
     numbering = len(numbers) > 2 and (np.diff(numbers) > 0).all() and numbers[-1] - numbers[0] < 2 * len(file.labels)
     return bool((numbers > 1).any() and (numbers == np.floor(numbers)).all() and not numbering)
+
+
+def doubt_start(rows: Rows, log: Log) -> None:
+    """Warn if the time to a unit's first event is far too long, as it is when years of events are missing.
+
+    It is set against the later runs from new or, with none, against the next two, which wear does make shorter.
+    """
+    worked = log.gap > 0
+    renewed = np.roll(np.isin(log.event, (PM, REPLACEMENT)), 1) & ~log.first
+    gap, ended, renewed = log.gap[worked], (log.event != END)[worked], renewed[worked]
+    unit = np.cumsum(log.first)[worked]
+    order = np.arange(len(unit)) - np.searchsorted(unit, unit)
+    first, later, most = order == 0, renewed & (order > 0), 3.0
+    if ended[later].sum() < 3:
+        later, most = (order == 1) | (order == 2), 5.0
+    counts = ended[first].sum(), ended[later].sum()
+    if min(counts) > 0:
+        ratio = (gap[first].sum() / counts[0]) / (gap[later].sum() / counts[1])
+        if ratio > most and fdtrc(2 * counts[0], 2 * counts[1], ratio) < 0.02:
+            doubt = f"first runs are {ratio:.0f} times as long as later ones, as if the log began long after its units"
+            rows.warn(f"{doubt}; say when it began in a column entry_date or entry (0 if it follows them from new)")
+
+
+def doubt_lost_units(rows: Rows) -> None:
+    """Warn of units whose rows were all left out, by a filter that parts a unit's events: they too ran, unfailing."""
+    files = [file for file in rows.files if "unit" in file and file.kept is not None]
+    if not files:
+        return
+    left = {identity(cell) for file in rows.files if "unit" in file for cell in distinct(file.peek("unit"))[1]}
+    dropped = (np.delete(file.whole[file.place("unit")], np.asarray(file.kept)) for file in files)
+    touched = {identity(cell): as_text(cell) for cells in dropped for cell in distinct(cells)[1] if as_text(cell)}
+    if (lost := [name for key, name in touched.items() if key not in left]) and len(lost) < len(touched):
+        doubt = f"units with no row left are not counted ({len(lost):,}, such as {lost[0]!r:.60})"
+        rows.warn(f"{doubt}, so lives look too short if they ran with no failure; give each of those an end row")

@@ -6,6 +6,7 @@ import numpy as np
 
 from overhaul.control.errors import InputError
 from overhaul.records.formats.clocks import Clocks, clocks, closing_times
+from overhaul.records.formats.doubts import doubt_lost_units, doubt_start
 from overhaul.records.formats.events import ENDS, RUNS_ON
 from overhaul.records.formats.rows import Rows, units
 from overhaul.records.options import Fitting
@@ -51,7 +52,9 @@ def as_log(rows: Rows, stated: Whole, options: Fitting) -> tuple[Log, Whole]:
     at_birth = (log.failures > 0) & (log.time == 0)
     rows.refuse(rows.at(row[at_birth]), "time", f"leaves no working time before this failure; correct it{_OR_LIVES}")
     if np.isnan(clock.entry).all() and clock.known.all():
-        _doubt_the_start(rows, log)
+        doubt_start(rows, log)
+    if clock.known.all():
+        doubt_lost_units(rows)
     return log, row
 
 
@@ -128,26 +131,3 @@ def _from_known_age(rows: Rows, events: _Events, clock: Clocks, options: Fitting
     first, time = events.first, events.time - zero[events.unit]
     before = np.where(first, (entry * known)[events.unit], np.roll(time, 1))
     return Log(time, time - before, first, events.event, events.times), events.row
-
-
-def _doubt_the_start(rows: Rows, log: Log) -> None:
-    """Warn if the time to a unit's first event is far too long, as it is when years of events are missing.
-
-    It is set against the later runs from new or, with none, against the next two, which wear does make shorter.
-    """
-    from scipy.special import fdtrc
-
-    worked = log.gap > 0
-    renewed = np.roll(np.isin(log.event, (PM, REPLACEMENT)), 1) & ~log.first
-    gap, ended, renewed = log.gap[worked], (log.event != END)[worked], renewed[worked]
-    unit = np.cumsum(log.first)[worked]
-    order = np.arange(len(unit)) - np.searchsorted(unit, unit)
-    first, later, most = order == 0, renewed & (order > 0), 3.0
-    if ended[later].sum() < 3:
-        later, most = (order == 1) | (order == 2), 5.0
-    counts = ended[first].sum(), ended[later].sum()
-    if min(counts) > 0:
-        ratio = (gap[first].sum() / counts[0]) / (gap[later].sum() / counts[1])
-        if ratio > most and fdtrc(2 * counts[0], 2 * counts[1], ratio) < 0.02:
-            doubt = f"first runs are {ratio:.0f} times as long as later ones, as if the log began long after its units"
-            rows.warn(f"{doubt}; say when it began in a column entry_date or entry (0 if it follows them from new)")

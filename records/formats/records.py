@@ -58,6 +58,11 @@ def read_records(sources: Any, options: Fitting) -> Records:
         )
     rows, stated = _eventful(chosen(rows), options)
     log = _is_log(rows, stated, options)
+    if not log and "installed" not in rows and "unit" not in rows and any(map(is_dated, rows.files)):
+        remedy = (
+            "map the machines of a log with --column unit=HEADING, or the start of each life with installed=HEADING"
+        )
+        raise InputError("", f"has dates, but no column unit or installed; {remedy}")
     rows = _complete(rows, options, lambda file: _needed(file, log))
     stated = rows.each(events)
     history, row = as_log(rows, stated, options) if log else (as_lives(rows, stated), slice(None))
