@@ -36,9 +36,11 @@ def gamma_level(shape: Any, x: Any) -> Any:
 
     Its derivatives in the shape have no closed form, so they come from differences of log H, which is nearly linear.
     """
-    if not isinstance(x, Jet):
+    jet = x if isinstance(x, Jet) else shape
+    if not isinstance(jet, Jet):
         return _gamma_level(shape, x)
-    shape = shape if isinstance(shape, Jet) else Jet(np.array([shape]), 0 * x.slope[:, :1], 0 * x.bend[..., :1])
+    zero = Jet(np.zeros(1), np.zeros_like(jet.slope[..., :1]), np.zeros_like(jet.bend[..., :1]))
+    shape, x = shape + zero, x + zero  # either may be held
     k, step = shape.value.item(), _STEP * shape.value.item() / np.sqrt(1 + shape.value.item())
     below, level, above = (np.maximum(_gamma_level(k + side * step, x.value), 1e-300) for side in (-1, 0, 1))
     up, down = np.log(above / level), np.log(level / below)

@@ -37,7 +37,7 @@ class Curves:
                 self._risk = factor
 
     def levels(self, ages: Floats, since: float) -> tuple[Floats, Floats, Floats]:
-        """H(age) - H(since) at rising ages, and the ends of its pointwise band, by the delta method on its logarithm."""
+        """H(age) - H(since) at rising ages, and its pointwise band, by the delta method on its logarithm."""
         a, b, *steps = self._full
         with np.errstate(all="ignore"):
             a, b, shift = variables(a, b, np.dot(steps, self._typical))

@@ -16,7 +16,7 @@ from overhaul.records.tables.reader import read_table
 from overhaul.records.tables.table import Flags, Table, Whole, distinct
 
 COLUMNS = (
-    *("time", "event", "censored", "entry", "last_ok", "count", "unit", "reading"),
+    *("time", "event", "censored", "entry", "last_ok", "count", "unit", "failure_mode", "reading"),
     *("installed", "date", "entry_date", "last_ok_date"),
 )
 
@@ -101,22 +101,17 @@ def _file(source: Any, options: Fitting, name: str) -> File:
                 own[key] = {**own[key], **source[key]} if both else source[key]
             source = source["file"]
         selection = Selection(**own)
-    mapped = selection.columns or {}
-    # Released programs expect a pooled fit from a table that merely has the heading failure_mode.
-    known = [*COLUMNS, *{"failure_mode"} & mapped.keys()]
-    for key in mapped.keys() - set(known):
-        raise InputError(
-            "columns", f"{key!r:.60} is not a column that is read; {suggestion(key, [*known, 'failure_mode'])}"
-        )
     name = str(source) if isinstance(source, str | os.PathLike) else name
     with in_file(name):
-        table = read_table(source, known, selection)
-        return File(**vars(replace(table, places=_with_counts(table, options.covariates or []))), name=name)
+        table = read_table(source, COLUMNS, selection)
+        return File(**vars(replace(table, places=_places(table, options.covariates or []))), name=name)
 
 
-def _with_counts(table: Table, covariates: list[str]) -> dict[str, list[int]]:
-    """A column of quantities is one of counts, and a covariate is neither."""
+def _places(table: Table, covariates: list[str]) -> dict[str, list[int]]:
+    """The columns by name. One of quantities is one of counts, unless it is a covariate."""
     places, mapped = dict(table.places), table.reading.columns or {}
+    if "failure_mode" not in mapped:  # released programs expect a pooled fit from a table that merely has that heading
+        places.pop("failure_mode", None)
     quantities = [found for name, found in places.items() if bare(name) in ("quantity", "qty")]
     if quantities and "count" not in places and "count" not in mapped:
         places["count"] = quantities[0]
@@ -127,6 +122,8 @@ def _with_counts(table: Table, covariates: list[str]) -> dict[str, list[int]]:
 
 def chosen(rows: Rows) -> Rows:
     """The rows that each file's `where` asks for."""
+
+    others: dict[str, None] = {}
 
     def unwanted(file: File) -> Flags:
         out = np.zeros(len(file), bool)
@@ -139,9 +136,11 @@ def chosen(rows: Rows) -> Rows:
                     raise InputError("where", doubt)
                 file.account.warn(f"where: {doubt}")
             out |= np.array([value not in wanted for value in found])[codes]
+            others.update((f"{as_text(cell)!r:.30}", None) for cell in cells[:100] if identity(cell) not in wanted)
         return out
 
-    return rows.without(rows.each(unwanted), "not chosen by where")
+    out = rows.each(unwanted)
+    return rows.without(out, f"by where ({', '.join([*others][:8])}{', …' * (len(others) > 8)})")
 
 
 def grouped(names: NDArray[Any]) -> tuple[Whole, list[str]]:

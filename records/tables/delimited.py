@@ -23,7 +23,7 @@ def text_sheet(data: bytes, score: Score, encoding: str | None) -> Sheet:
     text = re.sub(r"(?m)^```\w*", "", text) if text.startswith("```") else text
     separator = max(_SEPARATORS, key=lambda separator: _fitness(text[:100_000], separator, score))
     check_size(rows=max(text.count("\n"), text.count("\r")) - TOP, cells=text.count(separator))
-    description = f"{encoding or guess} text with {_SEPARATORS[separator]}"
+    description = f"{encoding or f'{guess} (a guess)'} text with {_SEPARATORS[separator]}"
     return Sheet(_rows(text, separator), Origin(description, separator, guess))
 
 
@@ -41,7 +41,7 @@ def _rows(text: str, separator: str) -> Iterator[list[str]]:
         number += 1
         if '"' in line[0]:
             row, end = _quoted_row(cell, text, at, number)
-            if end > line.end() and _holds_rows(text[line.end() : end], separator, min(len(row), width or len(row))):
+            if end > line.end() and _holds_rows(text[at:end], separator, min(len(row), width or len(row))):
                 raise InputError(f"row {number}", "has a quote that runs over the rows below; close or remove it")
         else:
             row, end = line[0].rstrip("\r\n").split(separator), line.end()
@@ -64,6 +64,6 @@ def _quoted_row(cell: re.Pattern[str], text: str, at: int, number: int) -> tuple
 
 
 def _holds_rows(lines: str, separator: str, width: int) -> bool:
-    """Whether the further lines of a row would pass for rows of their own."""
-    rows = (line.split(separator) for line in lines.splitlines())
-    return any(len(row) >= width and any(map(_FIGURES.fullmatch, row)) for row in rows)
+    """Whether the first line of a row, and a further one, would pass for rows of their own."""
+    first, *rows = (line.split(separator) for line in lines.splitlines())
+    return len(first) >= width and any(len(row) >= width and any(map(_FIGURES.fullmatch, row)) for row in rows)

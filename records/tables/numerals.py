@@ -31,8 +31,8 @@ def as_text(cell: Any) -> str:
 
 
 def identity(cell: Any) -> str:
-    """A name or a code is the same however it is spaced or capitalised, and 1.0 is 1."""
-    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", " ".join(tidy(as_text(cell)).split()).casefold())
+    """A name or a code is the same however it is spaced or capitalised, or with a full stop; and 1.0 is 1."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", " ".join(tidy(as_text(cell)).split()).casefold().removesuffix("."))
 
 
 def bare(heading: str) -> str:

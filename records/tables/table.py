@@ -133,6 +133,8 @@ class Table:
             cell = as_text(self.peek(name)[first])
             shown = "the cell" if cell == UNCALCULATED else f"{cell!r:.60}" if cell else "an empty cell"
             more = f" ({others:,} more like it)" if others else ""
+            if self.origin.guessed_encoding and not cell.isascii():
+                more += f"; the file was read as {self.origin.guessed_encoding}, so if that looks wrong give --encoding"
             raise InputError(f"row {self.rows[first]}, {self._called(name)}", f"{shown} {problem}{more}")
 
     def empty(self, name: Column) -> Flags:
@@ -140,6 +142,9 @@ class Table:
         cells = self.cells(name)
         if cells.dtype.kind in "biuf":
             return np.asarray(np.isnan(cells))
+        if cells.dtype.kind == "T":  # a long text file, with no loop
+            cells = np.strings.strip(cells)
+            cells = np.where(np.strings.str_len(cells) <= max(map(len, _MISSING)), cells, "full")
         codes, values = distinct(cells)
         return np.array([as_text(value).upper() in _MISSING for value in values], bool)[codes]
 
@@ -207,7 +212,7 @@ class Table:
 
 def as_word(cell: Any) -> str:
     """A cell as the lists of known words spell it."""
-    return re.sub(r"[.,]0+$", "", bare(as_text(cell)))
+    return re.sub(r"[.,]0*(e[+-]?0+)?$|(?<=\d)e[+-]?0+$", "", bare(as_text(cell)))
 
 
 def distinct(cells: NDArray[Any]) -> tuple[Whole, list[Any]]:
