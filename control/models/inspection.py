@@ -57,6 +57,11 @@ class Inspection(Model):
         return self.delay or Constant.model_construct(value=0.0)
 
     @property
+    def lateness(self) -> float:
+        """The share by which visits are late, so that what comes exactly at one has come, whatever the rounding."""
+        return 1e-12 if isinstance(self.defect, Constant) else 0.0
+
+    @property
     def hidden(self) -> bool:
         """Whether a failure shows no sign."""
         return self.hidden_cost_rate is not None

@@ -83,7 +83,7 @@ class Staged(Periodic):
 class Counted(Evaluator):
     """A cost that depends on an interval and on a count of them, where one pass finds an interval's best count.
 
-    `keys` holds the interval and then the count. The interval may be `inf`.
+    `keys` holds the interval and then the count. A cycle spans at most count + 1 intervals. Either may be `inf`.
     """
 
     def best_count(self, interval: Array, fewest: Scalar, most: Scalar, ceiling: Array) -> tuple[Array, Array]:

@@ -4,6 +4,9 @@ The least of many smooth costs has corners, but they point upwards. So between t
 the cheaper one by more than c h²/8, where h is their distance and c the greatest curvature of any one count's cost.
 That is unknown, so the steps take turns with several (Jones, Perttunen and Stuckman's DIRECT): a large one looks
 for a narrow valley anywhere, and a small one closes in on the best. Corners that point downwards become cell ends.
+
+Where lives hardly vary, the cost is a saw, with a tooth for each way to cut the same best cycle into intervals. So
+some steps allow for a slope, and some go straight from the best tooth to another.
 """
 
 from collections.abc import Mapping
@@ -19,7 +22,10 @@ from overhaul.solvers.runtime.method import Method
 from overhaul.solvers.search.renewal import Renewal, Search, _Strategy
 from overhaul.solvers.search.scan import Best, grid, held_back
 
-_CURVATURES = np.tile([100.0, 10.0, 2.0, 1e-3], 30)  # of log cost against log interval, for each step
+# The slope and curvature of log cost against log interval that each step of a round allows for.
+_DIPS = np.array([(0, 100), (0, 100), (1, 0), (0, 10), (0, 2), (0, 1e-3)])
+_RECOUNTS = np.array([(0, 1), (1, -1), (1, 1), (0.5, 0), (2, 0)])  # from n intervals in a cycle to a n + b
+_ROUNDS = 30
 _SHOWN = 1.5  # costs are exact up to this multiple of the best so far, for the figure
 _FINEST = 1e-9  # of cells, so that rounding never chooses between their ends
 _TIE = 1e-9  # within which never wins
@@ -37,16 +43,16 @@ def search(evaluator: Counted, task: Task) -> Best:
     """The best interval and count within the task's bounds."""
     (name, key), (count_name, count_key) = evaluator.keys.items()
     scan, (fewest, most) = grid(key, evaluator.landmarks(name), task.values[name]), task.values[count_name]
-    curvatures = jnp.concatenate([jnp.zeros(len(scan)), _CURVATURES])
+    steps = len(scan) + _ROUNDS * len(_DIPS)
 
     def step(number: Array, tried: _Tried) -> _Tried:
         # The scan goes downwards, as short intervals take long to price unless a good cost rules them out.
         scanned = scan[jnp.maximum(len(scan) - 1 - number, 0)]
-        interval = jnp.where(number < len(scan), scanned, _split(evaluator, tried, curvatures[number]))
+        interval = jnp.where(number < len(scan), scanned, _proposed(evaluator, tried, number - len(scan)))
         cost, count = evaluator.best_count(interval, fewest, most, _SHOWN * tried.costs.min())
         return _with(tried, _Tried(interval, jnp.where(jnp.isnan(cost), jnp.inf, cost), count))
 
-    tried = lax.fori_loop(0, len(curvatures), step, _Tried(*jnp.full((3, len(curvatures)), jnp.inf)))
+    tried = lax.fori_loop(0, steps, step, _Tried(*jnp.full((3, steps), jnp.inf)))
     best = jnp.argmin(tried.costs * jnp.where(tried.intervals == jnp.inf, 1 - _TIE, 1.0))
     interval, cost, count = (values[best] for values in tried)
     on_bound = {
@@ -56,7 +62,7 @@ def search(evaluator: Counted, task: Task) -> Best:
     beside = _widths(tried)[jnp.maximum(best - np.arange(2), 0)].min()
     exact = jnp.where(tried.costs <= _SHOWN * cost, tried.costs, jnp.inf)
     seen = {"scanned_value": tried.intervals, "scanned_objective": exact}
-    return Best({name: interval, count_name: count}, on_bound, cost * _CURVATURES.max() * beside**2 / 8, seen)
+    return Best({name: interval, count_name: count}, on_bound, cost * _DIPS.max() * beside**2 / 8, seen)
 
 
 def _widths(tried: _Tried) -> Array:
@@ -64,11 +70,24 @@ def _widths(tried: _Tried) -> Array:
     return jnp.where(tried.intervals[1:] < jnp.inf, jnp.diff(jnp.log(tried.intervals)), 0.0)
 
 
-def _split(evaluator: Counted, tried: _Tried, curvature: Array) -> Array:
+def _proposed(evaluator: Counted, tried: _Tried, step: Array) -> Array:
+    """The next interval to try. A round starts with the best cycle so far, cut into another number of intervals."""
+    round_, turn = divmod(step, len(_DIPS))
+    best, (times, more) = jnp.argmin(tried.costs), jnp.asarray(_RECOUNTS)[round_ % len(_RECOUNTS)]
+    intervals = tried.counts[best] + 1
+    recut = tried.intervals[best] * intervals / jnp.ceil(times * intervals + more)
+    inside = (tried.intervals[0] < recut) & (
+        recut < jnp.max(tried.intervals, where=tried.intervals < jnp.inf, initial=0)
+    )
+    new = jnp.abs(tried.intervals / recut - 1).min() > _FINEST
+    return jnp.where((turn == 0) & inside & new, recut, _split(evaluator, tried, *jnp.asarray(_DIPS)[turn]))
+
+
+def _split(evaluator: Counted, tried: _Tried, slope: Array, curvature: Array) -> Array:
     """The middle of the cell in which the cost may be least, or a corner inside it."""
     widths = _widths(tried)
     above_best = jnp.log(jnp.minimum(tried.costs[:-1], tried.costs[1:]) / tried.costs.min())
-    cell = jnp.argmin(jnp.where(widths > _FINEST, above_best - curvature * widths**2 / 8, jnp.inf))
+    cell = jnp.argmin(jnp.where(widths > _FINEST, above_best - slope * widths - curvature * widths**2 / 8, jnp.inf))
     low, high = tried.intervals[cell], tried.intervals[cell + 1]
     middle = low * jnp.exp(widths[cell] / 2)
     corner = evaluator.corner_near(middle)

@@ -121,6 +121,14 @@ def test_no_policy_of_a_scan_beats_the_search(rng):
     assert best["objective"] <= min(lowest, best["age_replacement"], best["rule_of_thumb"]) * (1 + 1e-8)
 
 
+def test_of_many_sharp_valleys_the_deepest_wins():
+    """With a life that hardly varies, each count has a valley at the same age of replacement."""
+    for shape in (40, 90, 300):
+        model = BEARING.updated({"defect.shape": shape, "delay.mean": 1, "inspection.cost": 0.01})
+        best = overhaul.solve(model)
+        assert best["objective"] <= best["age_replacement"] * (1 + 1e-8)
+
+
 def test_a_long_tail_is_summed_as_if_visit_by_visit():
     model = BEARING.updated({"defect.shape": 0.4})
     endless, long = (float(price(model, 1500, count)["objective"]) for count in (np.inf, 3000))
@@ -151,6 +159,11 @@ def test_an_optimum_on_a_corner_is_exact_and_moves_with_it():
     slope = (overhaul.solve(part(70.001))["objective"] - overhaul.solve(part(69.999))["objective"]) / 0.002
     derivative = overhaul.sensitivity(part(70))["derivative"].sel(parameter="delay.value")
     assert float(derivative) == pytest.approx(float(slope), rel=1e-5)
+
+
+def test_a_certain_life_is_ended_just_in_time():
+    certain = BEARING.updated({"defect": overhaul.Constant(value=0.3), "delay": overhaul.Constant(value=0.1)})
+    assert overhaul.solve(certain)["objective"] == pytest.approx(20 / 0.4, rel=1e-8)
 
 
 def test_bounds_hold_and_the_rivals_are_policies_too(capsys):

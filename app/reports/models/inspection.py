@@ -17,6 +17,7 @@ def report(result: xr.Dataset) -> Report:
 
 def _policy(result: xr.Dataset) -> Report:
     yield _plan(float(result["interval"]), float(result["inspections"]))
+    yield ""
     chances = {words: float(result[f"{end}_probability"]) for end, words in _ENDS.items()}
     ends = [f"{figure(100 * chance, 3)}% in {words}" for words, chance in chances.items() if chance > 1e-9]
     yield f"Lives end {', '.join(ends)}."

@@ -105,6 +105,8 @@ class Visits(Counted):
         """Where some visit falls on a corner of the defect's law, of the delay's, or of their sum's."""
         defect, delay = (jnp.array([0.0, *law.corners()]) for law in (self.model.defect, self.model.warning))
         ages = (defect[:, None] + delay).ravel()
+        if self.model.lateness:  # the cost jumps there, so a visit just before is another corner
+            ages = jnp.concatenate([ages, ages * (1 - 1e-9)])
         corners = ages / jnp.maximum(jnp.round(ages / interval), 1)
         return corners[jnp.argmin(jnp.abs(corners - interval))]
 

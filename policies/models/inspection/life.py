@@ -98,6 +98,7 @@ class Life:
 
     def best(self, interval: Array, fewest: Scalar, most: Scalar, ceiling: Scalar = jnp.inf) -> Ending:
         """The best count from `fewest` to `most` at a finite interval, if it costs less than `ceiling`."""
+        interval *= 1 + self.model.lateness
         phases = self.panels.phases(interval)
         fates = self._fates(phases, interval)
 

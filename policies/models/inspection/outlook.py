@@ -54,6 +54,7 @@ def outlook(model: Inspection, policy: Mapping[str, Array], ages: Array) -> Outl
 
 def _unfailed(model: Inspection, panels: Panels, interval: Array, done: Array, age: Array) -> Array:
     """U(age) after `done` inspections, summed backwards over the intervals in which the defect may have come."""
+    interval, age = interval * (1 + model.lateness), age * (1 + model.lateness)
     latest = jnp.floor(age / interval)
     phases = panels.phases(interval, age / interval - latest)
 

@@ -20,7 +20,8 @@ from overhaul.control.models.inspection import Inspection
 from overhaul.policies.renewal.quadrature import Quadrature
 
 _LEVELS = np.array([1e-8, 1e-5, 1e-3, 0.03, 0.3, 1.2, 3, 6, 11, 20])  # cumulative hazards at the panels' edges
-_NEAR_START = 0.2 ** np.arange(1, 6)  # shares of an interval past a law's start, where it may rise like a root
+# Shares of an interval from a law's start, where it may jump, or rise like a root.
+_NEAR_START = np.array([-1e-4, *0.2 ** np.arange(1, 6)])
 
 
 class _Rule(NamedTuple):

@@ -11,7 +11,8 @@ from overhaul.policies.renewal.evaluator import Policy
 
 def play(model: Inspection, policy: Policy, key: Array) -> tuple[Array, Array]:
     """The cost and the length of one cycle. With a discount, both are discounted, and the length is times ρ."""
-    keys, interval, count = jax.random.split(key, 4), policy["interval"], policy["inspections"]
+    keys, count = jax.random.split(key, 4), policy["inspections"]
+    interval = policy["interval"] * (1 + model.lateness)
     defect = model.defect.sample(keys[0])
     failure = defect + model.warning.sample(keys[1])
 
