@@ -1,0 +1,107 @@
+"""The results that a page is made from. One that does not apply to the model is `None`."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import overhaul
+from overhaul.control.errors import InputError, SolveError
+from overhaul.control.keys.spec import Spec
+from overhaul.model_file import Study
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What is known of one study.
+
+    Attributes:
+        best: The result of `solve` or, if the law comes from records, of `uncertainty`.
+        neglect: The price of never acting, where `best` does not hold it.
+        present: The price of the file's own `[policy]`.
+        cautions: The warnings that the work gave, which the page's reader must see too.
+    """
+
+    best: xr.Dataset
+    fit: xr.Dataset | None
+    neglect: xr.Dataset | None
+    present: xr.Dataset | None
+    profile: xr.Dataset | None
+    sensitivity: xr.Dataset | None
+    work_list: xr.Dataset | None
+    cautions: tuple[str, ...]
+
+
+def findings_of(study: Study, fleet: Path | None, reading: Mapping[str, Any]) -> Findings:
+    """Do all the work. The fleet goes first, so that a fault in it is named at once."""
+    model, options = study.model, study.options
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        work_list = None if fleet is None else _work_list(study, fleet, reading)
+        best = _best(study)
+        present = None if study.policy is None else overhaul.evaluate(model, study.policy, **options)
+        neglect, profile, sensitivity = _neglect(study, best), _profile(study, best), _sensitivity(study)
+    cautions = dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, UserWarning))
+    return Findings(best, study.fit, neglect, present, profile, sensitivity, work_list, tuple(cautions))
+
+
+def _work_list(study: Study, fleet: Path, reading: Mapping[str, Any]) -> xr.Dataset | None:
+    try:
+        return overhaul.advise(study.model, fleet, **study.options, **reading)
+    except InputError as error:
+        if error.key != "model":
+            raise
+        _left_out("the work list", error)
+        return None
+
+
+def _best(study: Study) -> xr.Dataset:
+    if study.fit is not None:
+        try:
+            return overhaul.uncertainty(study.model, study.fit, **study.options)
+        except SolveError as error:
+            _left_out("the uncertainty", error)
+    return overhaul.solve(study.model, **study.options)
+
+
+def _neglect(study: Study, best: xr.Dataset) -> xr.Dataset | None:
+    if "run_to_failure" not in best:
+        with suppress(InputError, SolveError):  # some policies have a key that cannot be never
+            return overhaul.evaluate(study.model, {}, **study.options)
+    return None
+
+
+def _sensitivity(study: Study) -> xr.Dataset | None:
+    try:
+        found = overhaul.sensitivity(study.model, **study.options)
+    except SolveError as error:
+        _left_out("the sensitivity", error)
+        return None
+    found = found.isel(parameter=[_is_given(study.model, key.split(".")) for key in found["parameter"].values])
+    return found if np.isfinite(found["elasticity"]).all() and found["elasticity"].any() else None
+
+
+def _is_given(table: Any, path: list[str]) -> bool:
+    """Whether the file has this key. One that is left at its default is no input to the page's reader."""
+    if not (path and isinstance(table, Spec)):
+        return True
+    return path[0] in table.model_fields_set and _is_given(getattr(table, path[0]), path[1:])
+
+
+def _profile(study: Study, best: xr.Dataset) -> xr.Dataset | None:
+    """Along the age of PM, or else the first key of the policy that has a value to move."""
+    keys = [*best.attrs["policy"].split(), *(name for name in map(str, best) if name.endswith("_after"))]
+    for key in sorted(keys, key=lambda key: key != "pm_age"):
+        if key in best and best[key].size and 0 < best[key].values.flat[0] < np.inf:
+            with suppress(InputError, SolveError):  # the key cannot move freely
+                return overhaul.profile(study.model, best, key, **study.options)
+    return None
+
+
+def _left_out(part: str, error: Exception) -> None:
+    warnings.warn(f"{part} is left out: {error}", stacklevel=2)
