@@ -187,7 +187,7 @@ class Life:
         defects = walk.sound - self.rate * time_left
         chances = defects * phases.weights * (1 + slope / jnp.maximum(walk.sound, 1e-300) * (phases.nodes - 0.5))
         defective, working, failed, unseen = jnp.sum(walk.pending + fates @ chances.ravel(), axis=1)
-        sound = time_left / interval - walk.sound / 2 + slope / 12
+        sound = jnp.maximum(time_left / interval - walk.sound / 2 + slope / 12, 0.0)
         rest = Tally(failures=failed, working=time_left + working, unseen=unseen)
         return walk.tally.plus(rest).plus(self._inspected(sound, defective, failed))
 
