@@ -20,7 +20,6 @@ from overhaul.policies.models.quality_shift.evaluator import TwoAges
 from overhaul.policies.renewal.evaluator import Evaluator
 from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.runtime.method import Form
-from overhaul.solvers.search.intervals import ByInterval
 from overhaul.solvers.search.renewal import Renewal
 
 
@@ -35,7 +34,7 @@ _LISTED: list[Kind] = [
     Kind(ControlChart, Renewal(Spaced)),
     Kind(LotSizing, Renewal(Runs)),
     Kind(OperatingSchedule, Renewal(Schedule)),
-    Kind(Inspection, ByInterval(Visits)),
+    Kind(Inspection, Renewal(Visits)),
 ]
 KINDS = {kind.model.kind: kind for kind in _LISTED}
 

@@ -9,8 +9,7 @@ Where lives hardly vary, the cost is a saw, with a tooth for each way to cut the
 some steps allow for a slope, and some go straight from the best tooth to another.
 """
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,8 +17,6 @@ from jax import Array, lax
 
 from overhaul.policies.renewal.structures import Counted
 from overhaul.policies.renewal.task import Task
-from overhaul.solvers.runtime.method import Method
-from overhaul.solvers.search.renewal import Renewal, Search, _Strategy
 from overhaul.solvers.search.scan import Best, grid, held_back
 
 # The slope and curvature of log cost against log interval that each step of a round allows for.
@@ -99,16 +96,3 @@ def _with(tried: _Tried, new: _Tried) -> _Tried:
     places, place = np.arange(len(tried.costs)), jnp.sum(tried.intervals < new.intervals)
     moved = (jnp.where(places > place, jnp.roll(values, 1), values) for values in tried)
     return _Tried(*(jnp.where(places == place, value, values) for value, values in zip(new, moved, strict=True)))
-
-
-class _Search(Search):
-    @property
-    def strategy(self) -> _Strategy:
-        return _Strategy(Counted, search, ("scanned",))
-
-
-class ByInterval(Renewal):
-    """The form of a model whose evaluator is `Counted`."""
-
-    def solver(self, model: Any, options: Mapping[str, Any]) -> Method:
-        return _Search(**vars(super().solver(model, options)))

@@ -15,10 +15,10 @@ from overhaul.control.keys.numbers import Positive, Scalar
 from overhaul.policies.renewal.evaluator import Evaluator, Policy
 from overhaul.policies.renewal.keys import Key, checked_bounds
 from overhaul.policies.renewal.quadrature import Quadrature
-from overhaul.policies.renewal.structures import Additive, Periodic, Staged
+from overhaul.policies.renewal.structures import Additive, Counted, Periodic, Staged
 from overhaul.policies.renewal.task import Task
 from overhaul.solvers.runtime.method import Found, Layout, Method, Player, Variable
-from overhaul.solvers.search import box, periods, terms
+from overhaul.solvers.search import box, intervals, periods, terms
 from overhaul.solvers.search.never import limit_of
 from overhaul.solvers.search.scan import TIE, Best
 
@@ -37,6 +37,7 @@ _STRATEGIES = [
     _Strategy(Staged, periods.search_stages, ("scanned",)),
     _Strategy(Periodic, periods.search_interval, ("scanned",)),
     _Strategy(Additive, terms.search, ("scanned",)),
+    _Strategy(Counted, intervals.search, ("scanned",)),
     _Strategy(Evaluator, box.search, ("key", "scanned")),
 ]
 
