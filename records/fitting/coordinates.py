@@ -92,9 +92,9 @@ class Coordinates:
 
     def allows(self, point: Any) -> bool:
         """Whether a model file could hold the law at `point`, and its formulas are accurate there."""
-        a, b, *_ = self.full(point)
+        (a, b, *_), (least, most) = self.full(point), self.family.sharpness
         with np.errstate(all="ignore"):
-            return in_range(self.keys(a, b)) and abs(b) <= np.log(self.family.sharpest)
+            return in_range(self.keys(a, b)) and bool(least <= np.exp(b) <= most)
 
 
 def in_range(keys: Keys) -> bool:

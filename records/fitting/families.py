@@ -28,7 +28,7 @@ class Family:
     names: ClassVar[tuple[str, ...]] = ("scale", "shape")
     proportional: ClassVar[bool] = False
     implied: ClassVar[dict[str, Callable[[float, Any], Any]]] = {"rate": lambda rate, _: 1 / rate}
-    sharpest: ClassVar[float] = 1e12  # beyond which its formulas lose their digits
+    sharpness: ClassVar[tuple[float, float]] = (1e-12, 1e12)  # of exp(b), beyond which its formulas lose their digits
 
     shape: Any
     scale: Any
@@ -90,7 +90,7 @@ class Exponential(Family):
 
 class Gamma(Family):
     implied = Family.implied | {"mean": lambda mean, shape: mean / shape}
-    sharpest = 1e6
+    sharpness = (1e-3, 1e6)
 
     @staticmethod
     def keys(a: Any, b: Any, unit: Any) -> Keys:
@@ -179,7 +179,7 @@ class GammaProcess(Family):
 
     names = ("scale", "shape_rate")
     implied: ClassVar = {}
-    sharpest = 1e9
+    sharpness = (1e-9, 1e9)
 
     @staticmethod
     def keys(a: Any, b: Any, unit: Any) -> Keys:
