@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from overhaul.policies.renewal.evaluator import Cycle, Evaluator, Policy
 from overhaul.policies.renewal.task import Task
-from overhaul.solvers.search.never import SETTLED, cycle_at, limit_of
+from overhaul.solvers.search.never import FLAT, cycle_at, limit_of
 from overhaul.solvers.search.polish import Polished, polish
 from overhaul.solvers.search.scan import TIE, Best, dips, grid, held_back, ranked, spacing
 
@@ -125,7 +125,7 @@ class _Box:
         ages = jnp.append(ages, self.high[axis])
         line = self.table([ages if other == axis else value for other, value in enumerate(start)], self.cost)
         # Once the objective has settled, what still moves it is rounding.
-        settled = jnp.cumsum(jnp.abs(jnp.diff(line, prepend=jnp.nan)) <= SETTLED * jnp.abs(line)) > 0
+        settled = jnp.cumsum(jnp.abs(jnp.diff(line, prepend=jnp.nan)) <= FLAT * jnp.abs(line)) > 0
         best = jnp.argmin(jnp.where(settled.at[-1].set(False), jnp.inf, line))
         return jnp.where(np.arange(len(start)) == axis, ages[best], start)
 

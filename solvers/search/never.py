@@ -16,17 +16,22 @@ from overhaul.control.keys.numbers import Scalar
 from overhaul.policies.renewal.evaluator import Cycle, Evaluator, Policy, laws_of
 
 _LADDER = np.exp([-0.1, 0.0, *(550 / 2.0 ** np.arange(9, -1, -1))])  # as multiples of the age `Evaluator.never`
-SETTLED = 1e-13
-"""A step of this share of the objective's parts is rounding."""
+_ROUNDING = 1e-13  # a step of this share of the objective's parts is nothing
+FLAT = 1e-9
+"""A step of this share is nothing too, if larger ones follow: they come from digits that a formula has lost."""
 _VANISHED = 1e-30  # the share of its first size at which an objective has the limit 0; past its inverse, it has none
 
 
 class Limit(NamedTuple):
-    """A cycle, the error of its objective, and whether its length grows without end."""
+    """A cycle, the error of its objective, and whether its length grows without end.
+
+    An objective that tends to 0 has the `scale` of its parts on the first rung, by which that error is judged.
+    """
 
     cycle: Cycle
     error: Scalar = 0.0
     endless: Array | bool = False
+    scale: Scalar = 0.0
 
 
 def cycle_at(evaluator: Evaluator, policy: Policy, never: Scalar) -> Cycle:
@@ -56,27 +61,34 @@ def _limit(cycles: Cycle, trusted: Array) -> Limit:
     """From the cycles on every rung, and whether the model's laws hold there."""
     lengths = jnp.asarray(cycles.length)
     parts = jnp.stack(list(cycles.amounts), axis=-1) / lengths[:, None]
-    objectives, sizes = parts.sum(axis=-1), jnp.abs(parts).sum(axis=-1)
-    steps = jnp.diff(objectives, prepend=jnp.nan)
-    vanished = sizes < _VANISHED * sizes[0]
-    settled = (jnp.abs(steps) <= SETTLED * sizes) | vanished
-    blown_up_before = jnp.pad(sizes[:-1] * _VANISHED > sizes[0], (1, 0))
-    priced = jnp.cumsum(~(trusted & jnp.isfinite(sizes) & jnp.isfinite(lengths)) | blown_up_before) == 0
-    last = jnp.where((settled & priced).any(), jnp.argmax(settled), jnp.maximum(priced.sum() - 1, 0))
-
-    def to_go(at: Array) -> Array:
-        ratio = steps[at] / steps[at - 1]
-        return jnp.where(jnp.abs(ratio) < 0.99, steps[at] * ratio / (1 - ratio), jnp.nan)
-
-    # The estimate is judged by how far it moved from that of the rung before, and never counts for more than itself.
-    rest = jnp.where(settled[last], 0.0, to_go(last))
-    error = jnp.fmin(2 * jnp.abs(steps[last] + rest - to_go(last - 1)), 2 * jnp.abs(rest))
-    error = jnp.where(settled[last], 0.0, jnp.where(jnp.isnan(rest), jnp.inf, error))
-    share = lax.stop_gradient(jnp.nan_to_num(rest / steps[last]))
+    steps, sizes = jnp.diff(parts.sum(axis=-1), prepend=jnp.nan), jnp.abs(parts).sum(axis=-1)
+    last, settled = _last_rung(jnp.abs(steps), sizes, trusted & jnp.isfinite(lengths))
+    rest, doubt = _to_go(steps, last)
+    share = lax.stop_gradient(jnp.where(settled, 0.0, jnp.nan_to_num(rest / steps[last])))
     limits = parts[last] + jnp.where(share != 0, share * (parts[last] - parts[last - 1]), 0.0)
-    limits = jnp.where(vanished[last], 0.0, limits)
-    extras = {name: jnp.asarray(values)[last] for name, values in cycles.extras.items()}
-    # Per unit of time, as the amounts of a far rung are near the largest float.
+    error = jnp.where(settled, 30 * jnp.abs(steps[last]), doubt)
+    size = jnp.abs(limits).sum()
+    vanishes = (size <= error) & (error < sizes[0])
+    # An endless cycle is given for one unit of time, as its own amounts are near the largest float.
     endless = lengths[last] > 1.05 * lengths[last - 1]
     length = jnp.where(endless, 1.0, lengths[last])
-    return Limit(Cycle(list(limits * length), length, extras), error, endless)
+    extras = {name: jnp.asarray(values)[last] for name, values in cycles.extras.items()}
+    cycle = Cycle(list(jnp.where(vanishes, 0.0, limits) * length), length, extras)
+    return Limit(cycle, error + vanishes * size, endless, jnp.where(vanishes, sizes[0], 0.0))
+
+
+def _last_rung(steps: Array, sizes: Array, trusted: Array) -> tuple[Array, Array]:
+    """The first rung on which the objective has settled, or else the last that can be priced; and which it is."""
+    blown_up_before = jnp.pad(sizes[:-1] * _VANISHED > sizes[0], (1, 0))
+    priced = jnp.cumsum(~(trusted & jnp.isfinite(sizes)) | blown_up_before) == 0
+    noisy = (steps <= FLAT * sizes) & ~(jnp.roll(steps, -1) < steps)
+    settled = priced & ((steps <= _ROUNDING * sizes) | noisy | (steps < _VANISHED * sizes[0]))
+    return jnp.where(settled.any(), jnp.argmax(settled), jnp.maximum(priced.sum() - 1, 0)), settled.any()
+
+
+def _to_go(steps: Array, last: Array) -> tuple[Array, Array]:
+    """Aitken's estimate of what is left after the `last` step, and its error: `inf` if the steps do not shrink."""
+    ratios = steps / jnp.roll(steps, 1)
+    rests = jnp.where(jnp.abs(ratios) < 0.99, steps * ratios / (1 - ratios), jnp.nan)
+    revised_by = jnp.abs(steps[last] + rests[last] - rests[last - 1])
+    return rests[last], jnp.where(jnp.isnan(rests[last]), jnp.inf, 2 * jnp.fmin(revised_by, jnp.abs(rests[last])))

@@ -58,10 +58,10 @@ class Pricing(Method):
 
     def priced(self, evaluator: Evaluator, policy: Policy, slack: Scalar, rival: Scalar | None = None) -> Found:
         """The result for a policy. A search's `slack` adds to its error, as does the gap to a `rival` objective."""
-        cycle, unsettled, endless = limit_of(evaluator, policy)
+        cycle, unsettled, endless, scale = limit_of(evaluator, policy)
         rough = cycle if rival is not None else box.cycle_of(self.evaluator(evaluator.model, rough=True), policy)
         components = jnp.array(cycle.amounts, float) / cycle.length
-        objective, turnover = components.sum(), jnp.abs(components).sum()
+        objective, turnover = components.sum(), jnp.abs(components).sum() + scale
         second = sum(rough.amounts) / rough.length if rival is None else rival
         error = jnp.abs(objective - second) + slack + unsettled + 10 * TIE * turnover
         found = {

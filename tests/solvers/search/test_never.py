@@ -35,6 +35,7 @@ class Lawless(overhaul.Model):
     [
         (1.5, (1, 0, 0, 0, 0), math.inf, 1.5),
         (0.0, (1, 0, 0, 0, 0), math.inf, 0.0),
+        (0.0, (0, 1, 0, 0, 0), math.inf, 0.0),
         (1.5, (0, 1, 0, 0, 0), math.inf, 1.5),
         (1.5, (0, 0, 1, 0, 0), math.inf, 1.5),
         (0.0, (4, 0, 0, 0, 1), 2.0, 4.0),
@@ -46,7 +47,7 @@ def test_a_limit_is_found_however_slowly_it_comes(level, weights, period, object
         warnings.simplefilter("ignore" if weights[2] else "error", overhaul.AccuracyWarning)
         best = overhaul.solve(Lawless(level=level, weights=weights))
     assert best["period"].item() == pytest.approx(period, rel=1e-3)
-    assert abs(best["objective"] - objective) <= best["objective_error"] <= 1e-3 * objective
+    assert abs(best["objective"] - objective) <= best["objective_error"] <= 1e-3 * objective + 1e-8
     assert math.isinf(best["cycle_length"]) == math.isinf(period)
 
 
