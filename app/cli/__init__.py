@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-from overhaul.cli import batches, fleet, models, records
+from overhaul.cli import batches, fleet, models, page, records
 from overhaul.control.errors import InputError, SolveError
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ for command in (
     batches.profile,
     records.fit,
     fleet.advise,
+    page.report,
     models.plot,
 ):
     app.command()(command)

@@ -1,6 +1,5 @@
 """The command that writes a report."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -43,8 +42,6 @@ def report(
     reading, study = Reading(columns=mapped(columns), encoding=encoding, **flags), study_at(path, changes)
     with in_file(path), Console(stderr=True).status("Solving, and trying the alternatives"):
         found = findings_of(study, fleet, reading.table())
-    for caution in found.cautions:
-        warnings.warn(caution, stacklevel=1)
     # Names without their folders, as the page is sent to others.
     given = {"model file": path.name, "fleet": fleet and fleet.name, "--set": " ".join(changes or [])}
     sources = {name: str(value) for name, value in given.items() if value} | {"overhaul": version("overhaul")}

@@ -13,6 +13,7 @@ import xarray as xr
 import overhaul
 from overhaul.control.errors import InputError, SolveError
 from overhaul.control.keys.spec import Spec
+from overhaul.limits import with_limits
 from overhaul.model_file import Study
 
 
@@ -24,7 +25,7 @@ class Findings:
         best: The result of `solve` or, if the law comes from records, of `uncertainty`.
         neglect: The price of never acting, where `best` does not hold it.
         present: The price of the file's own `[policy]`.
-        cautions: The warnings that the work gave, which the page's reader must see too.
+        cautions: The warnings of the fit and of the work, which the page's reader must see too.
     """
 
     best: xr.Dataset
@@ -46,13 +47,17 @@ def findings_of(study: Study, fleet: Path | None, reading: Mapping[str, Any]) ->
         best = _best(study)
         present = None if study.policy is None else overhaul.evaluate(model, study.policy, **options)
         neglect, profile, sensitivity = _neglect(study, best), _profile(study, best), _sensitivity(study)
-    cautions = dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, UserWarning))
+    given = dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, UserWarning))
+    for caution in given:
+        warnings.warn(caution, stacklevel=2)
+    of_fit = best.attrs.get("warnings", "").splitlines()  # given when the model was loaded
+    cautions = dict.fromkeys([*of_fit, *given])
     return Findings(best, study.fit, neglect, present, profile, sensitivity, work_list, tuple(cautions))
 
 
 def _work_list(study: Study, fleet: Path, reading: Mapping[str, Any]) -> xr.Dataset | None:
     try:
-        return overhaul.advise(study.model, fleet, **study.options, **reading)
+        return overhaul.advise(study.model, fleet, fit=study.fit, **study.options, **reading)
     except InputError as error:
         if error.key != "model":
             raise
@@ -66,7 +71,7 @@ def _best(study: Study) -> xr.Dataset:
             return overhaul.uncertainty(study.model, study.fit, **study.options)
         except SolveError as error:
             _left_out("the uncertainty", error)
-    return overhaul.solve(study.model, **study.options)
+    return with_limits(overhaul.solve(study.model, **study.options), study.model, study.fit)
 
 
 def _neglect(study: Study, best: xr.Dataset) -> xr.Dataset | None:

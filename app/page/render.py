@@ -1,6 +1,7 @@
 """Sections as one HTML file, which holds its own style, script and pictures."""
 
 import io
+import re
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from hashlib import sha256
@@ -14,6 +15,7 @@ from rich.table import Table
 from overhaul.page.sections import Section
 from overhaul.reports.parts import printable
 
+_KEY_DOT = re.compile(r"(?<=[a-z]\.)(?=[a-z])")  # where a long key may break
 _PIXELS_PER_INCH = 100  # on a screen; a picture holds twice as many, for print
 
 
@@ -23,7 +25,7 @@ def render(title: str, summary: Mapping[str, str], cautions: Sequence[str], sect
         (files("overhaul.page") / name).read_text(encoding="utf-8") for name in ("page.html.j2", "page.css", "sort.js")
     )
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters.update(printable=printable, picture=_picture, rows=_rows)
+    environment.filters.update(printable=printable, picture=_picture, rows=_rows, at_dots=_KEY_DOT.split)
     own = {"style": style, "script": script, "script_hash": b64encode(sha256(script.encode()).digest()).decode()}
     return environment.from_string(template).render(
         title=title, summary=summary, cautions=cautions, sections=sections, **own

@@ -9,7 +9,7 @@ import xarray as xr
 
 from overhaul.page.findings import Findings
 from overhaul.reports import report_of
-from overhaul.reports.parts import figure
+from overhaul.reports.parts import Report, figure
 
 _RIVALS = {
     "run_to_failure": "running to failure",
@@ -30,12 +30,16 @@ def _advice(found: Findings) -> Iterator[str]:
         yield from _thresholds(best)
     else:
         # A report states its policy in the block that follows its headline.
-        block = list(takewhile(bool, dropwhile(lambda part: not part, islice(report_of(best), 1, None))))
+        block = list(takewhile(bool, dropwhile(lambda part: not part, islice(_without_preface(best), 1, None))))
         yield from (" ".join(part.split()) for part in block if isinstance(part, str))
         if not all(isinstance(part, str) for part in block):
             yield "Follow the table in the policy below."
     if found.work_list is not None:
-        yield re.split(r"(?<=\.) ", str(next(report_of(found.work_list))))[0]
+        yield re.split(r"(?<=\.) ", str(next(_without_preface(found.work_list))))[0]
+
+
+def _without_preface(result: xr.Dataset) -> Report:
+    return report_of(result.assign_attrs(read="", fitted=""))
 
 
 def _thresholds(best: xr.Dataset) -> Iterator[str]:
