@@ -25,6 +25,8 @@ def with_fitted_table(keys: Mapping[str, Any], tables: list[str], folder: Path) 
         raise InputError("failure_modes.records", "belongs in [lifetime], with columns = { failure_mode = ... }")
     given = dict(table_at(keys, name))
     with within(name):
+        if "age_kept" in given and "repair" in keys:
+            raise InputError("age_kept", "belongs in [repair]; move it there")
         records, options = _located(given.pop("records"), folder), _options(given)
         if "failure_mode" in (Fitting(**options).columns or {}):
             options = _with_modes(options, keys.get("failure_modes"))
@@ -59,8 +61,6 @@ def _located(records: Any, folder: Path) -> Any:
 
 def _options(table: dict[str, Any]) -> dict[str, Any]:
     """Take the fit's options out of a table, which keeps the model's own keys. A key of the law is held."""
-    if "age_kept" in table:
-        raise InputError("age_kept", "belongs in [repair]; move it there")
     meant = [key for key in table if key not in LAW_KEYS and get_close_matches(key, Fitting.model_fields, cutoff=0.75)]
     options = {key: table.pop(key) for key in [*meant, *{"law", "effect"} & table.keys()]}
     if held := _held(table):

@@ -1,22 +1,29 @@
 """Model files that point at records, and how sure their advice is. All records here are simulated or made up."""
 
+import json
 import tomllib
+import warnings
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import overhaul
+from overhaul.pointers import with_fitted_table
 from overhaul.records.fitting.draws import candidates_of
 
 
 @pytest.fixture
 def folder(folder):
-    for name in ("pump.toml", "pump-failures.csv", "pump-fleet.csv"):
+    for name in ("pump.toml", "pump-failures.csv", "pump-orders.csv", "seal.toml"):
         (folder / name).write_bytes(files("overhaul.examples").joinpath(name).read_bytes())
     return folder
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:a unit has several rows")
 
 
 def drawn_keys(fit, draws):
@@ -89,3 +96,61 @@ def test_solve_prints_how_sure_it_is_only_with_records(command):
     printed = command(*solve, "--set", 'lifetime={law="weibull", records="pump-failures.csv"}')[1]
     assert all(words in printed for words in ("95% interval", "pm_age", "replace_after", "Expected regret"))
     assert "records = " in command(*solve)[2]
+
+
+def model_file(folder, text, **tables):
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    (folder / "model.toml").write_text('model = "Repair-Replace"\n[replacement]\ncost = 5\n[pm]\ncost = 1\n' + text)
+    return "model.toml"
+
+
+def test_the_manuals_pointer_gives_the_bundled_seal_and_passes_on_its_warnings(folder):
+    manual = (Path(__file__).parents[2] / "docs" / "records.md").read_text(encoding="utf-8")
+    pointer = manual.split("```toml\n")[1].split("```")[0].replace('law = "weibull"', "")
+    with pytest.warns(UserWarning, match="barely tell apart weibull, gamma and gompertz"):
+        study = overhaul.load(model_file(folder, pointer))
+    assert study.model.lifetime.table() == pytest.approx(overhaul.load("seal.toml").model.lifetime.table())
+
+
+def test_a_key_beside_records_is_held_and_several_files_are_one(folder):
+    lives = pd.DataFrame({"time": np.arange(10.0, 34.0)})
+    files = '[{ file = "a.csv", event = "failure" }, { file = "b.csv", event = "running" }]'
+    path = model_file(folder, f'[lifetime]\nlaw = "weibull"\nshape = 2\nrecords = {files}', a=lives[:12], b=lives[12:])
+    law = overhaul.load(path).model.lifetime
+    assert (law.shape, law.scale) == pytest.approx((2, np.sqrt(np.sum(lives.time**2) / 12)))
+
+
+def test_draws_cross_the_laws_and_each_rival_gives_its_own_advice(folder):
+    lives = pd.DataFrame({"time": stats.weibull_min(1.25, scale=9).ppf((np.arange(30) + 0.5) / 30), "event": 1})
+    fit = overhaul.fit(lives)
+    fit.attrs["search"] = json.dumps(
+        [law for law in json.loads(fit.search) if law["modes"][""]["law"] in ("weibull", "exponential")]
+    )
+    model = overhaul.load(model_file(folder, '[lifetime]\nlaw = "exponential"\nmean = 1'), {"pm.renews": True}).model
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        sure = overhaul.uncertainty(model, fit, draws=101)
+    rival = sure.sel(rival="exponential")
+    odds = np.exp((fit.candidate_aic.sel(candidate="weibull") - fit.candidate_aic.sel(candidate="exponential")) / 2)
+    assert rival.rival_weight.item() / sure.rival_weight.values[0] == pytest.approx(odds.item())
+    assert (rival.rival_pm_age.item(), sure.pm_age_upper.item(), sure.draws.item()) == (np.inf, np.inf, 101)
+    assert rival.rival_objective.item() == pytest.approx(5 / lives.time.mean(), rel=1e-6)
+    failed = -np.expm1(-sure.pm_age.item() / lives.time.mean())
+    assert rival.rival_regret.item() == pytest.approx((1 - failed) / (failed * lives.time.mean()), rel=1e-4)
+
+
+def test_a_fit_that_the_first_release_stored_is_drawn_from_as_a_new_one(folder):
+    stored = overhaul.open_result(Path(__file__).parents[1] / "stored" / "format-1" / "fit.nc")
+    old, new = (drawn_keys(fit, 20) for fit in (stored, overhaul.fit("pump-failures.csv", "weibull")))
+    np.testing.assert_allclose(list(old.values()), list(new.values()), rtol=1e-6)
+
+
+def test_a_table_of_wear_points_at_readings_and_keeps_its_own_keys(folder):
+    wear = np.random.default_rng(0).gamma(3, 0.1, 20).cumsum()
+    readings = pd.DataFrame({"unit": "A", "time": np.arange(20), "reading": wear})
+    readings.to_csv("readings.csv")
+    shape, _, scale = stats.gamma.fit(np.diff(wear), floc=0)
+    keys, _ = with_fitted_table({"wear": {"records": "readings.csv", "limit": 10}}, ["wear"], folder)
+    assert keys["wear"] == pytest.approx({"limit": 10, "shape_rate": shape, "scale": scale})
+    with pytest.raises(overhaul.InputError, match=r"lifetime\.records: are read as a table of readings"):
+        overhaul.load("pump.toml", {"lifetime": {"records": "readings.csv"}})
