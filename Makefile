@@ -4,6 +4,7 @@ BIN := .venv/bin
 # So it is redone when a folder changes, as it does when a file is added.
 FOLDERS := $(shell find app control plots policies records solvers -type d ! -name __pycache__)
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
+BENCHMARKS := $(filter-out %/common.py %/release.py,$(wildcard benchmarks/*.py))
 
 .PHONY: demo test lint docs papers bench clean
 
@@ -30,7 +31,7 @@ papers: .venv/base
 
 # Every benchmark runs, and the last line fails if any missed a target.
 bench: .venv/bench
-	missed=0; for name in chain accuracy search sweep fit; do $(BIN)/python benchmarks/$$name.py || missed=1; done; exit $$missed
+	missed=0; for script in $(BENCHMARKS); do $(BIN)/python $$script || missed=1; done; exit $$missed
 
 clean:
 	rm -rf .venv build site out *.egg-info

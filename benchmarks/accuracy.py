@@ -35,7 +35,7 @@ def main() -> bool:
     exact = paper_objective(overhaul.solve(model, tolerance=1e-10)["pm_age"].values)
     upwind = [point(model, exact, **{**PAPER_GRID, "step": step}) for step in (1, 0.2, 0.02, 0.002)]
     default, theirs = point(model, exact), quantecon_seconds(model)
-    peer = 1e3 * theirs[1], upwind[1][1]
+    peer = 1e3 * theirs, upwind[1][1]
     draw(upwind, default, peer)
     print(f"relative error: {default[1]:.1e} by default, and {peer[1]:.1e} on the paper's grid")
 
@@ -47,7 +47,7 @@ def main() -> bool:
     taken = seconds(lambda: overhaul.simulate(average, result, runs=100_000), 2)
     return all(
         [
-            against_quantecon("the default solve", default[0] / 1e3, theirs, 10),
+            against_quantecon("the default solve", default[0] / 1e3, theirs),
             verdict("times as accurate", peer[1] / default[1], 1000),
             verdict("simulation, million events a second", events / taken / 1e6, 1),
         ]

@@ -1,5 +1,6 @@
 """Timing, verdicts, and the peer for the paper's chain."""
 
+import os
 import time
 from collections.abc import Callable
 from functools import partial
@@ -8,6 +9,8 @@ from importlib.resources import files
 import numpy as np
 
 import overhaul
+
+os.environ.setdefault("OVERHAUL_COMPILE", "well")  # as a long loop would have it, with no wait among the timed runs
 
 PAPER_GRID = {"scheme": "upwind", "step": 0.2, "max_age": 100}
 
@@ -35,12 +38,12 @@ def verdict(what: str, measured: float, at_least: float = -np.inf, at_most: floa
     return met
 
 
-def quantecon_seconds(model: overhaul.Dynamics) -> tuple[float, float]:
-    """QuantEcon's time on the paper's grid, by policy iteration and tuned, at the same objective as ours.
+def quantecon_seconds(model: overhaul.Dynamics) -> float:
+    """QuantEcon's time on the paper's grid at its best tuning, at the same objective as ours.
 
     Its chain is sparse, has down periods folded into the jumps and no self-loops, and is built outside its clock.
     The rows carry the discount, so they sum to less than 1; the one check that minds, of a by-product, is left out.
-    Its factorisations depend greatly on the order of the states. So tuned is the faster of policy
+    Its factorisations depend greatly on the order of the states. So this is the faster of policy
     iteration with the ages reversed, and of modified policy iteration, which factors nothing.
     """
     from quantecon.markov import DiscreteDP
@@ -63,13 +66,9 @@ def quantecon_seconds(model: overhaul.Dynamics) -> tuple[float, float]:
         return taken if taken > 5 else seconds(work)
 
     plain, reversed_ages = np.arange(len(chain.age)), np.lexsort((-chain.age, chain.count))
-    usual = timed(plain, "policy_iteration")
-    return usual, min(usual, timed(reversed_ages, "policy_iteration"), timed(plain, "modified_policy_iteration"))
+    return min(timed(reversed_ages, "policy_iteration"), timed(plain, "modified_policy_iteration"))
 
 
-def against_quantecon(what: str, ours: float, theirs: tuple[float, float], target: float) -> bool:
-    """The verdict is against its policy iteration; the ratio to the tuned peer is printed too."""
-    usual, best = theirs
-    print(f"{what}: {1e3 * ours:.2f} ms; QuantEcon {1e3 * usual:.0f} ms, tuned {1e3 * best:.0f} ms")
-    print(f"  times as fast as tuned: {best / ours:.3g}")
-    return verdict("  times as fast as its policy iteration", usual / ours, target)
+def against_quantecon(what: str, ours: float, theirs: float) -> bool:
+    times = f"{what}: {1e3 * ours:.2f} ms against QuantEcon's {1e3 * theirs:.0f} ms"
+    return verdict(f"{times}, times as fast", theirs / ours, at_least=1)

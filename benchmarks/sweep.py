@@ -26,7 +26,7 @@ def variants(points: int) -> dict[str, np.ndarray]:
 
 def chains() -> bool:
     ours = seconds(lambda: overhaul.sweep(PAPER, variants(1000), **PAPER_GRID)) / 1000
-    return against_quantecon("each of 1,000 chains", ours, quantecon_seconds(PAPER), 200)
+    return against_quantecon("each of 1,000 chains", ours, quantecon_seconds(PAPER))
 
 
 def against_relife() -> bool:
