@@ -47,6 +47,8 @@ def _selection(flags: dict[str, list[str]]) -> dict[str, Any]:
         where.setdefault(heading, []).append(value)
     codes = (_pair("--events", text, "PM01=failure,replacement", last=True) for text in flags["events"])
     events = {code: _words(words) for code, words in codes}
+    if len(flags["event"]) > 1:
+        raise InputError("--event", "is given twice; put a file's name before each, as in --event services.csv:pm")
     event = [word for text in flags["event"] for word in _words(text)]
     options = {"columns": mapped(flags["columns"]), "events": events, "event": event, "where": where}
     return {option: value for option, value in options.items() if value}

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from overhaul.control.errors import InputError, in_file
+from overhaul.records.fitting.curves import Variables, life_curves, wear_curves
 from overhaul.records.fitting.draws import Candidate, as_search
 from overhaul.records.fitting.estimates import Estimate, normal_score
 from overhaul.records.fitting.ranking import Trial, ranked
-from overhaul.records.fitting.survival import Curves
 from overhaul.records.fitting.trend import laplace, mean_cumulative
-from overhaul.records.fitting.wear import fit_wear, shown_paths, wear_band
+from overhaul.records.fitting.wear import fit_wear
 from overhaul.records.formats.records import Records, read_records
 from overhaul.records.formats.rows import name_of
 from overhaul.records.options import Fitting
@@ -20,9 +20,6 @@ from overhaul.records.tables.dates import time_unit
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-Variables = dict[str, tuple[Any, Any, str]]
-"""Dimensions, values and long name, by name."""
 
 _LONG_NAMES = {
     "shape": "shape of the lifetime law",
@@ -43,12 +40,13 @@ def fit_records(sources: Any, options: Fitting) -> "Dataset":
         records = read_records(sources, options)
         if isinstance(records.history, Paths):
             candidates = [fit_wear(records.history, options)]
-            variables = _parameters(candidates[0], options) | _wear(records.history, candidates[0], options)
+            variables = _parameters(candidates[0], options)
+            variables |= wear_curves(records.history, candidates[0], options.confidence)
         else:
             estimates, trials = ranked(records, options)
             best, candidates = estimates[0], [estimate.candidate for estimate in estimates]
             variables = _parameters(candidates[0], options, best.age_kept_interval) | _ranking(trials)
-            variables |= _failures(records, best) | _curves(best, options)
+            variables |= _failures(records, best) | life_curves(best, options.confidence)
     accounts = [file.account for file in records.files]
     variables["rows"] = ((), sum(account.rows_used for account in accounts), "rows that were used")
     variables["rows_left_out"] = ((), sum(account.left_out.total() for account in accounts), "rows that were left out")
@@ -150,61 +148,3 @@ def _failures(records: Records, best: Estimate) -> Variables:
             "fitted_failures": ("time", fitted, "mean number of failures that the fit expects"),
         }
     return found
-
-
-def _curves(best: Estimate, options: Fitting) -> Variables:
-    """The curves of each mode. The steps of all modes share one dimension."""
-    curves, at = [], 0
-    for part in best.parts:
-        block = slice(at, at := at + len(part.coordinates.free))
-        curves.append(Curves(part, best.covariance[block, block], normal_score(options.confidence)))
-    entry, oldest = min(each.runs.start.min() for each in curves), max(each.runs.end.max() for each in curves)
-    ages, steps = np.linspace(entry, oldest, 401), [each.steps() for each in curves]
-    step_ages, observed, middles = map(np.concatenate, zip(*steps, strict=True))
-    mode = np.repeat(np.arange(len(steps)), [len(step[0]) for step in steps])
-    # On probability paper, the part of the law before the first entry is taken from the fit (Meeker and Escobar).
-    before = np.array([each.levels(np.array([entry]), 0.0)[0].item() for each in curves])
-    paper_ages = np.union1d(
-        np.geomspace(step_ages.min() * 0.8, oldest, 80), np.linspace(step_ages.min() * 0.8, oldest, 80)
-    )
-    named = bool(best.parts[0].regression.name)
-    by_mode, pick = (("failure_mode",), slice(None)) if named else ((), 0)
-    survival = np.exp(-np.array([each.levels(ages, entry) for each in curves])).swapaxes(0, 1)[:, pick]
-    levels = np.array([each.levels(paper_ages, 0.0) for each in curves]).swapaxes(0, 1)[:, pick]
-    tables = [part.coordinates.table(part.peak.top.point)[0] for part in best.parts]
-    keys = list(dict.fromkeys(key for table in tables for key in table))
-    values = np.array([[table.get(key, np.nan) for key in keys] for table in tables], float)
-    with np.errstate(divide="ignore"):
-        positions = before[mode] - np.log(middles)
-    return {
-        "key": ("key", keys, "key of a law"),
-        "law_keys": ((*by_mode, "key"), values[pick], "keys of the law, fitted or held"),
-        "age": ("age", ages, "age"),
-        "survival": ((*by_mode, "age"), survival[0], "fitted survival, from the first age on"),
-        "survival_lower": ((*by_mode, "age"), survival[2], "lower end of the band"),
-        "survival_upper": ((*by_mode, "age"), survival[1], "upper end of the band"),
-        "failure_age": ("failure_age", step_ages, "age at a failure"),
-        "kaplan_meier": ("failure_age", observed, "Kaplan-Meier estimate of survival, from the first age on"),
-        "plotting_position": ("failure_age", positions, "cumulative hazard at the middle of the Kaplan-Meier step"),
-        "paper_age": ("paper_age", paper_ages, "age"),
-        "cumulative_hazard": ((*by_mode, "paper_age"), levels[0], "fitted cumulative hazard"),
-        "cumulative_hazard_lower": ((*by_mode, "paper_age"), levels[1], "lower end of the band"),
-        "cumulative_hazard_upper": ((*by_mode, "paper_age"), levels[2], "upper end of the band"),
-    } | ({"failure_of": ("failure_age", mode, "place of the step's mode along failure_mode")} if named else {})
-
-
-def _wear(paths: Paths, fitted: Candidate, options: Fitting) -> Variables:
-    unit, time, wear = shown_paths(paths)
-    times, keys = np.linspace(0, time.max(), 201), fitted.modes[""].table(fitted.point)[0]
-    mean, lower, upper = wear_band(keys["shape_rate"], keys["scale"], times, options.confidence)
-    return {
-        "units": ((), int(paths.first.sum()), "units in the records"),
-        "increments": ((), int(np.sum(~paths.first)), "increments between readings"),
-        "path": ("path_point", unit, "number of the unit"),
-        "path_time": ("path_point", time, "time since the unit's first reading"),
-        "path_wear": ("path_point", wear, "wear since the unit's first reading"),
-        "time": ("time", times, "time"),
-        "wear": ("time", mean, "fitted mean wear"),
-        "wear_lower": ("time", lower, "lower end of the band that holds most units"),
-        "wear_upper": ("time", upper, "upper end of the band that holds most units"),
-    }

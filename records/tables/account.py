@@ -1,8 +1,11 @@
 """How a table was read: what was used, what was left out, and what was in doubt."""
 
+import inspect
+import traceback
 import warnings
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 _MOST_HEADINGS = 30
 
@@ -23,7 +26,9 @@ class Account:
         """Give a warning once, and keep it for the result."""
         if doubt not in self.warnings:
             self.warnings.append(doubt)
-            warnings.warn(doubt, stacklevel=3)
+            callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe()))
+            depth = len(list(takewhile(lambda module: module.startswith("overhaul."), callers)))
+            warnings.warn(doubt, stacklevel=depth + 1)  # at the user's own line, or Python would show it only once
 
     @property
     def unused(self) -> dict[int, str]:

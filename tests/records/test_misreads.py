@@ -176,8 +176,9 @@ LIVES = {"time": [3, 5, 2, 9], "event": [1, 1, 1, 1]}
 )
 def test_a_second_reading_is_warned_of_until_an_option_settles_it(columns, doubt, settled):
     table = pd.DataFrame(LIVES | columns)
-    with pytest.warns(UserWarning, match=re.escape(doubt)):
+    with pytest.warns(UserWarning, match=re.escape(doubt)) as caught:
         assert doubt in overhaul.fit(table, "exponential").warnings
+    assert caught[0].filename == __file__
     assert overhaul.fit(table, "exponential", **settled).warnings == ""
 
 
