@@ -11,7 +11,9 @@ from .control.language.dynamics import (
     Intervention as Intervention,
     Jump as Jump,
     Mode as Mode,
+    Outcome as Outcome,
 )
+from .control.language.triggers import At as At, Every as Every
 from .control.laws import (
     Constant as Constant,
     Exponential as Exponential,

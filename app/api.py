@@ -72,9 +72,10 @@ def settled(model: Model, method: Method) -> tuple[Method, Arrays]:
     """Run `method`, and let no failure pass for a success."""
     method, found = refine(model, method)
     if found["status"] == Status.NOT_CONVERGED:
+        method.explain(model, found)
         raise SolveError(
             "the solver found no finite, settled objective; "
-            "look for an instant job that repeats for ever, or for keys many orders of magnitude apart"
+            "look for a cost that grows for ever, or for keys many orders of magnitude apart"
         )
     if found["status"] == Status.MISSED_TOLERANCE:
         reached = f"the objective is {found['objective']:.9g} ± {found['objective_error']:.1g}"

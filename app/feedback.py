@@ -9,6 +9,7 @@ from overhaul.control.errors import within
 from overhaul.policies.models.quality_shift.evaluator import FamilyOptions, Windows
 from overhaul.policies.renewal.task import Task
 from overhaul.solvers.chain.hjb import HJB
+from overhaul.solvers.chain.methods import ChainMethod
 from overhaul.solvers.runtime.method import Found, Method
 from overhaul.solvers.search.renewal import Pricing, Renewal
 
@@ -16,11 +17,15 @@ from overhaul.solvers.search.renewal import Pricing, Renewal
 class Feedback(Pricing):
     """Solves the dynamics, and prices that policy with the evaluator. Any gap between the two counts as error."""
 
-    dynamics: Method
+    dynamics: ChainMethod
 
     def run(self, model: Any) -> Found:
         solved = self.dynamics.run(model)
-        windows = jnp.pad(solved["minimal_windows"][..., 1], ((0, 1), (0, 0)), constant_values=jnp.inf)
+        windows = jnp.pad(
+            solved["_windows"][self.dynamics.keys.decisions.index("minimal"), :, :, 0, 1],
+            ((0, 1), (0, 0)),
+            constant_values=jnp.inf,
+        )
         policy = {"minimal_ages": jnp.where(windows[:, :1] < jnp.inf, windows, jnp.nan), "pm_age": solved["pm_age"][0]}
         found = self.priced(self.evaluator(model), policy, solved["objective_error"], solved["objective"])
         return {**found, "converged": found["converged"] & solved["converged"]}

@@ -1,4 +1,5 @@
 """What a policy is.
 
-`thresholds` and `windows` serve dynamics. `renewal/` serves the evaluators, and `models/` holds each model's own.
+`windows`, `thresholds` and `written` serve dynamics. `renewal/` serves the evaluators, and
+`models/` holds each model's own.
 """

@@ -47,7 +47,9 @@ def interface():
 def test_all_that_is_pinned_is_still_offered_in_its_order():
     offered = interface()
     for name, pinned in json.loads((HERE / "interface.json").read_text(encoding="utf-8")).items():
-        assert [each for each in offered[name] if each in pinned] == pinned, name
+        # A key that was required may have gained a default.
+        spelt = [each if each in pinned else each.partition("=")[0] for each in offered[name]]
+        assert [each for each in spelt if each in pinned] == pinned, name
 
 
 def test_every_public_name_is_in_the_manual():

@@ -1,4 +1,6 @@
 """The state-space language.
 
-`dynamics` is what a model's author writes. `outline` is its graph, which solvers read, and the check of it.
+`dynamics` and `triggers` are what a model's author writes, and `functions` what may stand for a number there.
+`outline` is a model's graph, which `grammar` checks; `soundness` checks the numbers that it works out. `stacking`
+and `parts` turn its many parts into few arrays, for solvers and simulation alike.
 """

@@ -2,46 +2,88 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
 from jax import Array
 
 from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import Positive, Scalar
+from overhaul.control.language.functions import Varying
+from overhaul.control.language.triggers import Clock
 from overhaul.control.laws import Law
 from overhaul.control.model import Model
+
+Name = str | bool | int
+Count = Literal["keep", "add", "reset"] | int | Array
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One way in which a jump may turn out. What it leaves unsaid is as in its jump, and `cost` adds to the jump's.
+
+    Attributes:
+        chance: Its chance, or a function that gives it. Those of a jump add up to 1.
+    """
+
+    chance: Varying
+    _: KW_ONLY
+    to: Name | None = None
+    age_kept: Scalar | None = None
+    age: Varying | None = None
+    count: Count | None = None
+    cost: Varying = 0.0
 
 
 @dataclass(frozen=True)
 class Jump:
-    """A job, and the state in which it leaves the machine.
+    """A job, and the state in which it leaves the machine. Functions get the state in which it starts.
 
     Attributes:
         name: What results call the job. If the controller chooses it, its policy key is `<name>_age`.
         job: The cost and the down period. By default the jump is free and instant.
         to: The next mode; by default the present one.
         age_kept: The next age over the present one.
-        count: What happens to the count. A jump that adds to it is not open at the last count.
+        count: "keep", "add", "reset", or the next count itself. A jump that would leave the counts is not open.
+        cost: Paid beside the job's; a number of any sign, or a function.
+        age: The next age, or a function that gives it, in place of `age_kept`.
+        outcomes: If chance decides the next state, the ways in which it may.
     """
 
     name: str
     job: Job = field(default_factory=Job)
-    to: str | bool | None = None
+    to: Name | None = None
     age_kept: Scalar = 0.0
-    count: Literal["keep", "add", "reset"] = "keep"
+    count: Count = "keep"
+    _: KW_ONLY
+    cost: Varying = 0.0
+    age: Varying | None = None
+    outcomes: Sequence[Outcome] = ()
+
+    def landings(self) -> list[Outcome]:
+        """Its outcomes, each complete. A jump with no chance in it has one."""
+        return [self._completed(outcome) for outcome in self.outcomes or [Outcome(1.0)]]
+
+    def _completed(self, outcome: Outcome) -> Outcome:
+        unsaid = [key for key in ("to", "count") if getattr(outcome, key) is None]
+        if outcome.age is None and outcome.age_kept is None:
+            unsaid += ["age", "age_kept"]
+        return replace(outcome, **{key: getattr(self, key) for key in unsaid})
 
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happens to the machine, with the hazard of `law` at its age.
+    """Something that happens to the machine: with the hazard of `law` at its age, or by a clock, `At` or `Every`.
 
-    The controller then picks one of `jumps`. The first is what happens when a policy says nothing.
+    It costs `cost`, a number or a function. The controller then picks one of `jumps`, of which the first is what
+    happens when a policy says nothing.
     """
 
     name: str
-    law: Law
+    law: Law | Clock
     jumps: Sequence[Jump]
+    _: KW_ONLY
+    cost: Varying = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,12 +98,12 @@ class Intervention:
 class Mode:
     """A way of running, in which the age grows at `age_speed` and money is spent at `cost_rate`.
 
-    A revenue is a negative cost rate. At most one intervention is called at a time.
+    The cost rate may be a function, and a revenue is a negative one. At most one intervention is called at a time.
     """
 
-    events: Sequence[Event]
+    events: Sequence[Event] = ()
     interventions: Sequence[Intervention] = ()
-    cost_rate: Scalar = 0.0
+    cost_rate: Varying = 0.0
     age_speed: Scalar = 1.0
 
 

@@ -1,81 +1,200 @@
-"""The shape of a model's dynamics, apart from its numbers, and the check that it is complete."""
+"""The shape of a model's dynamics, apart from its numbers.
+
+Arrays run over modes, over a mode's events and over a jump's outcomes, each padded to the longest. Only the options
+of a choice are looped over in Python: a `Bundle` holds the jumps that stand at one place in their lists.
+"""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
 
-from overhaul.control.errors import InputError, suggestion, within
-from overhaul.control.jobs import Job
-from overhaul.control.keys.numbers import Fraction, Number, Positive, Rate, checked_at, is_exactly
-from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode
-from overhaul.control.laws import Constant, Law, Uniform
+from overhaul.control.errors import InputError
+from overhaul.control.keys.numbers import is_exactly
+from overhaul.control.language.dynamics import Dynamics, Event, Jump, Mode, Name, Outcome
+from overhaul.control.language.functions import corners_of
+from overhaul.control.language.grammar import check_modes
+from overhaul.control.language.soundness import check_known, claims
+from overhaul.control.language.triggers import Clock
+
+RESPONSES, CALLS = 0, 1
+"""The two kinds of choice: among an event's jumps, and among a mode's interventions, of which option 0 is none."""
 
 
-@dataclass(frozen=True)
-class Arc:
-    """One jump out of one mode. `event` numbers the mode's event that offers it, and is None for an intervention."""
+class Landing(NamedTuple):
+    """Where one outcome of a jump leads."""
 
-    name: str
-    source: int
     target: int
-    event: int | None
     age: Literal["zero", "part", "same"]
-    count: Literal["keep", "add", "reset"]
-    instant: bool
-
-
-class Choice(NamedTuple):
-    """The arcs among which the controller picks, by number: an event's jumps, or None and a mode's interventions."""
-
-    mode: int
-    options: tuple[int | None, ...]
+    count: str  # "keep", "add", "reset" or "set"  # type: ignore[assignment]
 
     @property
-    def calls(self) -> bool:
-        return self.options[0] is None
+    def beside(self) -> bool:
+        """Whether it changes only the mode."""
+        return self.age == "same" and self.count == "keep"
+
+    @property
+    def may_be_beside(self) -> bool:
+        """Whether it does so for some of the model's numbers."""
+        return self.age != "zero" and self.count != "add"
+
+
+class Arc(NamedTuple):
+    """One jump out of one mode. It is `instant` if it is an intervention that starts at once."""
+
+    name: str
+    instant: bool
+    landings: tuple[Landing, ...]
+
+
+class Trigger(NamedTuple):
+    """One event of one mode."""
+
+    name: str
+    kind: Literal["hazard", "clock"]
+    costs: bool
+
+
+class Bundle(NamedTuple):
+    """One option of one kind of choice. `arcs` is by row and mode: a row for each event, or one for the calls."""
+
+    choice: int
+    option: int
+    arcs: tuple[tuple[Arc | None, ...], ...]
+
+    @property
+    def landings(self) -> list[Landing]:
+        return [landing for row in self.arcs for arc in row if arc for landing in arc.landings]
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Rows, outcomes and modes."""
+        outcomes = max(len(arc.landings) for row in self.arcs for arc in row if arc)
+        return len(self.arcs), outcomes, len(self.arcs[0])
+
+    def by_arc(self, fact: Callable[[Arc], Any], absent: Any = False) -> NDArray[Any]:
+        """A fact of each arc, by row and mode."""
+        return np.array([[fact(arc) if arc else absent for arc in row] for row in self.arcs])
+
+    def by_landing(self, fact: Callable[[Landing], Any], absent: Any = False) -> NDArray[Any]:
+        """A fact of each landing, by row, outcome and mode."""
+        facts = np.full(self.shape, absent)
+        for row, outcome, mode in np.ndindex(self.shape):
+            if (arc := self.arcs[row][mode]) and outcome < len(arc.landings):
+                facts[row, outcome, mode] = fact(arc.landings[outcome])
+        return facts
+
+    def jumps(self, modes: Sequence[Mode]) -> list[Jump | None]:
+        """Its jumps by row and mode, flattened."""
+        return [_jump(mode, self.choice, row, self.option) for row in range(len(self.arcs)) for mode in modes]
+
+    def outcomes(self, modes: Sequence[Mode]) -> list[Outcome | None]:
+        """Their outcomes by row, outcome and mode, flattened."""
+        listed = [jump.landings() if jump else [] for jump in self.jumps(modes)]
+        return [item(listed[row * len(modes) + mode], outcome) for row, outcome, mode in np.ndindex(self.shape)]
 
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Outline:
-    """The graph of a model. A mode's choices are its events', in order, and then that of its interventions."""
+    """The graph of a model.
 
-    modes: tuple[str | bool, ...]
+    Attributes:
+        events: By row and mode.
+        varies: Whether some number is a function, or some law has corners.
+        repeats: Whether some clock ticks for ever.
+    """
+
+    modes: tuple[Name, ...]
     counts: int
-    arcs: tuple[Arc, ...]
-    choices: tuple[Choice, ...]
-    events: tuple[tuple[str, ...], ...]
+    events: tuple[tuple[Trigger | None, ...], ...]
+    bundles: tuple[Bundle, ...]
+    varies: bool
+    repeats: bool
 
-    @property
+    def __hash__(self) -> int:  # asked for at each solve
+        return hash((self.modes, self.counts, len(self.bundles)))
+
+    @cached_property
+    def weight(self) -> int:
+        """About how many states one node stands for in memory. A mode with many outcomes counts as several."""
+        modes, outcomes = len(self.modes), sum(bundle.shape[0] * bundle.shape[1] for bundle in self.bundles)
+        between_modes = modes * any(landing.target or landing.beside for landing in self.landings)
+        return self.counts * modes * max(1, (outcomes + between_modes) // 6)
+
+    @cached_property
+    def arcs(self) -> list[Arc]:
+        """Mode by mode: each event's jumps, and then the interventions."""
+        places = [
+            ((mode, bundle.choice, row, bundle.option), arc)
+            for bundle in self.bundles
+            for row, arcs in enumerate(bundle.arcs)
+            for mode, arc in enumerate(arcs)
+            if arc
+        ]
+        return [arc for _, arc in sorted(places)]
+
+    @cached_property
+    def landings(self) -> list[Landing]:
+        return [landing for arc in self.arcs for landing in arc.landings]
+
+    @cached_property
     def jobs(self) -> list[str]:
         """The names of the jumps."""
         return list(dict.fromkeys(arc.name for arc in self.arcs))
 
-    @property
-    def optional(self) -> list[int]:
-        """The arcs that are taken only if a policy says so."""
-        return [arc for choice in self.choices for arc in choice.options[1:] if arc is not None]
+    @cached_property
+    def triggers(self) -> list[Trigger]:
+        """All events, mode by mode."""
+        return [event for events in zip(*self.events, strict=True) for event in events if event]
+
+    @cached_property
+    def clocks(self) -> list[str]:
+        """The names of the events that a clock fires, by rank."""
+        return list(dict.fromkeys(event.name for event in self.triggers if event.kind == "clock"))
+
+    def by_event(self, fact: Callable[[Trigger], Any], absent: Any = False) -> NDArray[Any]:
+        """A fact of each event, by row and mode."""
+        return np.array([[fact(event) if event else absent for event in row] for row in self.events])
+
+    def events_of(self, modes: Sequence[Mode]) -> list[Event | None]:
+        """The events by row and mode, flattened."""
+        return [item(mode.events, row) for row in range(len(self.events)) for mode in modes]
+
+    def options(self, choice: int) -> list[int]:
+        """The bundles of one kind of choice, by number."""
+        return [number for number, bundle in enumerate(self.bundles) if bundle.choice == choice]
 
 
-def jumps_of(modes: Mapping[Any, Mode]) -> list[Jump]:
-    """All jumps, in the order of the outline's arcs."""
-    return [jump for mode in modes.values() for _, jump, _ in _offers(mode)]
+def item(items: Sequence[Any], number: int) -> Any:
+    """An item of a list that is padded with None."""
+    return items[number] if number < len(items) else None
 
 
-def _offers(mode: Mode) -> Iterator[tuple[int | None, Jump, bool]]:
-    for number, event in enumerate(mode.events):
-        yield from ((number, jump, False) for jump in event.jumps)
-    yield from ((None, call.jump, is_exactly(call.rate, math.inf)) for call in mode.interventions)
+def _jump(mode: Mode, choice: int, row: int, option: int) -> Jump | None:
+    if choice == CALLS:
+        return call.jump if (call := item(mode.interventions, option - 1)) else None
+    return item(event.jumps, option) if (event := item(mode.events, row)) else None
+
+
+def functions_of(mode: Mode) -> list[Any]:
+    """All of a mode's numbers that are functions."""
+    jumps = [*(jump for event in mode.events for jump in event.jumps), *(call.jump for call in mode.interventions)]
+    numbers: list[Any] = [mode.cost_rate, *(event.cost for event in mode.events), *(jump.cost for jump in jumps)]
+    numbers += [number for jump in jumps for end in jump.landings() for number in (end.chance, end.cost, end.age)]
+    return [number for number in numbers if callable(number)]
 
 
 def outline_of(model: Dynamics) -> Outline:
     """Trace the model's `modes` once. Raises `InputError` for whatever is missing or inconsistent."""
     try:
-        outline: Outline = jax.eval_shape(lambda model: _outline(model, model.modes(jnp.zeros((), int))), model)
+        outline: Outline = jax.eval_shape(_outline, model, jnp.zeros((), int))
     except NotImplementedError:
         raise InputError(type(model).__name__, "has no dynamics; give it a method modes(self, count)") from None
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
@@ -84,81 +203,47 @@ def outline_of(model: Dynamics) -> Outline:
     return outline
 
 
-def _outline(model: Dynamics, modes: Mapping[Any, Mode]) -> Outline:
-    if not isinstance(modes, Mapping) or not modes:
-        raise InputError(f"{type(model).__name__}.modes", "must return a dict with at least one Mode, by name")
-    if type(model.max_count) is not int or model.max_count < 0:
-        raise InputError(f"{type(model).__name__}.max_count", "must be an int of 0 or more")
-    names, arcs, choices = list(modes), list[Arc](), []
-    for source, (name, mode) in enumerate(modes.items()):
-        with within(f"mode {name!r}"):
-            _check_mode(mode, names, model.count_name)
-        for event, jump, instant in _offers(mode):
-            age: Literal["zero", "part", "same"]
-            age = "zero" if is_exactly(jump.age_kept, 0) else "same" if is_exactly(jump.age_kept, 1) else "part"
-            arcs.append(
-                Arc(
-                    jump.name,
-                    source,
-                    names.index(name if jump.to is None else jump.to),
-                    event,
-                    age,
-                    jump.count,
-                    instant,
-                )
-            )
-        for event in [*range(len(mode.events)), None]:
-            options = tuple(n for n, arc in enumerate(arcs) if (arc.source, arc.event) == (source, event))
-            choices.append(Choice(source, (None, *options) if event is None else options))
-    _check_reach(names, arcs)
-    events = tuple(tuple(event.name for event in mode.events) for mode in modes.values())
-    return Outline(tuple(names), model.max_count + 1, tuple(arcs), tuple(choices), events)
+def _outline(model: Dynamics, count: jax.Array) -> Outline:
+    named = model.modes(count)
+    check_modes(model, named)
+    check_known(claims(model, named, count, jnp.ones(1)))
+    modes = list(named.values())
+    events = [event for mode in modes for event in mode.events]
+    rows = range(max(1, *(len(mode.events) for mode in modes)))
+    responses = range(max((len(event.jumps) for event in events), default=0))
+    calls = range(1, 1 + max(len(mode.interventions) for mode in modes))
+    return Outline(
+        modes=tuple(named),
+        counts=model.max_count + 1,
+        events=tuple(tuple(_trigger(item(mode.events, row)) for mode in modes) for row in rows),
+        bundles=(
+            *(_bundle(named, RESPONSES, rows, option) for option in responses),
+            *(_bundle(named, CALLS, range(1), option) for option in calls),
+        ),
+        varies=any(map(functions_of, modes)) or any(corners_of(event.law) for event in events),
+        repeats=any(isinstance(event.law, Clock) and event.law.repeats for event in events),
+    )
 
 
-def _require(holds: object, key: str, problem: str) -> None:
-    if not holds:
-        raise InputError(key, problem)
+def _trigger(event: Event | None) -> Trigger | None:
+    if event is None:
+        return None
+    return Trigger(event.name, "clock" if isinstance(event.law, Clock) else "hazard", not is_exactly(event.cost, 0))
 
 
-def _all_are(items: object, kind: type) -> bool:
-    return isinstance(items, list | tuple) and all(isinstance(item, kind) for item in items)
+def _bundle(modes: Mapping[Any, Mode], choice: int, rows: range, option: int) -> Bundle:
+    def arc(name: Any, mode: Mode, row: int) -> Arc | None:
+        if (jump := _jump(mode, choice, row, option)) is None:
+            return None
+        instant = choice == CALLS and is_exactly(mode.interventions[option - 1].rate, math.inf)
+        targets = [list(modes).index(name if end.to is None else end.to) for end in jump.landings()]
+        return Arc(jump.name, instant, tuple(map(_landing, targets, jump.landings())))
+
+    return Bundle(choice, option, tuple(tuple(arc(name, mode, row) for name, mode in modes.items()) for row in rows))
 
 
-def _check_mode(mode: Mode, names: list[str], count_name: str) -> None:
-    _require(isinstance(mode, Mode), "", "must be a Mode")
-    _require(_all_are(mode.events, Event) and mode.events, "events", "must be a list with at least one Event")
-    _require(_all_are(mode.interventions, Intervention), "interventions", "must be a list of Intervention(jump)")
-    checked_at("age_speed", Positive, mode.age_speed)
-    checked_at("cost_rate", Number, mode.cost_rate)
-    for event in mode.events:
-        key = f"event {event.name!r}"
-        lifetime = isinstance(event.law, Law) and not isinstance(event.law, Uniform | Constant)
-        _require(lifetime, key, "needs a law with a hazard; declare it as a field of type overhaul.Lifetime")
-        _require(_all_are(event.jumps, Jump) and event.jumps, key, "needs a list with at least one Jump")
-        ends = any(jump.count != "add" for jump in event.jumps)
-        _require(ends, key, f'has no jump at the last count of {count_name}; add one with count="keep" or "reset"')
-    _require(all(isinstance(call.jump, Jump) for call in mode.interventions), "interventions", "each need a Jump")
-    for call in mode.interventions:
-        checked_at(f"intervention {call.jump.name!r}.rate", Rate, call.rate)
-    for _, jump, _ in _offers(mode):
-        key = f"jump {jump.name!r}"
-        checked_at(f"{key}.age_kept", Fraction, jump.age_kept)
-        _require(str(jump.name).isidentifier(), key, "needs a name of letters, digits and underscores")
-        _require(isinstance(jump.job, Job), key, "needs a Job as its job")
-        _require(
-            jump.to in (None, *names),
-            key,
-            f"leads to no known mode {jump.to!r}; {suggestion(jump.to, map(str, names))}",
-        )
-        _require(jump.count in ("keep", "add", "reset"), key, 'needs count="keep", "add" or "reset"')
-    chosen = [jump.name for event in mode.events for jump in event.jumps[1:]]
-    chosen += [call.jump.name for call in mode.interventions]
-    _require(len(set(chosen)) == len(chosen), "", "offers two choices of one name; name them apart")
-
-
-def _check_reach(names: list[str], arcs: list[Arc]) -> None:
-    reached = {0}
-    for _ in names:
-        reached |= {arc.target for arc in arcs if arc.source in reached}
-    for number, name in enumerate(names):
-        _require(number in reached, f"mode {name!r}", f"cannot be reached from {names[0]!r}; add a jump to it")
+def _landing(target: int, outcome: Outcome) -> Landing:
+    count = outcome.count if isinstance(outcome.count, str) else "reset" if is_exactly(outcome.count, 0) else "set"
+    if is_exactly(outcome.age_kept if outcome.age is None else outcome.age, 0):
+        return Landing(target, "zero", count)
+    return Landing(target, "same" if outcome.age is None and is_exactly(outcome.age_kept, 1) else "part", count)

@@ -109,11 +109,13 @@ class Family(Law):
         location: An age before which nothing fails: X is this plus a time of the plain law.
         coefficients: By covariate. A model that has covariates z applies s = Σ coefficient · z.
         effect: Whether exp(s) multiplies the "hazard", which is the default, or the "time".
+        cost: What a failure costs, if this law is one of a model's failure modes.
     """
 
     location: NonNegative | None = None
     coefficients: dict[str, Number] | None = None
     effect: Literal["hazard", "time"] | None = None
+    cost: NonNegative | None = None
 
     def cumulative_hazard(self, age: Scalar) -> Array:
         return self._cumulative_hazard(self._past(age))

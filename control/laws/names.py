@@ -18,7 +18,7 @@ from overhaul.control.laws.families import (
     Uniform,
     Weibull,
 )
-from overhaul.control.laws.law import Law
+from overhaul.control.laws.law import Family, Law
 from overhaul.control.laws.tabulated import tabulate
 
 LIFETIME_LAWS: dict[str, type[Law]] = {
@@ -47,8 +47,17 @@ def as_law(given: Any) -> Law:
     raise ValueError(f'must be a law, such as {{ law = "exponential", mean = 5 }}, not {given!r:.60}')
 
 
-def _as_duration(given: Any) -> Law:
+def _as_lifetime(given: Any) -> Law:
     law = as_law(given)
+    if isinstance(law, Family) and law.cost is not None:
+        raise InputError("cost", "is a key of a failure mode only; put it in the job that follows a failure")
+    return law
+
+
+def _as_duration(given: Any) -> Law:
+    law = _as_lifetime(given)
+    if isinstance(law, Family) and law.coefficients:
+        raise InputError("coefficients", "have no effect on a duration; remove them")
     if isinstance(law, Loglogistic) and law.concrete and law.shape <= 1:
         raise InputError("shape", "must be above 1 in a duration, or the job's mean time is infinite")
     if isinstance(law, Exponential) and is_exactly(law.rate, 0):
@@ -56,5 +65,6 @@ def _as_duration(given: Any) -> Law:
     return law
 
 
-Lifetime = Annotated[Law, PlainValidator(as_law)]
+Lifetime = Annotated[Law, PlainValidator(_as_lifetime)]
+FailureMode = Annotated[Law, PlainValidator(as_law)]
 Duration = Annotated[Law, PlainValidator(_as_duration)]

@@ -1,111 +1,229 @@
-"""The default scheme: exact cells on grids of its own choosing, with a bound on its error."""
+"""The default scheme: exact cells on grids of its own choosing, with a bound on its error.
+
+Each pass solves on one grid, and puts nodes on its thresholds for the next. Passes differ in their step, and the
+changes of the gain from pass to pass give the error.
+"""
 
 from functools import partial
-from typing import ClassVar, NamedTuple, Self
+from operator import itemgetter
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.outline import Arc
-from overhaul.policies.windows import Rules
-from overhaul.solvers.chain import grids, measures, schemes
-from overhaul.solvers.chain.chain import Chain, Scheme, build
-from overhaul.solvers.chain.improvement import NO_GAIN, Solution, optimise, option_costs
-from overhaul.solvers.chain.methods import HAIR, MOST_STATES, ChainMethod, Outcome
+from overhaul.control.language.outline import Outline
+from overhaul.control.language.triggers import HAIR
+from overhaul.policies.windows import Actions
+from overhaul.solvers.chain import grids, measures, schemes, switches, ticks
+from overhaul.solvers.chain.arrays import locate
+from overhaul.solvers.chain.chain import Scheme, build
+from overhaul.solvers.chain.improvement import NO_GAIN, Solution, optimise
+from overhaul.solvers.chain.methods import MOST_STATES, ChainMethod, Solved
+from overhaul.solvers.chain.tidy import tidied
 
 FEWEST_CELLS = 64
+_FIRST_REACH, _FARTHEST = 1.1, 1e96  # of the last node, over the oldest age that the model's laws name
+_BEYOND = 1e-10  # the share of the time, or of the jumps, that the last cell may hold
 
 
-def most_cells(columns: int) -> int:
-    """The finest grid, a power of 2, for a model with this many pairs of count and mode."""
-    return min(2**16, 1 << max(MOST_STATES // 2 // columns, 1).bit_length() - 1)
+def most_cells(outline: Outline) -> int:
+    """The finest grid, a power of 2, that the limit on states allows."""
+    return min(2**18, 1 << max(MOST_STATES // 2 // outline.weight, 1).bit_length() - 1)
 
 
-class _Passes(NamedTuple):
+def first_cells(outline: Outline) -> int:
+    """The grid that as a rule meets the default tolerance."""
+    if grids.resets_only(outline):
+        return FEWEST_CELLS * len(outline.modes)
+    if not outline.varies and all(event.kind == "clock" for event in outline.triggers):
+        return 256
+    return 4096 if outline.weight <= 64 else 2048
+
+
+class _Pass(NamedTuple):
+    """The state after some passes."""
+
     done: Array
-    outcome: Outcome
+    solved: Solved
     marks: Array  # nodes for the next pass
     change: Array  # of the gain in the last pass
+    reach: Array  # for the next pass
+    unsure: Array  # whether the next pass is needed, whatever the error
 
 
 class Adaptive(ChainMethod):
-    """Each pass puts nodes on the thresholds of the pass before, and the changes from grid to grid give the error."""
+    """Nodes at quantiles, on a ladder as far as the machine goes, and wherever the pass before needed them."""
 
-    scheme: ClassVar[Scheme] = schemes.exact
+    def scheme(self, rough: Array | bool = False) -> Scheme:
+        return partial(schemes.exact, ticks=self._ticks, rough=rough, flat=grids.patches_up(self.keys.outline))
+
+    def states(self) -> int:
+        return 32 * super().states()  # as it holds several grids, with points in each cell
 
     def finer(self, model: Dynamics) -> Self | None:
-        outline = self.keys.outline
-        cells = min(8 * self.cells, most_cells(outline.counts * len(outline.modes)))
-        return self.model_copy(update={"cells": cells}) if cells > self.cells else None
+        cells = min(8 * self.cells, most_cells(self.keys.outline))
+        return Adaptive.model_construct(**{**vars(self), "cells": cells}) if cells > self.cells else None  # type: ignore[return-value]
 
-    def outcome(self, model: Dynamics) -> Outcome:
-        outline = self.keys.outline
-        strides, least = ((2, 2, 1, 2, 1, 2, 1), 3) if grids.resets_only(outline) else ((4, 4, 2, 1), 4)
-        one_pass = jax.jit(partial(self._pass, model, grids.base_nodes(model, outline, self.cells)))
+    def solve(self, model: Dynamics) -> Solved:
+        passes = partial(self._passes, model, grids.landmarks(model, self.keys.outline, 3 * self.cells // 8))
+        if not grids.may_outlive(self.keys.outline):
+            return self._tidied(passes(False).solved)
+        # Running to failure may take the machine far beyond where the best policy does, so it gets its own grids.
+        both = lax.map(passes, jnp.array([True, False]))
+        idle, best = (jax.tree.map(itemgetter(number), both) for number in range(2))
+        idle_gain = idle.solved.idle_gain
+        endless = idle.unsure & (idle.change > 0.5 * jnp.abs(idle_gain)) & (idle_gain > best.solved.solution.gain)
+        known = idle.solved.error <= 1e-3 * jnp.maximum(jnp.abs(idle_gain), jnp.abs(best.solved.solution.gain))
+        idle_gain = jnp.where(known, idle_gain, jnp.where(endless, jnp.inf, jnp.nan))
+        missed = 0.0 if self.windows is not None else best.solved.solution.gain - idle_gain - idle.solved.error
+        return self._tidied(best.solved._replace(idle_gain=idle_gain, error=jnp.fmax(best.solved.error, missed)))
 
-        def step(before: _Passes) -> _Passes:
-            outcome, marks = one_pass(jnp.array(strides)[before.done], before.marks)
-            solution, earlier = outcome.solution, before.outcome.solution
-            change = jnp.abs(solution.gain - earlier.gain)
-            solution = solution._replace(rounds=solution.rounds + earlier.rounds)
-            error = self._error(change, before.change, solution.gain)
-            return _Passes(before.done + 1, outcome._replace(solution=solution, error=error), marks, change)
+    def _tidied(self, solved: Solved) -> Solved:
+        chain, solution = solved.chain, solved.solution
+        noise = solution.money * jnp.clip(solved.error / (jnp.abs(solution.gain) + NO_GAIN), 1e-9, 1e-6)
+        return solved._replace(solution=solution._replace(actions=tidied(chain, solution, self.rules(chain), noise)))
 
-        def unsettled(passes: _Passes) -> Array:
-            missed = passes.outcome.error > 0.9 * self.tolerance * jnp.abs(passes.outcome.solution.gain)
-            return (passes.done < least) | (missed & (passes.done < len(strides)))
+    def _passes(self, model: Dynamics, marks: grids.Landmarks, only_idle: Array | bool) -> _Pass:
+        outline, strides = self.keys.outline, jnp.array([4, 4] + [2, 1] * 7)
+        corners = grids.corner_nodes(model, outline, self._ticks)
 
-        none, marks = jnp.zeros((), int), jnp.zeros((3 * sum(self._switches), outline.counts))
-        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, marks)[0])
-        return lax.while_loop(unsettled, step, _Passes(none, blank, marks, jnp.zeros(()))).outcome
+        @jax.jit
+        def one_pass(done: Array, free: Array, reach: Array, before: Solved | None) -> tuple[Solved, Array]:
+            stride = strides[done]
+            # Even at its farthest, a rough grid is shorter, so that what lies beyond is counted.
+            ladder = grids.ladder(marks, self.cells // 8, jnp.where((reach == _FARTHEST) & (stride > 1), 1e72, reach))
+            adapted, switching = free[:, : self.cells // 2], free[:, self.cells // 2 :]
+            nodes = jnp.sort(jnp.concatenate([0 * ladder[:, :1], marks.quantiles, ladder, adapted], axis=1))
+            ages = self._merged(grids.coarsened(nodes, stride), corners, switching)
+            chain = build(model, outline, ages, self.scheme(rough=stride > 1), model.discount)
+            start = None if before is None else _carried_over(before, ages)
+            with_idle = (done == 0) | only_idle | ((stride == 1) & (not grids.may_outlive(outline)))
+            solution, idle_gain = optimise(chain, self.rules(chain), start, with_idle, only_idle)
+            solved = Solved(chain, solution, idle_gain, jnp.zeros(()), measures.occupation(chain, solution.actions))
+            flow, visits = solved.occupied.flow, solved.occupied.visits
+            adapted = grids.adapted(ages, solution.values, visits, flow.leave, self.cells // 2)
+            return solved, jnp.concatenate([adapted, self._marks(solved)], axis=1)
 
-    def _error(self, change: Array, earlier: Array, gain: Array) -> Array:
-        """A bound from the last two changes of the gain, of which either alone may be small by chance."""
-        if grids.resets_only(self.keys.outline):
-            # The error comes mostly from the thresholds, and each pass about squares it.
-            return 2 * change + 4 * earlier**2 / (jnp.abs(gain) + NO_GAIN)
-        # Each halving of the step quarters the error, so either is about three times what is left.
-        return 1.6 * jnp.maximum(change, earlier / 4)
+        def step(before: _Pass) -> _Pass:
+            solved, free = one_pass(before.done, before.marks, before.reach, before.solved)
+            gain, change = solved.solution.gain, jnp.abs(solved.solution.gain - before.solved.solution.gain)
+            # Each halving of the step quarters the error, so either is about three times what is left.
+            error = 1.6 * jnp.maximum(change, before.change / 4)
+            # The grid grows while the machine goes beyond it, unless that has proved to make no difference.
+            matters = (
+                (before.reach == _FIRST_REACH) | (change > self.tolerance * jnp.abs(gain)) | (jnp.abs(gain) < NO_GAIN)
+            )
+            grows = (solved.occupied.beyond > _BEYOND) & matters
+            reach = jnp.where(grows, jnp.clip(before.reach**2, 1e3, _FARTHEST), before.reach)
+            unsure = grows & ((before.reach < _FARTHEST) | (change > self.tolerance * jnp.abs(gain)))
+            soars = only_idle & unsure & (before.done > 1) & (gain > 30 * jnp.abs(before.solved.solution.gain))
+            done = jnp.where(soars, len(strides), before.done + 1)  # its cost has no limit
+            return _Pass(done, _after(before.solved, solved, error), free, change, reach, unsure)
 
-    def _pass(self, model: Dynamics, nodes: Array, stride: Array, marks: Array) -> tuple[Outcome, Array]:
-        outline = self.keys.outline
-        edges = [each.reshape(-1, outline.counts) for each in (self.windows, self.free) if each is not None]
-        nodes = grids.coarsened(nodes, stride)
-        marks = grids.distinct(marks, jnp.concatenate([nodes, *edges]))
-        ages = grids.with_marks(nodes, jnp.concatenate([marks, *edges, *(edge * (1 - HAIR) for edge in edges)]))
-        chain = build(model, outline, ages, partial(schemes.exact, rough=stride > 1), model.discount)
-        rules = self.rules(ages)
-        solution, idle_gain = optimise(chain, rules)
-        return Outcome(chain, solution, idle_gain, jnp.zeros(())), self._marks(chain, solution, rules)
+        def unsettled(last: _Pass) -> Array:
+            tolerance = jnp.where(only_idle, jnp.maximum(self.tolerance, 1e-5), 0.9 * self.tolerance)
+            missed = last.solved.error > tolerance * jnp.abs(last.solved.solution.gain)
+            # Past the eighth pass only a growing grid can still help.
+            return (
+                (last.done < 4)
+                | (last.done % 2 == 1)
+                | (missed & (last.done < 8))
+                | (last.unsure & (last.done < len(strides)))
+            )
+
+        spare = marks.quantiles[:, -1:] * (jnp.arange(self.cells // 2) + 0.382) / self.cells
+        free = jnp.pad(spare, ((0, 0), (0, switches.mark_count(outline, self._switches))))
+        none, reach = jnp.zeros((), int), jnp.array(_FIRST_REACH, float)
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, free, reach, None)[0])
+        last = lax.while_loop(unsettled, step, _Pass(none, blank, free, jnp.zeros(()), reach, jnp.array(True)))
+        error = jnp.where(
+            last.unsure, jnp.maximum(last.solved.error, jnp.abs(last.solved.solution.gain)), last.solved.error
+        )
+        return last._replace(solved=last.solved._replace(error=error))
+
+    def _merged(self, nodes: Array, corners: Array, marks: Array) -> Array:
+        """With nodes at the corners, at the edges of the given windows, and at `marks`."""
+        given = [each for each in (self.windows, self.free) if each is not None]
+        edges = [jnp.moveaxis(each, 3, 0).reshape(len(nodes), -1) for each in given]
+        # A node just below a given threshold keeps a step in the value sharp.
+        fixed = jnp.concatenate([corners, *edges, *(edge * (1 - HAIR) for edge in edges)], axis=1)
+        marks = switches.distinct(marks, jnp.concatenate([nodes, fixed], axis=1))
+        return grids.with_marks(nodes, jnp.concatenate([marks, fixed], axis=1))
 
     @property
-    def _switches(self) -> list[int]:
-        """How many switches of each choice are placed between nodes."""
-        outline, bounded = self.keys.outline, self.free is not None
+    def _ticks(self) -> int:
+        """How many ticks of a clock have cells of their own."""
+        return self.cells // 8
 
-        def reachable(arc: Arc) -> int:
-            if not grids.resets_only(outline):
-                return 3
-            # From age 0, no response depends on the age, and no run gets past an instant job.
-            return 0 if arc.event is not None else bounded + (1 if arc.instant else 2)
+    @property
+    def _switches(self) -> tuple[int, int]:
+        given = self.windows is not None and self.free is None
+        return (0, 0) if given else switches.most_switches(self.keys.outline, bounded=self.free is not None)
 
-        given = self.windows is not None and not bounded
-        return [
-            0 if given else sum(reachable(outline.arcs[n]) for n in c.options[1:] if n is not None)
-            for c in outline.choices
-        ]
+    def _marks(self, solved: Solved) -> Array:
+        return switches.switch_marks(solved.chain, solved.solution, self.rules(solved.chain), self._switches)
 
-    def _marks(self, chain: Chain, solution: Solution, rules: Rules | None) -> Array:
-        costs, marks = option_costs(chain, solution, rules), [jnp.zeros((0, chain.outline.counts))]
-        for which, (choice, most) in enumerate(zip(chain.outline.choices, self._switches, strict=True)):
-            if most:
-                action, values = solution.actions[which], solution.values[choice.mode]
-                marks.append(grids.switch_marks(chain, which, action, costs[which], values, most))
-        return jnp.concatenate(marks)
+    def held_ages(self, model: Dynamics, ages: Array) -> Array:
+        return grids.pinned(ages, grids.corner_nodes(model, self.keys.outline, self._ticks))
 
-    def maps(self, model: Dynamics, outcome: Outcome, thresholds: Array) -> tuple[Array, Solution]:
-        shown, solution = measures.shown_ages(model, thresholds), outcome.solution
-        values, actions = measures.resampled(outcome.chain.ages, shown, solution.values, solution.actions)
+    def maps(self, model: Dynamics, solved: Solved, thresholds: Array) -> tuple[Array, Solution]:
+        shown, solution = measures.shown_ages(model, self.keys.outline, thresholds), solved.solution
+        values, actions = measures.resampled(solved.chain.ages, shown, solution.values, solution.actions)
         return shown, solution._replace(values=values, actions=actions)
+
+
+class Quick(Adaptive):
+    """The first try where cells of any size are exact: a few quantiles, and nodes on the thresholds."""
+
+    def states(self) -> int:
+        return ChainMethod.states(self)
+
+    def solve(self, model: Dynamics) -> Solved:
+        outline, strides = self.keys.outline, jnp.array([2, 2, 1, 2, 1, 2, 1])
+        nodes = jnp.pad(grids.landmarks(model, outline, self.cells).quantiles, ((0, 0), (1, 0)))
+
+        @jax.jit
+        def one_pass(done: Array, marks: Array, start: Actions | None) -> tuple[Solved, Array]:
+            stride = strides[done]
+            ages = self._merged(grids.coarsened(nodes, stride), nodes[:, :0], marks)
+            chain = build(model, outline, ages, self.scheme(rough=stride > 1), model.discount)
+            solution, idle_gain = optimise(chain, self.rules(chain), start, with_idle=(done == 0) | (stride == 1))
+            solved = Solved(chain, solution, idle_gain, jnp.zeros(()), None)  # type: ignore[arg-type]
+            return solved, self._marks(solved)
+
+        def step(before: _Pass) -> _Pass:
+            solved, marks = one_pass(before.done, before.marks, before.solved.solution.actions)
+            gain = solved.solution.gain
+            change = jnp.abs(gain - before.solved.solution.gain)
+            # The error comes mostly from the thresholds, and each pass about squares it.
+            error = 2 * change + 4 * before.change**2 / (jnp.abs(gain) + NO_GAIN)
+            return before._replace(
+                done=before.done + 1, solved=_after(before.solved, solved, error), marks=marks, change=change
+            )
+
+        def unsettled(last: _Pass) -> Array:
+            missed = last.solved.error > 0.9 * self.tolerance * jnp.abs(last.solved.solution.gain)
+            return (last.done < 3) | (last.done % 2 == 0) | (missed & (last.done < len(strides)))
+
+        none, zero = jnp.zeros((), int), jnp.zeros(())
+        marks = jnp.zeros((outline.counts, switches.mark_count(outline, self._switches)))
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, marks, None)[0])
+        solved = lax.while_loop(unsettled, step, _Pass(none, blank, marks, zero, zero, zero)).solved
+        occupied = measures.occupation(solved.chain, solved.solution.actions)
+        # This grid cannot grow, so all that happens beyond it is in doubt.
+        error = solved.error + jnp.minimum(10 * occupied.beyond, 1.0) * (jnp.abs(solved.solution.gain) + 2 * NO_GAIN)
+        return solved._replace(error=error, occupied=occupied)
+
+
+def _after(before: Solved, solved: Solved, error: Array) -> Solved:
+    solution = solved.solution._replace(rounds=solved.solution.rounds + before.solution.rounds)
+    return solved._replace(solution=solution, error=error)
+
+
+def _carried_over(before: Solved, ages: Array) -> Actions:
+    """The last pass's policy on a new grid."""
+    node, _ = locate(before.chain.ages, jnp.arange(len(ages))[:, None], ages)
+    responses, calls = (jnp.take_along_axis(action, node[:, None, None], -1) for action in before.solution.actions)
+    return responses, calls

@@ -1,37 +1,37 @@
-"""Tiny sparse matrices over modes whose entries are arrays, written out so that XLA fuses and vectorises them."""
-
-from collections.abc import Iterable
+"""Matrices over the modes, one for each node: by row, column and node, after any other axes."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from overhaul.solvers.chain.chain import Values
-
-Block = dict[tuple[int, int], Array]
-
-# A policy may keep the machine in one loop of states for ever. Such a loop is left for a new machine with this
-# chance, which keeps the equations regular and changes the cost of no other policy.
-_ESCAPE = 1e-10
+from overhaul.solvers.chain.arrays import total
 
 
-def block(entries: Iterable[tuple[int, int, Array]]) -> Block:
-    """The matrix of (row, column, entry), with repeated places summed."""
-    summed: Block = {}
-    for row, column, entry in entries:
-        summed[row, column] = summed[row, column] + entry if (row, column) in summed else entry
-    return summed
+def times_vector(matrix: Array, vector: Array) -> Array:
+    """matrix · vector."""
+    return total(matrix * vector[..., None, :, :], matrix.ndim - 2)
 
 
-def plus_product(known: Values, matrix: Block, vector: Values) -> Values:
-    """known + matrix · vector."""
-    return [sum((x * vector[j] for (i, j), x in matrix.items() if i == row), own) for row, own in enumerate(known)]
+def transposed(matrix: Array) -> Array:
+    return matrix.swapaxes(-2, -3)
 
 
-def closure(loops: Block) -> Block:
-    """L + L² + … = (I - L)⁻¹ - I for a substochastic L, by eliminating one mode after another."""
-    for via in sorted({row for row, _ in loops}):
-        pivot = jnp.maximum(1 - loops[via, via], _ESCAPE) if (via, via) in loops else 1.0
-        into = [(i, x / pivot) for (i, j), x in loops.items() if j == via]
-        paths = [(i, j, x * y) for i, x in into for (k, j), y in loops.items() if k == via]
-        loops = block([*((i, j, x) for (i, j), x in loops.items()), *paths])
-    return loops
+def inverse(loops: Array, exits: Array, least: Array | float) -> Array:
+    """(I - L)⁻¹ for a substochastic L, whose rows lack `exits` of 1.
+
+    One mode is eliminated after another. Each pivot is summed from the ways out, so that no digits cancel
+    (Grassmann, Taksar and Heyman). A policy may keep the machine in one loop of states for ever: such a loop is
+    left for a new machine with the chance `least`, which keeps the equations regular.
+    """
+    modes = jnp.arange(loops.shape[-2])[:, None]
+
+    def eliminate(via: Array | int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        loops, exits = state
+        into, onward = (lax.dynamic_index_in_dim(loops, via, axis, keepdims=False) for axis in (-2, -3))
+        to_later = total(jnp.where(modes > via, onward, 0.0), onward.ndim - 2)[..., None, :]
+        floor = lax.dynamic_index_in_dim(jnp.broadcast_to(least, exits.shape), via, -2)
+        leaving = jnp.maximum(lax.dynamic_index_in_dim(exits, via, -2), floor - to_later)
+        through = into / (leaving + to_later)
+        return loops + through[..., None, :] * onward[..., None, :, :], exits + through * leaving
+
+    closure, _ = lax.fori_loop(0, len(modes), eliminate, (loops, exits), unroll=len(modes) <= 2)
+    return jnp.asarray(closure + jnp.eye(len(modes))[:, :, None])

@@ -1,144 +1,165 @@
-"""A Kushner–Dupuis chain over (mode, age node, count), whatever scheme made its probabilities.
+"""A Kushner–Dupuis chain over (count, mode, age node), whatever scheme made its probabilities.
 
 From a node the machine either reaches the next node, or leaves by a jump. Probabilities are discounted, and a
 jump's down period is folded into the jump, so that in every state Σ probabilities + ρ · time = 1.
+
+Every array is by count first, and by mode and node last. The row of an event and the outcome of a jump stand
+between. Where nothing depends on the node, that axis has the length 1.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from overhaul.control.keys.numbers import Scalar
-from overhaul.control.language.dynamics import Dynamics, Jump, Mode
-from overhaul.control.language.outline import Arc, Outline, jumps_of
-
-Values = list[Array]
-"""A number for each state: for each mode, an array by node and count."""
+from overhaul.control.language.dynamics import Dynamics, Mode
+from overhaul.control.language.outline import CALLS, Outline, item
+from overhaul.control.language.parts import Parts
+from overhaul.control.language.stacking import table, values
+from overhaul.control.language.triggers import hairs_past
+from overhaul.solvers.chain.arrays import between, locate, total, widths
 
 
 class Course(NamedTuple):
-    """What happens in each cell while one intervention, or none, is called. Arrays are by node and count."""
+    """What happens in each cell while one intervention, or none, is called."""
 
     leave: Array  # 1 - the chance of reaching the next node, kept apart from the 1 for its digits
     time: Array  # the discounted running time
-    fires: tuple[Array, ...]  # the chance of each event
+    fires: Array  # the chance of each event, by row
     call: Array  # the chance that the intervention starts
     lag: Array  # where in the cell a jump starts on average, from 0 to 1
 
 
 class Move(NamedTuple):
-    """One jump. It lands between `node` and the next, `share` of the way; both are None if it lands at age 0."""
+    """The jumps of one bundle, by row; and from `chance` on, by outcome too."""
 
-    cost: Array  # by count, as are `time` and `factor`
+    open: Array
+    cost: Array  # with that of the event before it
     time: Array
     factor: Array  # E exp(-ρD)
-    node: Array | None
-    share: Array | None
+    chance: Array
+    count: Array  # type: ignore[assignment]  # where it lands
+    place: Array  # the state at or below where it lands, as an index into all states
+    share: Array | None  # of the way from there to the next node; None if all land at age 0
+    beside: Array | None  # whether it changes only the mode, and so stays in its cell; None if none can
 
 
 class Chain(NamedTuple):
-    """The chain. A mode's courses are in the order of the options of its choice of interventions."""
+    """The chain. It has a course for each option of the calls, and a move for each bundle."""
 
     outline: Outline
-    ages: Array  # by node and count
-    cost_rates: tuple[Array, ...]  # for each mode, by count
-    courses: tuple[tuple[Course, ...], ...]
-    moves: tuple[Move, ...]  # for each arc
+    ages: Array  # by count and node
+    discount: Scalar
+    cost_rate: Array
+    event_cost: Array
+    courses: tuple[Course, ...]
+    moves: tuple[Move, ...]
 
-    def course_of(self, number: int) -> Course:
-        """The course in which an arc starts: an intervention's own, or else the plain one."""
-        arc = self.outline.arcs[number]
-        calls = [choice for choice in self.outline.choices if choice.calls][arc.source]
-        return self.courses[arc.source][calls.options.index(number) if arc.event is None else 0]
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Counts, modes and nodes."""
+        return len(self.ages), len(self.outline.modes), self.ages.shape[1]
+
+    @property
+    def opens(self) -> list[Array]:
+        return [move.open for move in self.moves]
+
+    def net(self, gain: Array) -> "Chain":
+        """The chain with `gain` taken off the cost of each unit of time."""
+        moves = tuple(move._replace(cost=move.cost - gain * move.time) for move in self.moves)
+        return self._replace(cost_rate=self.cost_rate - gain, moves=moves)
 
 
-Scheme = Callable[[Mode, Array, Scalar | None, Sequence[Scalar | None]], list[Course]]
-"""(mode, ages, discount, call rates) to the course for each call rate; None is no discount, or no call."""
+Scheme = Callable[[Outline, Sequence[Mode], Array, Scalar | None, Sequence[Array | None]], list[Course]]
+"""(outline, modes, ages, discount, call rates by mode) to one count's course for each call; None is no call."""
 
 
 def build(model: Dynamics, outline: Outline, ages: Array, scheme: Scheme, discount: Scalar | None) -> Chain:
-    """The chain on the nodes `ages`, which has a column for each count."""
+    """The chain on the nodes `ages`, which has a row for each count."""
 
-    def column(count: Array, ages: Array) -> Chain:
-        modes = model.modes(count)
-        courses = tuple(
-            _courses(mode, [arc for arc in outline.arcs if arc.source == number], ages, scheme, discount)
-            for number, mode in enumerate(modes.values())
-        )
-        rates = tuple(jnp.asarray(mode.cost_rate, float) for mode in modes.values())
-        chain, jumps = Chain(outline, ages, rates, courses, ()), jumps_of(modes)
-        landings = [_landing(arc, jumps[n], chain.course_of(n).lag, count) for n, arc in enumerate(outline.arcs)]
-        return chain._replace(
-            moves=tuple(Move(*_fold(j, discount), *at) for j, at in zip(jumps, landings, strict=True))
-        )
+    def at_count(count: Array, nodes: Array) -> Chain:
+        modes = list(model.modes(count).values())
+        courses = courses_of(outline, modes, partial(scheme, outline, modes, nodes, discount))
+        starts = [_mean_age(outline, nodes, course.lag) for course in courses]
+        costs = [event and event.cost for event in outline.events_of(modes)]
+        event_cost = values(costs, jnp.tile(starts[0], (len(outline.events), 1)))
+        event_cost = event_cost.reshape(len(outline.events), len(modes), -1)
+        moves = []
+        for bundle in outline.bundles:
+            course = bundle.option if bundle.choice == CALLS else 0
+            move = _move(Parts(outline, bundle, modes, count), ages, starts[course], courses[course].lag, discount)
+            paid = bundle.choice != CALLS and any(event.costs for event in outline.triggers)
+            moves.append(move._replace(cost=move.cost + event_cost) if paid else move)
+        cost_rate = values([mode.cost_rate for mode in modes], starts[0])
+        return Chain(outline, nodes, None, cost_rate, event_cost, courses, tuple(moves))  # type: ignore[arg-type]
 
-    def _landing(arc: Arc, jump: Jump, lag: Array, count: Array) -> tuple[Array | None, Array | None]:
-        if arc.age == "zero":
-            return None, None
-        if is_beside(arc):
-            return jnp.arange(len(lag)), lag.at[-1].set(0.0)
-        target = {"keep": count, "add": jnp.minimum(count + 1, outline.counts - 1), "reset": 0}[arc.count]
-        return locate(ages[:, target], jump.age_kept * (ages[:, count] + lag * widths(ages[:, count])))
-
-    chain: Chain = jax.vmap(column, in_axes=-1, out_axes=-1)(jnp.arange(outline.counts), ages)
-    return chain
+    chain: Chain = jax.vmap(at_count)(jnp.arange(outline.counts), ages)
+    return chain._replace(discount=0.0 if discount is None else discount)
 
 
-def _courses(mode: Mode, arcs: list[Arc], ages: Array, scheme: Scheme, discount: Scalar | None) -> tuple[Course, ...]:
-    instant = [arc.instant for arc in arcs if arc.event is None]
-    rates = [call.rate for call, at_once in zip(mode.interventions, instant, strict=True) if not at_once]
-    plain, *waits = scheme(mode, ages, discount, [None, *rates])
-    zero, one = jnp.zeros_like(ages), jnp.ones_like(ages)
-    now = Course(one, zero, (zero,) * len(mode.events), one, zero)
-    return plain, *(now if at_once else waits.pop(0) for at_once in instant)
+def courses_of(
+    outline: Outline, modes: Sequence[Mode], scheme: Callable[[list[Array | None]], list[Course]]
+) -> tuple[Course, ...]:
+    """The course with no call, and with each. An instant intervention ends the cell at its node."""
+    bundles = [outline.bundles[number] for number in outline.options(CALLS)]
+    instants = [bundle.by_arc(lambda arc: arc.instant, absent=True)[0] for bundle in bundles]
+    rates: list[Array | None] = [None]
+    for bundle, instant in zip(bundles, instants, strict=True):
+        calls = [
+            None if now else item(mode.interventions, bundle.option - 1)
+            for mode, now in zip(modes, instant, strict=True)
+        ]
+        if not instant.all():
+            rates.append(jnp.minimum(table([call and call.rate for call in calls]), 1e150))
+    plain, *waits = scheme(rates)
+    zero, one = jnp.zeros_like(plain.time), jnp.ones_like(plain.time)
+    now, courses = Course(one, zero, jnp.zeros_like(plain.fires), one, zero), [plain]
+    for instant in instants:
+        in_mode = partial(jnp.where, instant.reshape(-1, *[1] * (plain.time.ndim - 1)))
+        courses.append(now if instant.all() else jax.tree.map(in_mode, now, waits.pop(0)))
+    return tuple(courses)
 
 
-def _fold(jump: Jump, discount: Scalar | None) -> tuple[Array, Array, Array]:
-    time = jnp.asarray(jump.job.time(discount), float)
+def _mean_age(outline: Outline, nodes: Array, lag: Array) -> Array:
+    """The age at which a jump starts on average. One that a clock fires starts clear of its tick."""
+    age = nodes + lag * widths(nodes)
+    return jnp.where(lag == 1, hairs_past(age, 1), age) if outline.clocks else age
+
+
+def _move(parts: Parts, ages: Array, start: Array, lag: Array, discount: Scalar | None) -> Move:
+    time = parts.job_time(discount)[..., None]
     factor = jnp.ones_like(time) if discount is None else jnp.maximum(1 - discount * time, 0.0)
-    return jump.job.cost + jump.job.cost_rate * time, time, factor
+    chance, count = parts.chance(start), parts.next_count()[..., None]
+    job_cost = parts.of_jobs("cost")[..., None] + parts.of_jobs("cost_rate")[..., None] * time
+    cost = job_cost + parts.cost(start) + total(chance * parts.outcome_cost(start), 1)
+    node, share, beside = _landing(parts, ages, count, start, lag)
+    column = count * len(parts.modes) + parts.bundle.by_landing(lambda landing: landing.target, 0)[..., None]
+    place = (column * ages.shape[1] + node).astype(jnp.int32)
+    return Move(parts.is_open()[..., None], cost, time, factor, chance, count, place, share, beside)
 
 
-def is_beside(arc: Arc) -> bool:
-    """Whether a jump changes only the mode."""
-    return arc.age == "same" and arc.count == "keep"
+def _landing(parts: Parts, ages: Array, count: Array, start: Array, lag: Array) -> tuple[Any, Any, Any]:
+    """The node at or below where each outcome lands, the share of the way to the next, and whether it is beside."""
+    landings = parts.bundle.landings
+    if all(landing.age == "zero" for landing in landings):
+        return 0, None, None
+    age, node, share = parts.next_age(start), jnp.zeros((), int), jnp.zeros(())
+    if not all(landing.age == "zero" or landing.beside for landing in landings):
+        node, share = locate(ages, count, age)
+    if not any(landing.may_be_beside for landing in landings):
+        return node, share, None
+    beside = (
+        parts.bundle.by_landing(lambda landing: landing.may_be_beside)[..., None]
+        & (count == parts.count)
+        & (age == start)
+    )
+    return jnp.where(beside, jnp.arange(ages.shape[1]), node), jnp.where(beside, lag, share), beside
 
 
-def following(values: Array) -> Array:
-    """The value at the next node; at the last node, its own."""
-    return jnp.concatenate([values[1:], values[-1:]])
-
-
-def widths(ages: Array) -> Array:
-    """The distance to the next node; 0 at the last."""
-    return following(ages) - ages
-
-
-def locate(nodes: Array, ages: Array) -> tuple[Array, Array]:
-    """The node at or below each age, and the share of the way to the next: a split that keeps the mean age."""
-    node = jnp.clip(jnp.searchsorted(nodes, ages, side="right") - 1, 0, len(nodes) - 2)
-    width = nodes[node + 1] - nodes[node]
-    return node, jnp.clip((ages - nodes[node]) / jnp.where(width > 0, width, 1.0), 0.0, 1.0)
-
-
-def between(values: Array, node: Array | None, share: Array | None) -> Array:
-    """One count's `values` where a jump lands."""
-    if node is None or share is None:
-        return values[:1]
-    below, above = (values.at[at].get(mode="clip", wrap_negative_indices=False) for at in (node, node + 1))
-    return below + share * (above - below)
-
-
-def landed(chain: Chain, number: int, values: Values) -> Array:
-    """`values` where an arc lands from each node and count."""
-    arc, move = chain.outline.arcs[number], chain.moves[number]
-    there = values[arc.target] if move.node is not None else values[arc.target][:1]
-    if arc.count == "add":
-        there = following(there.T).T
-    elif arc.count == "reset":
-        there = jnp.broadcast_to(there[:, :1], there.shape)
-    found: Array = jax.vmap(between, in_axes=1, out_axes=1)(there, move.node, move.share)
-    return found
+def landed(move: Move, values: Array) -> Array:
+    """`values` where each outcome lands."""
+    return between(values, move.place, move.share)

@@ -1,56 +1,155 @@
-"""The default scheme's nodes: taken from the model's own laws, and so free of units."""
+"""The default scheme's nodes, by count and node: taken from the model's own ages, and so free of units."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.outline import Outline
-from overhaul.policies.windows import pick
-from overhaul.solvers.chain.chain import Chain, widths
+from overhaul.control.keys.numbers import Scalar
+from overhaul.control.language.dynamics import Dynamics, Mode
+from overhaul.control.language.functions import corners_of
+from overhaul.control.language.outline import RESPONSES, Outline, functions_of
+from overhaul.control.language.stacking import each, table
+from overhaul.control.language.triggers import HAIR, Clock, hairs_past
+from overhaul.control.laws import Law
+from overhaul.solvers.chain.arrays import between, following, locate, preceding, widths
+from overhaul.solvers.chain.ticks import tick_nodes
 
-_LAST_LEVEL = 36.0  # the cumulative hazard at the last node: a survival of 2e-16
+_LAST_LEVEL = 36.0  # the cumulative hazard at the last quantile: a survival of 2e-16
+_BLIND = 1e12  # a model with no age of its own is first searched from 1 over this, to this
 
 
 def resets_only(outline: Outline) -> bool:
-    """Whether every jump lands on age 0 and no events compete, so that cells of any size are exact."""
-    return all(arc.age == "zero" for arc in outline.arcs) and all(len(events) == 1 for events in outline.events)
+    """Whether each mode has one smooth hazard and every jump lands on age 0, so that cells of any size are exact."""
+    one_hazard = len(outline.events) == 1 and outline.by_event(lambda event: event.kind == "hazard").all()
+    return bool(one_hazard and not outline.varies and all(landing.age == "zero" for landing in outline.landings))
 
 
-def _levels(cells: int, offset: float, last: float) -> np.ndarray:
+def patches_up(outline: Outline) -> bool:
+    """Whether a jump that follows a hazard may leave the machine just as it was."""
+    return any(
+        event.kind == "hazard"
+        and any(end.may_be_beside and (end.target, end.count) == (mode, "keep") for end in arc.landings)
+        for number in outline.options(RESPONSES)
+        for events, arcs in zip(outline.events, outline.bundles[number].arcs, strict=True)
+        for mode, (event, arc) in enumerate(zip(events, arcs, strict=True))
+        if event and arc
+    )
+
+
+def may_outlive(outline: Outline) -> bool:
+    """Whether a machine may grow far older than any law lets one life last."""
+    has_hazard = outline.by_event(lambda event: event.kind == "hazard").any(axis=0).all()
+    return not has_hazard or any(end.age != "zero" and end.count != "add" for end in outline.landings)
+
+
+def _levels(cells: int, offset: np.ndarray, last: float) -> Array:
     """Cumulative hazards up to `last`: dense where most lives end, and about geometric down to 1e-10 or less."""
     u = (np.arange(1, cells + 1) - offset) / cells
-    levels: np.ndarray = last * u**4 * np.exp(-12 * (1 - u) ** 12)
-    return levels
+    return jnp.asarray(last * u**4 * np.exp(-12 * (1 - u) ** 12))
 
 
-def base_nodes(model: Dynamics, outline: Outline, cells: int) -> Array:
-    """Nodes by node and count, from age 0, at quantiles of each event's law in that count."""
-    laws = sum(map(len, outline.events))
-    spare = 0 if resets_only(outline) else cells // 8
-    sizes = np.diff(np.linspace(0, cells - 2 * spare, laws + 1).astype(int))
+class Landmarks(NamedTuple):
+    """What a model says of its own ages, by count."""
+
+    quantiles: Array  # of all its laws, in order
+    soonest: Array  # the least age that a corner, a clock or the discount marks
+    latest: Array  # and the greatest
+
+
+def landmarks(model: Dynamics, outline: Outline, cells: int) -> Landmarks:
+    """`cells` quantiles, which the events share. Where no hazard gives one, other ages stand in."""
     # Age that is kept from count to count piles up, and the hazard with it.
-    last = _LAST_LEVEL + 2 * outline.counts * any(arc.count == "add" and arc.age != "zero" for arc in outline.arcs)
+    last = _LAST_LEVEL + 2 * outline.counts * any(end.count == "add" and end.age != "zero" for end in outline.landings)
 
-    def quantiles(count: Array) -> tuple[Array, Array]:
-        events = [(event.law, mode.age_speed) for mode in model.modes(count).values() for event in mode.events]
-        ages = [law.age_at(speed * _levels(sizes[n], n / laws, last)) for n, (law, speed) in enumerate(events)]
-        return jnp.concatenate(ages), jnp.max(jnp.array([speed for _, speed in events], float))
+    def at_count(count: Array) -> tuple[Array, Array]:
+        modes = list(model.modes(count).values())
+        events = [(event.law, mode.age_speed) for mode in modes for event in mode.events]
+        hazards = [(law, speed) for law, speed in events if isinstance(law, Law)]
+        marked = [law.age for law, _ in events if isinstance(law, Clock)] + _corners(modes)
+        if model.discount is not None:
+            marked.append(table([mode.age_speed for mode in modes]).max() / model.discount)
+        if not hazards:
+            return jnp.full(cells, jnp.inf), table([*marked, 0.0])
+        offsets = np.arange(len(hazards))[:, None] / len(hazards)
+        levels = table([speed for _, speed in hazards])[:, None] * _levels(-(-cells // len(hazards)), offsets, last)
+        ages = each(lambda law, levels: law.age_at(levels), [law for law, _ in hazards], levels)
+        return ages.T.ravel()[-cells:], table([*marked, 0.0])
 
-    ages, speed = jax.vmap(quantiles, out_axes=-1)(jnp.arange(outline.counts))
-    if spare:
-        ages = jnp.concatenate([ages, _landing_nodes(jnp.sort(ages, axis=0), speed, model.discount, spare)])
-    ages = jnp.sort(ages, axis=0) if spare or laws > 1 else ages
-    return jnp.concatenate([jnp.zeros_like(ages[:1]), ages])
+    # Were these constants, XLA would work out whole grids as it compiles, and very slowly.
+    ages, marked = lax.optimization_barrier(jax.vmap(at_count)(jnp.arange(outline.counts)))
+    known, is_marked = (ages > 0) & (ages < 1e120), (marked > 0) & (marked < jnp.inf)
+    latest = jnp.max(jnp.where(is_marked, marked, 0.0), axis=1, keepdims=True)
+    soonest = jnp.min(jnp.where(is_marked, marked, jnp.inf), axis=1, keepdims=True)
+    oldest = jnp.max(jnp.where(known, ages, 0.0), axis=1, keepdims=True)
+    scale = jnp.where(oldest > 0, oldest, jnp.where(oldest.max() > 0, oldest.max(), 2 * latest))
+    u = (np.arange(cells) + 0.618) / cells
+    ages = jnp.where(known, ages, jnp.where(scale > 0, scale * u**2, _BLIND ** (2 * u - 1)))
+    return Landmarks(ages if len(outline.triggers) == 1 and resets_only(outline) else jnp.sort(ages), soonest, latest)
 
 
-def _landing_nodes(ages: Array, speed: Array, discount: float | None, cells: int) -> Array:
-    """Jumps that keep some age also land where few lives end: early, and at ages from the counts before."""
-    middle, oldest = ages[len(ages) * 2 // 5], jax.lax.cummax(ages[-1])
-    early = middle if discount is None else jnp.minimum(middle, 15 * speed / discount)
-    u = (np.arange(cells)[:, None] + 0.618) / cells  # off the round shares, which quantiles may have taken
-    return jnp.concatenate([early * u, middle * (1.1 * oldest / middle) ** u])
+def _corners(modes: list[Mode]) -> list[Scalar]:
+    laws = [event.law for mode in modes for event in mode.events]
+    parts = {id(part): part for part in (*laws, *(function for mode in modes for function in functions_of(mode)))}
+    return [age for part in parts.values() for age in corners_of(part)]
+
+
+def corner_nodes(model: Dynamics, outline: Outline, ticks: int) -> Array:
+    """A node just before and just after each corner of a law or a function, and each tick."""
+
+    def at_count(count: Array) -> Array:
+        modes = list(model.modes(count).values())
+        corners = table(found) if (found := _corners(modes)) else jnp.zeros(0)
+        return jnp.hstack([corners * (1 - HAIR), corners * (1 + HAIR), tick_nodes(outline, modes, ticks)])
+
+    return jax.vmap(at_count)(jnp.arange(outline.counts))
+
+
+def pinned(ages: Array, corners: Array) -> Array:
+    """`ages`, in which the nodes at corners move with those under differentiation."""
+    if not corners.size:
+        return ages
+    ordered = jnp.sort(
+        jnp.concatenate([corners, jnp.zeros_like(corners[:, :1]), jnp.full_like(corners[:, :1], 1e300)], 1)
+    )
+    held, rows = lax.stop_gradient(ordered), jnp.arange(len(ages))[:, None]
+    node, share = locate(held, rows, ages)
+    nearest = rows * held.shape[1] + node + (share > 0.5)
+    corner, movement = between(held, nearest, None), between(ordered - held, nearest, None)
+    return ages + jnp.where(jnp.abs(ages - corner) <= 100 * HAIR * corner, movement, 0.0)
+
+
+def ladder(marks: Landmarks, cells: int, reach: Array) -> Array:
+    """Jumps that keep some age also land where few lives end: early, and up to `reach` times the oldest age known."""
+    middle = marks.quantiles[:, marks.quantiles.shape[1] * 2 // 5, None]
+    oldest = lax.cummax(jnp.maximum(marks.quantiles[:, -1:], jnp.minimum(marks.latest, 1e3 * marks.quantiles[:, -1:])))
+    u = (np.arange(cells // 2) + 0.618) / (cells // 2)  # off the round shares, which quantiles may have taken
+    end = jnp.maximum(jnp.minimum(reach * oldest, 1e125), 1.1 * oldest)
+    return jnp.concatenate(
+        [jnp.minimum(middle, 15 * marks.soonest) * u, middle * (end / middle) ** (u / u[-1])], axis=1
+    )
+
+
+def adapted(ages: Array, values: Array, visits: Array, leave: Array, cells: int) -> Array:
+    """Nodes that are densest where the machine goes and its value bends.
+
+    A cell's error is about visits · (|Δ²h| + leave · |Δh|), which falls as the square of its width. So equal shares
+    of its square root make the best grid.
+    """
+    width, rise = widths(ages)[:, None], following(values) - values
+    solid = width > 1e-9 * hairs_past(following(ages), 1)[:, None]
+    slope = rise / jnp.where(solid, width, 1.0)
+    bends = [jnp.where(side(solid), jnp.abs(side(slope) - slope), 0.0) for side in (preceding, following)]
+    error = jnp.sum(jnp.where(solid, jnp.abs(visits) * (sum(bends) * width + leave * jnp.abs(rise)), 0.0), axis=1)
+    need = jnp.sqrt(jnp.nan_to_num(error, posinf=1e300))
+    # A count that is never visited keeps its density.
+    need = need + (1e-3 * need.mean(axis=1, keepdims=True) + 1e-160) * solid[:, 0]
+    passed = jnp.cumsum(need, axis=1) - need
+    rows = jnp.arange(len(ages))[:, None]
+    node, share = locate(passed, rows, passed[:, -1:] * (np.arange(cells) + 0.382) / cells)
+    return between(ages, rows * ages.shape[1] + node, share)
 
 
 def coarsened(nodes: Array, stride: Array) -> Array:
@@ -58,55 +157,23 @@ def coarsened(nodes: Array, stride: Array) -> Array:
 
     The nodes that it does not need huddle above those that it keeps.
     """
-    kept = nodes[jnp.arange(len(nodes)) // stride * stride]
+    kept = nodes[:, jnp.arange(nodes.shape[1]) // stride * stride]
     return kept + (nodes - kept) / 128
 
 
-def distinct(marks: Array, nodes: Array) -> Array:
-    """`marks`, with inf for each that all but repeats a node or an earlier mark: so short a cell hides a root."""
-    number = jnp.arange(len(nodes) + len(marks))[:, None, None]
-    repeats = jnp.abs(jnp.concatenate([nodes, marks])[:, None] - marks) < 1e-6 * marks
-    return jnp.where(jnp.any(repeats & (number < len(nodes) + jnp.arange(len(marks))[:, None]), axis=0), jnp.inf, marks)
-
-
 def with_marks(nodes: Array, marks: Array) -> Array:
-    """`nodes` and `marks` in order. A mark that is not within the grid becomes a spare node in the first cell."""
-    number = jnp.arange(len(marks))[:, None]
-    marks = jnp.where((marks > 0) & (marks < nodes[-1]), marks, nodes[1] * (number + 1) / (len(marks) + 1))
+    """`nodes` and `marks` in order. A mark that is not within the grid becomes a spare node in its first cell."""
+    number = jnp.arange(marks.shape[1])
+    marks = jnp.where((marks > 0) & (marks < nodes[:, -1:]), marks, nodes[:, 1:2] * (number + 1) / (len(number) + 1))
+    if len(number) > 40:
+        return jnp.sort(jnp.concatenate([nodes, marks], axis=1))
     # Merging by rank is several times as fast as XLA's sort.
-    before = (marks[:, None] < marks) | ((marks[:, None] == marks) & (number[:, None] < number))
-    places = jnp.sum(before, axis=0) + jnp.sum(nodes[:, None] <= marks, axis=0)
-    place = jnp.arange(len(nodes) + len(marks))[:, None]
-    merged = jnp.take_along_axis(nodes, place - sum(at < place for at in places), axis=0, mode="clip")
-    for mark, at in zip(marks, places, strict=True):
-        merged = jnp.where(at == place, mark, merged)
+    one, other = marks[:, :, None], marks[:, None]
+    before = (other < one) | ((other == one) & (number < number[:, None]))
+    places = jnp.sum(before, axis=2) + jnp.sum(nodes[:, None] <= one, axis=2)
+    place = jnp.arange(nodes.shape[1] + len(number))
+    passed = sum((at[:, None] < place for at in places.T), jnp.zeros((len(nodes), 1), int))
+    merged = jnp.take_along_axis(nodes, place - passed, axis=1, mode="clip")
+    for mark, at in zip(marks.T, places.T, strict=True):
+        merged = jnp.where(at[:, None] == place, mark[:, None], merged)
     return merged
-
-
-def switch_marks(chain: Chain, which: int, action: Array, costs: list[Array], values: Array, most: int) -> Array:
-    """Three nodes around each of the first `most` ages at which one choice changes, by mark and count.
-
-    The switching function is the cost of the option after the change less that of the one before. It is known in
-    the cell on either side, and the age is its root between the two.
-    """
-    choice, ages = chain.outline.choices[which], chain.ages
-    plain = chain.courses[choice.mode][0]
-    if choice.calls:
-        later = jnp.concatenate([values[1:], values[-1:]])
-        courses = chain.courses[choice.mode]
-        costs = [(cost - course.leave * later) / plain.time for cost, course in zip(costs, courses, strict=True)]
-    middles, node = ages + plain.lag * widths(ages), jnp.arange(len(ages))[:, None]
-    changes, found = jnp.concatenate([action[:1], action[:-1]]) != action, [jnp.zeros(ages.shape[1], int)]
-    for _ in range(most):
-        found.append(jnp.min(jnp.where(changes & (node > found[-1]), node, len(ages)), axis=0))
-    after = jnp.stack(found[1:])
-
-    def on_both_sides(values: Array) -> Array:
-        return jnp.take_along_axis(jnp.broadcast_to(values, ages.shape)[None], jnp.stack([after - 1, after]), 1, "clip")
-
-    options, (old, new), (low, high) = [*map(on_both_sides, costs)], on_both_sides(action), on_both_sides(middles)
-    switching = pick(new, options) - pick(old, options)
-    share = jnp.clip(jnp.nan_to_num(switching[0] / (switching[0] - switching[1]), nan=0.5), 0.0, 1.0)
-    root = jnp.where(after < len(ages), low + share * (high - low), jnp.inf)
-    reach = jnp.clip((high - low) / 16, 1e-5 * root, root / 4)  # nearer than this, rounding hides the root
-    return jnp.concatenate([root - reach, root, root + reach])

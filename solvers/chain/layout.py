@@ -4,7 +4,7 @@ import numpy as np
 
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.policies.thresholds import Keys
-from overhaul.solvers.chain.measures import occurrences
+from overhaul.solvers.chain.measures import components, occurrences
 from overhaul.solvers.runtime.method import Layout, Variable
 
 
@@ -49,7 +49,7 @@ def chain_layout(model: Dynamics, keys: Keys, bounded: bool) -> Layout:
         "action": Variable("whether the jump is chosen", ("decision", *keys.dims, "age"), detail=True),
     }
     names = {
-        "component": ["running", *keys.outline.jobs],
+        "component": components(keys.outline),
         "event": occurrences(keys.outline),
         "decision": keys.decisions,
     }

@@ -1,76 +1,134 @@
 """What a solved chain tells beside its policy: the cost by job, long-run rates, and maps for figures."""
 
-from functools import partial
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.outline import Outline
+from overhaul.control.language.outline import RESPONSES, Outline
+from overhaul.control.language.stacking import each, table
+from overhaul.control.language.triggers import Clock
+from overhaul.control.laws import Law
 from overhaul.policies.windows import Actions
-from overhaul.solvers.chain.chain import Chain, Values, between, locate
-from overhaul.solvers.chain.flow import Flow, flow_of, inner, times
-from overhaul.solvers.chain.pricing import visits
+from overhaul.solvers.chain import grids
+from overhaul.solvers.chain.arrays import between, locate
+from overhaul.solvers.chain.chain import Chain
+from overhaul.solvers.chain.flow import Flow, flow_of, times
+from overhaul.solvers.chain.pricing import Equations
 
 SHOWN_AGES = 201
 
 
-def occupation(chain: Chain, actions: Actions) -> tuple[Flow, Values]:
-    """The policy's flow, and the visits to each state per unit of discounted time."""
+class Occupied(NamedTuple):
+    """Where a policy takes the machine."""
+
+    flow: Flow
+    visits: Array  # to each state, per unit of discounted time
+    beyond: Array  # the last cell's share of the time, or of the jumps if that is more
+    looping: Array  # by job: whether it repeats for ever while no time passes
+
+
+def occupation(chain: Chain, actions: Actions) -> Occupied:
     flow = flow_of(chain, actions)
-    each_cycle = visits(chain, flow)
-    length = inner(each_cycle, times(chain, flow))
-    return flow, [count / length for count in each_cycle]
+    each_cycle, step_time = Equations(chain, flow).visits(), times(chain, flow)
+    time, jumps = jnp.abs(each_cycle) * step_time, jnp.abs(each_cycle) * flow.leave
+    length, beyond = jnp.sum(each_cycle * step_time), jnp.maximum(*(x[..., -1].sum() / x.sum() for x in (time, jumps)))
+    # An endless loop has about 1e10 visits, unless it passes through the new machine, and so makes up the cycle.
+    instant = 1e-20 * chain.ages[0, chain.shape[2] // 2]
+    in_loop = (each_cycle > 1e4) | ((each_cycle > 0) & ~(length > instant))
+    stuck = jnp.where(in_loop & (jnp.sum(time, where=in_loop) <= jnp.maximum(instant, 1e-12 * length)), 1.0, 0.0)
+    looping = by_job(chain.outline, flow.chances, stuck) > 1e-3
+    return Occupied(flow, each_cycle / length, beyond, looping)
 
 
-def _arc_rates(chain: Chain, flow: Flow, occupied: Values) -> list[Array]:
-    """How often each arc is taken, by count."""
-    pairs = zip(chain.outline.arcs, flow.chances, strict=True)
-    return [jnp.sum(occupied[arc.source] * chance, axis=0) for arc, chance in pairs]
+def _by_name(names: Sequence[str], labels: Iterable[Any], amounts: Iterable[Array]) -> Array:
+    """Amounts by row and mode, summed by their labels."""
+    sums = [
+        jnp.sum(jnp.where(np.array(names, object)[:, None, None] == label, amount, 0.0), axis=(1, 2))
+        for label, amount in zip(labels, amounts, strict=True)
+    ]
+    return sum(sums, jnp.zeros(len(names)))
 
 
-def _grouped(names: list[str], groups: list[set[str]], terms: list[Array]) -> Array:
-    return jnp.stack(
-        [sum(jnp.sum(t) for t, group in zip(terms, groups, strict=True) if name in group) for name in names]
-    )
+def _weighed(terms: Array, visits: Array) -> Array:
+    """Σ visits · terms over all but the row and the mode."""
+    weighed = visits[:, None] * terms
+    return weighed.sum(axis=(0, *range(3, weighed.ndim)))
 
 
-def cost_split(chain: Chain, flow: Flow, occupied: Values) -> Array:
-    """The gain by component: running, and then each job."""
-    running = inner(occupied, [rate * time for rate, time in zip(chain.cost_rates, flow.time, strict=True)])
-    costs = [rate * move.cost for rate, move in zip(_arc_rates(chain, flow, occupied), chain.moves, strict=True)]
-    return jnp.append(running, _grouped(chain.outline.jobs, [{arc.name} for arc in chain.outline.arcs], costs))
+def by_job(outline: Outline, terms: Sequence[Array], visits: Array, names: Sequence[str] | None = None) -> Array:
+    """Σ visits · terms for each job, from the terms of each bundle."""
+    labels = [bundle.by_arc(lambda arc: arc.name, "") for bundle in outline.bundles]
+    return _by_name(outline.jobs if names is None else names, labels, [_weighed(each, visits) for each in terms])
+
+
+def _by_event(outline: Outline, terms: Sequence[Array], visits: Array, names: Sequence[str]) -> Array:
+    responses = [_weighed(terms[number], visits) for number in outline.options(RESPONSES)]
+    return _by_name(names, [outline.by_event(lambda event: event.name, "")] * len(responses), responses)
+
+
+def components(outline: Outline) -> list[str]:
+    """The names of the parts of the objective: running, each job, and each event that costs something."""
+    return list(dict.fromkeys(["running", *outline.jobs, *(event.name for event in outline.triggers if event.costs)]))
+
+
+def cost_split(
+    outline: Outline, running: Array, chances: Sequence[Array], costs: Sequence[Array], event_cost: Array, visits: Array
+) -> Array:
+    """The gain by component, from the cost of `running` in a step and from the jumps' chances and costs."""
+    names, paid = components(outline), any(event.costs for event in outline.triggers)
+    own = [
+        cost - event_cost if paid and b.choice == RESPONSES else cost
+        for b, cost in zip(outline.bundles, costs, strict=True)
+    ]
+    split = by_job(outline, [chance * cost for chance, cost in zip(chances, own, strict=True)], visits, names)
+    if paid:
+        split += _by_event(outline, [chance * event_cost for chance in chances], visits, names)
+    return split.at[0].add(jnp.sum(visits * running))
 
 
 def occurrences(outline: Outline) -> list[str]:
     """The names of all events and jobs."""
-    return list(dict.fromkeys([*(name for events in outline.events for name in events), *outline.jobs]))
+    return list(dict.fromkeys([*(event.name for event in outline.triggers), *outline.jobs]))
 
 
-def long_run(chain: Chain, flow: Flow, occupied: Values) -> dict[str, Array]:
+def long_run(outline: Outline, running_time: Array, chances: Sequence[Array], visits: Array) -> dict[str, Array]:
     """The share of time spent running, and the rate of each event and job, on a chain with no discount."""
-    outline = chain.outline
-    groups = [{a.name} if a.event is None else {a.name, outline.events[a.source][a.event]} for a in outline.arcs]
-    frequency = _grouped(occurrences(outline), groups, _arc_rates(chain, flow, occupied))
-    return {"availability": jnp.clip(inner(occupied, flow.time), 0.0, 1.0), "frequency": frequency}
+    events, labels, rates = outline.by_event(lambda event: event.name, ""), list[Any](), list[Array]()
+    for bundle, chance in zip(outline.bundles, chances, strict=True):
+        jobs = bundle.by_arc(lambda arc: arc.name, "")
+        # A jump that has the name of its event is one occurrence, not two.
+        names = [jobs, np.where(jobs == events, "", events)] if bundle.choice == RESPONSES else [jobs]
+        labels, rates = labels + names, rates + [_weighed(chance, visits)] * len(names)
+    availability = jnp.clip(jnp.sum(visits * running_time), 0.0, 1.0)
+    return {"availability": availability, "frequency": _by_name(occurrences(outline), labels, rates)}
 
 
-def shown_ages(model: Dynamics, thresholds: Array) -> Array:
+def shown_ages(model: Dynamics, outline: Outline, thresholds: Array) -> Array:
     """Even ages that span the lives of a new machine, and its first threshold."""
     new, *_ = model.modes(jnp.zeros((), int)).values()
-    ends = [event.law.age_at(new.age_speed * np.array([0.7, 9.2])) for event in new.events]
-    end = jnp.max(jnp.stack([jnp.minimum(5 * median, last) for median, last in ends]))
+    laws = [event.law for event in new.events if isinstance(event.law, Law)]
+    lives = jnp.zeros(1)
+    if laws:
+        median, last = each(lambda law: law.age_at(new.age_speed * np.array([0.7, 9.2])), laws).T
+        lives = jnp.minimum(5 * median, last)
+    ticks = table([0.0, *(event.law.age for event in new.events if isinstance(event.law, Clock))])
+    end = jnp.maximum(jnp.max(jnp.where(lives < jnp.inf, lives, 0.0)), ticks.max())
     first = jnp.min(jnp.where(thresholds > 0, thresholds, jnp.inf), initial=jnp.inf)
-    return jnp.linspace(0, 1, SHOWN_AGES) * jnp.maximum(end, jnp.where(first < 2 * end, 1.2 * first, 0))
-
-
-def resampled(ages: Array, shown: Array, values: Values, actions: Actions) -> tuple[Values, Actions]:
-    """Values and actions at the ages `shown`, which all counts share."""
-    by_count = partial(jax.vmap, out_axes=1)
-    node, share = by_count(locate, in_axes=(1, None))(ages, shown)
-    return (
-        [by_count(between, in_axes=1)(each, node, share) for each in values],
-        tuple(jnp.take_along_axis(action, node + (share == 1), axis=0) for action in actions),
+    reached = first < jnp.where(grids.may_outlive(outline) | (end == 0), jnp.inf, 2 * end)
+    end = jnp.maximum(end, jnp.where(reached, jnp.where(end > 0, 1.2, 2.0) * first, 0.0))
+    return jnp.linspace(0, 1, SHOWN_AGES) * jnp.where(
+        end > 0, end, 1 / (1.0 if model.discount is None else model.discount)
     )
+
+
+def resampled(ages: Array, shown: Array, values: Array, actions: Actions) -> tuple[Array, Actions]:
+    """Values and actions at the ages `shown`, which all counts share."""
+    counts, modes, nodes = values.shape
+    node, share = locate(ages, jnp.arange(counts)[:, None], shown)
+    place = np.arange(counts * modes).reshape(counts, modes, 1) * nodes + node[:, None]
+    responses, calls = (jnp.take_along_axis(action, (node + (share == 1))[:, None, None], -1) for action in actions)
+    return between(values, place, share[:, None]), (responses, calls)

@@ -1,190 +1,260 @@
 """The linear equations x = r + Px of one policy on a chain, solved in time linear in the states.
 
-Age only rises between jumps, and the count only rises or resets. So one sweep down the ages, for all counts at
-once, gives each state as an affine function of a few *anchors*: the states of age 0 in its own count and the next.
-A pass down the counts then finds those, and with them the jumps that add to the count and keep some age. The new
-machine is the anchor that ends a cycle. Any other jump is one to an anchor plus a correction, and a Krylov method
-around the sweep finds the corrections.
+Age only rises between jumps, and most jumps raise the count or renew the machine. So a *sweep* takes the counts
+from the last to the first, and in each of them the ages from the oldest to the youngest. It knows where a jump to a
+higher count lands, and it solves for the jumps between the modes of one cell. Any other jump it sends to an
+*anchor*: the state of age 0 in the jump's own count, or else the new machine, which ends a cycle. Where a jump
+really lands elsewhere, a Krylov method around the sweep finds the corrections.
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from overhaul.control.language.outline import Arc, Outline
-from overhaul.solvers.chain.blocks import Block, block, closure, plus_product
-from overhaul.solvers.chain.chain import Chain, Values, between, is_beside, landed
-from overhaul.solvers.chain.flow import Flow, by_mode
+from overhaul.control.keys.numbers import Scalar
+from overhaul.control.language.outline import Bundle, Landing
+from overhaul.solvers.chain import blocks
+from overhaul.solvers.chain.arrays import along_nodes, between, gather, total
+from overhaul.solvers.chain.chain import Chain
+from overhaul.solvers.chain.flow import Flow, over_outcomes, times
+from overhaul.solvers.chain.krylov import fixed_point
 from overhaul.solvers.runtime.compiled import tight
 
-Linear = Callable[[Values], Values]
-_MOST_STEPS = 200
+_ESCAPE = 1e-10  # the chance to leave a loop that the machine would never leave
 
 
-def totals(chain: Chain, flow: Flow, rewards: list[Values]) -> list[Values]:
-    """For each reward, its expected sum from each state to the end of the cycle."""
-    sweep, correct = _sweep(chain, flow), _correction(chain, flow)
-    if correct is None:
-        return [sweep(reward) for reward in rewards]
-    solved = lax.map(partial(_solve, sweep, correct), jax.tree.map(lambda *each: jnp.stack(each), *rewards))
-    return [[values[number] for values in solved] for number in range(len(rewards))]
+class Jumps(NamedTuple):
+    """The weights of some of a bundle's outcomes, and where they land."""
+
+    weight: Array
+    place: Array
+    share: Array | None
+
+    def gathered(self, values: Array) -> Array:
+        """In one count, Σ weight · values at the landing, for each state."""
+        return total(total(self.weight * between(values, self.place, self.share), 1), 0)
+
+    def scattered(self, visits: Array, arrivals: Array) -> Array:
+        """The transpose of `gathered`: `arrivals`, which are flat, and those that come of `visits`."""
+        leaving = self.weight * visits[..., None, None, :, :]
+        if self.share is None:
+            parts = [(self.place, leaving.sum(axis=-1, keepdims=True))]
+        else:
+            parts = [(self.place, leaving * (1 - self.share)), (self.place + 1, leaving * self.share)]
+        for place, amount in parts:
+            arrivals = arrivals.at[place].add(amount, mode="clip", wrap_negative_indices=False)
+        return arrivals
 
 
-def visits(chain: Chain, flow: Flow) -> Values:
-    """The expected discounted visits to each state in a cycle: `totals`, transposed."""
-    start = [jnp.zeros_like(time).at[0, 0].set(mode == 0) for mode, time in enumerate(flow.time)]
-    forward, correct = partial(_transposed, _sweep(chain, flow)), _correction(chain, flow)
-    return forward(start) if correct is None else _solve(forward, partial(_transposed, correct), start)
+class Sweep(NamedTuple):
+    """What the sweep needs, by count. In one count, x_i = within (known_i + onward x_(i+1)) + reach · anchors."""
+
+    within: Array | None  # a block; None if no jump stays in its cell
+    onward: Array  # within · onward: a block, or else only its diagonal
+    reach: Array | None  # each state's weight on the values that its count's anchors have before they feed back
+    ahead: list[Jumps]  # to higher counts
+
+    def down_the_ages(self, known: Array) -> Array:
+        return tight(_recur, self.onward, _applied(self.within, known), True)
+
+    def values(self, rewards: Array) -> Array:
+        """r ↦ x, for several rewards at once."""
+
+        def step(values: Array, row: tuple[Array, Sweep]) -> tuple[Array, None]:
+            count, own = row
+            known = lax.dynamic_index_in_dim(values, count, 1, False, allow_negative_indices=False)
+            found = jax.vmap(own._in_count)(known, values)
+            return lax.dynamic_update_index_in_dim(values, found, count, 1, allow_negative_indices=False), None
+
+        # Each count's rewards give way to its values.
+        return lax.scan(step, rewards, (jnp.arange(rewards.shape[1]), self), reverse=True)[0]
+
+    def _in_count(self, reward: Array, values: Array) -> Array:
+        found = self.down_the_ages(sum((jumps.gathered(values) for jumps in self.ahead), reward))
+        return found if self.reach is None else found + blocks.times_vector(self.reach, found[:, :1])
+
+    def visits(self, arrivals: Array) -> Array:
+        """The transpose of `values`, for one vector."""
+        counts, modes, nodes = arrivals.shape
+
+        def step(arrivals: Array, row: tuple[Array, Sweep]) -> tuple[Array, Array]:
+            count, own = row
+            here = lax.dynamic_slice_in_dim(arrivals, count * modes * nodes, modes * nodes).reshape(modes, nodes)
+            if own.reach is not None:
+                here += jnp.where(np.arange(nodes) == 0, jnp.sum(own.reach * here[:, None], axis=(0, 2))[:, None], 0.0)
+            here = tight(_recur, own.onward, here, False)
+            here = here if own.within is None else blocks.times_vector(blocks.transposed(own.within), here)
+            for jumps in own.ahead:
+                arrivals = jumps.scattered(here, arrivals)
+            return arrivals, here
+
+        return lax.scan(step, arrivals.ravel(), (jnp.arange(counts), self))[1]
 
 
-def _transposed(linear: Linear, vector: Values) -> Values:
-    result: Values = jax.vjp(linear, jax.tree.map(jnp.zeros_like, vector))[1](vector)[0]
-    return result
+def _applied(block: Array | None, vector: Array) -> Array:
+    return vector if block is None else blocks.times_vector(block, vector)
 
 
-def _keeps_age_ahead(arc: Arc) -> bool:
-    return arc.count == "add" and arc.age != "zero"
+def _recur(onward: Array, known: Array, down: bool) -> Array:
+    """x_i = known_i + onward_i x_(i+1), or its transpose."""
 
+    def times_onward(onward: Array, vector: Array, axis: int) -> Array:
+        if onward.ndim == vector.ndim:
+            return onward * vector
+        return total(onward * jnp.expand_dims(vector, 1 - axis), axis, written_out=True)
 
-def _block(outline: Outline, entries: list[Any], wanted: Callable[[Arc], bool]) -> Block:
-    return block((arc.source, arc.target, entries[n]) for n, arc in enumerate(outline.arcs) if wanted(arc))
-
-
-def _sweep(chain: Chain, flow: Flow) -> Linear:
-    """r ↦ x, with every jump that lands behind the sweep sent to its anchor."""
-    outline, cell = chain.outline, _cell(chain, flow)
-    zeros = [jnp.zeros_like(time) for time in flow.time]
-    down = partial(_tightly_down, cell)
-
-    def reach(jumps: Block) -> Block:
-        """Each state's weight on each anchor."""
-        columns = {to: down([jumps.get((m, to), zero) for m, zero in enumerate(zeros)]) for to in {j for _, j in jumps}}
-        return {(m, to): weight for to, column in columns.items() for m, weight in enumerate(column)}
-
-    own = reach(_block(outline, flow.weights, lambda arc: arc.count == "keep" and not is_beside(arc)))
-    own = {(m, to): jnp.where((to > 0) | (jnp.arange(outline.counts) > 0), x, 0.0) for (m, to), x in own.items()}
-    ahead = reach(_block(outline, flow.weights, lambda arc: arc.count == "add" and arc.age == "zero"))
-    kept = {n: (flow.weights[n], *chain.moves[n][-2:]) for n, arc in enumerate(outline.arcs) if _keeps_age_ahead(arc)}
-
-    def sweep(reward: Values) -> Values:
-        known = down(reward)
-        # Unless a jump keeps some age on its way to the next count, only age 0 links the counts.
-        rows = jax.tree.map(lambda x: (x if kept else x[:1]).T, (known, own, ahead, kept, cell if kept else None))
-        linked = _down_the_counts(outline, rows)
-        if kept:
-            return [values.T for values in linked]
-        anchors = [values[:, 0] for values in linked]
-        return plus_product(plus_product(known, own, anchors), ahead, [jnp.append(x[1:], 0.0) for x in anchors])
-
-    return sweep
-
-
-def _cell(chain: Chain, flow: Flow) -> tuple[Block, Block]:
-    """The weights on the next node, and the closure of the jumps between the modes of one node."""
-    later = [
-        move.share is not None and weight * move.share for weight, move in zip(flow.weights, chain.moves, strict=True)
-    ]
-    now = [weight - part for weight, part in zip(flow.weights, later, strict=True)]
-    stays = [(mode, mode, 1 - leave) for mode, leave in enumerate(flow.leave)]
-    onward = block([*stays, *((*place, x) for place, x in _block(chain.outline, later, is_beside).items())])
-    return onward, closure(_block(chain.outline, now, is_beside))
-
-
-def _down_the_ages(cell: tuple[Block, Block], known: Values) -> Values:
-    """x_i = (I + within) (known_i + onward x_(i+1))."""
-
-    def step(later: Values, node: tuple[tuple[Block, Block], Values]) -> tuple[Values, Values]:
-        (onward, within), known = node
-        here = plus_product(known, onward, later)
-        here = plus_product(here, within, here)
+    def descend(later: Array, node: tuple[Array, Array]) -> tuple[Array, Array]:
+        here = node[1] + times_onward(node[0], later, 1)
         return here, here
 
-    return lax.scan(step, [jnp.zeros_like(x[0]) for x in known], (cell, known), reverse=True)[1]
+    def ascend(arriving: Array, node: tuple[Array, Array]) -> tuple[Array, Array]:
+        here = node[1] + arriving
+        return times_onward(node[0], here, 0), here
+
+    found: Array = along_nodes(descend if down else ascend, jnp.zeros(len(known)), (onward, known), reverse=down)
+    return found
 
 
-@jax.custom_vjp
-def _tightly_down(cell: tuple[Block, Block], known: Values) -> Values:
-    return tight(_down_the_ages, cell, known)
+def _goes_ahead(landing: Landing) -> bool:
+    return landing.count in ("add", "set")
 
 
-# Autodiff would drop `tight` from the transposed loop.
-_tightly_down.defvjp(
-    lambda cell, known: (_tightly_down(cell, known), cell),
-    lambda cell, arrivals: (None, tight(_transposed, partial(_down_the_ages, cell), arrivals)),
-)
-
-
-def _down_the_counts(outline: Outline, rows: Any) -> Values:
-    def step(above: Values, row: Any) -> tuple[Values, Values]:
-        known, own, ahead, kept, cell = row
-        known = plus_product(known, ahead, [x[0] for x in above])
-        if kept:
-            terms = {n: weight * between(above[outline.arcs[n].target], *at) for n, (weight, *at) in kept.items()}
-            late = _down_the_ages(cell, by_mode(outline, [jnp.zeros_like(x) for x in known], terms))
-            known = [a + b for a, b in zip(known, late, strict=True)]
-        first = [x[0] for x in known]
-        anchors = plus_product(first, closure({place: x[0] for place, x in own.items()}), first)
-        values = plus_product(known, own, anchors)
-        return values, values
-
-    values: Values = lax.scan(step, [jnp.zeros_like(x[0]) for x in rows[0]], rows, reverse=True)[1]
-    return values
-
-
-def _misses_anchor(arc: Arc) -> bool:
-    if arc.count == "add" or is_beside(arc):
+def _misses_anchor(landing: Landing) -> bool:
+    if landing.count == "add" or landing.beside:
         return False
-    return arc.age != "zero" or (arc.count == "reset" and arc.target != 0)
+    return landing.age != "zero" or landing.count == "set" or (landing.count == "reset" and landing.target != 0)
 
 
-def _correction(chain: Chain, flow: Flow) -> Linear | None:
-    """What the jumps that miss their anchors add to each state's reward, if there are such jumps."""
-    missing = {n: arc for n, arc in enumerate(chain.outline.arcs) if _misses_anchor(arc)}
+class Equations:
+    """The equations of one policy."""
 
-    def correct(values: Values) -> Values:
-        anchors = {n: values[a.target][0] if a.count == "keep" else values[0][0, 0] for n, a in missing.items()}
-        terms = {n: flow.weights[n] * (landed(chain, n, values) - anchors[n]) for n in missing}
-        return by_mode(chain.outline, [jnp.zeros_like(x) for x in values], terms)
+    def __init__(self, chain: Chain, flow: Flow) -> None:
+        self.chain, self.flow = chain, flow
+        self.counts = jnp.arange(len(chain.ages)).reshape(-1, 1, 1, 1, 1)
+        self.beside = [jnp.array(False) if move.beside is None else move.beside for move in chain.moves]
+        cells = Sweep(*self._cells(), None, [])
+        self.sweep = cells._replace(reach=self._reach(cells), ahead=self._ahead())
+        self.corrections = self._corrections()
 
-    return correct if missing else None
+    def totals(self, rewards: Array) -> Array:
+        """For each reward, its expected sum from each state to the end of the cycle."""
+        if not self.corrections:
+            return self.sweep.values(rewards)
+
+        def solve(reward: Array) -> Array:
+            usual = jnp.mean(jnp.abs(reward[..., : reward.shape[-1] // 2]))
+            return _corrected(lambda one: self.sweep.values(one[None])[0], self._gathered, reward, usual)
+
+        found: Array = lax.map(solve, rewards)
+        return found
+
+    def visits(self) -> Array:
+        """The expected discounted visits to each state in a cycle."""
+        # XLA would work out the first sweep of a constant as it compiles, and very slowly.
+        start = lax.optimization_barrier(jnp.zeros(self.chain.shape).at[0, 0, 0].set(1.0))
+        return (
+            _corrected(self.sweep.visits, self._scattered, start, 0.01)
+            if self.corrections
+            else self.sweep.visits(start)
+        )
+
+    def _those(self, wanted: Callable[[Landing], bool]) -> list[int]:
+        return [n for n, bundle in enumerate(self.chain.outline.bundles) if any(map(wanted, bundle.landings))]
+
+    def _cells(self) -> tuple[Array | None, Array]:
+        chain, flow, stays = self.chain, self.flow, 1 - self.flow.leave
+        inside = self._those(lambda landing: landing.may_be_beside)
+        if not inside:
+            return None, stays
+        loops, onward = jnp.zeros(()), stays[:, :, None] * np.eye(chain.shape[1])[:, :, None]
+        time = times(chain, flow)
+        exits = stays + chain.discount * time
+        for number, weight in enumerate(flow.weights):
+            if number in inside:
+                bundle, beside, share = chain.outline.bundles[number], self.beside[number], chain.moves[number].share
+                assert share is not None
+                loops += _block(bundle, jnp.where(beside, weight * (1 - share), 0.0))
+                onward += _block(bundle, jnp.where(beside, weight * share, 0.0))
+                weight = jnp.where(beside, weight * share, weight)
+            exits += over_outcomes(weight)
+        # The machine is to stay in a loop far longer than it took to get there.
+        escape = _ESCAPE * jnp.clip(time / chain.ages[:, None, -1:], 1e-140, 1.0)
+        within = blocks.inverse(loops, exits, escape)
+        return within, jax.vmap(blocks.times_vector, (None, 2), 2)(within, onward)
+
+    def _reach(self, cells: Sweep) -> Array | None:
+        outline, anchored = self.chain.outline, []
+        for number in self._those(self._anchors):
+            bundle, move = outline.bundles[number], self.chain.moves[number]
+            renews = (self.counts == 0) & bundle.by_landing(lambda landing: landing.target == 0)[..., None]
+            own = (move.count == self.counts) & ~self.beside[number] & ~renews
+            anchored.append(_block(bundle, jnp.where(own, self.flow.weights[number], 0.0)))
+        if not anchored:
+            return None
+        reach = jax.vmap(jax.vmap(Sweep.down_the_ages, (None, 1), 1))(cells, sum(anchored[1:], anchored[0]))
+        loops = reach[..., :1]
+        feedback = blocks.inverse(loops, jnp.maximum(1 - total(loops, 2), 0.0), _ESCAPE)
+        return jax.vmap(blocks.times_vector, (None, 2), 2)(reach, feedback)
+
+    def _anchors(self, landing: Landing) -> bool:
+        """Whether a landing may have an anchor other than the new machine."""
+        if landing.count == "add" or landing.beside:
+            return False
+        return landing.target > 0 or (landing.count != "reset" and self.chain.outline.counts > 1)
+
+    def _ahead(self) -> list[Jumps]:
+        moves, weights = self.chain.moves, self.flow.weights
+        return [
+            Jumps(jnp.where(moves[n].count > self.counts, weights[n], 0.0), moves[n].place, moves[n].share)
+            for n in self._those(_goes_ahead)
+        ]
+
+    def _corrections(self) -> list[tuple[Jumps, Array]]:
+        """The jumps that miss their anchors, and the places of those."""
+        nodes, found = self.chain.shape[2], []
+        for number in self._those(_misses_anchor):
+            move = self.chain.moves[number]
+            anchor = jnp.where(move.count == self.counts, move.place[..., :1] // nodes * nodes, 0)
+            on_anchor = (move.place == anchor) & (move.share is None or move.share == 0)
+            behind = (move.count <= self.counts) & ~self.beside[number] & ~on_anchor
+            found.append((Jumps(jnp.where(behind, self.flow.weights[number], 0.0), move.place, move.share), anchor))
+        return found
+
+    def _gathered(self, values: Array) -> Array:
+        """What the corrections add to each state's reward."""
+        terms = [
+            over_outcomes(jumps.weight * (between(values, jumps.place, jumps.share) - gather(values, anchor)))
+            for jumps, anchor in self.corrections
+        ]
+        return sum(terms[1:], terms[0])
+
+    def _scattered(self, visits: Array) -> Array:
+        arrivals = jnp.zeros(visits.size)
+        for jumps, anchor in self.corrections:
+            arrivals = Jumps(-jumps.weight, anchor, None).scattered(visits, jumps.scattered(visits, arrivals))
+        return arrivals.reshape(visits.shape)
 
 
-def _solve(sweep: Linear, correct: Linear, reward: Values) -> Values:
-    """x = sweep(reward + y) with y = correct(x)."""
-    once: Linear = jax.jit(sweep)  # traced once for its four uses
-
-    def update(y: Array) -> Array:
-        return jnp.stack(correct(once(list(y))))
-
-    known = jnp.stack(reward)
-    first = update(known)
-    # States differ by many orders of magnitude, and each needs its own digits.
-    scale = jnp.abs(first) + jnp.mean(jnp.abs(known[:, : known.shape[1] // 2])) + 1e-150
-    return once(list(known + scale * _bicgstab(lambda y: y - update(y * scale) / scale, first / scale)))
+def _block(bundle: Bundle, weights: Array) -> Array:
+    """The weights of a bundle's outcomes, as a matrix from mode to mode."""
+    leads_to = bundle.by_landing(lambda landing: landing.target, 0)[..., None] == np.arange(bundle.shape[2])
+    return over_outcomes(jnp.where(leads_to[..., None], weights[..., None, :], 0.0))
 
 
-def _bicgstab(apply: Callable[[Array], Array], known: Array) -> Array:
-    """van der Vorst's method. JAX's own transposes `apply` for autodiff, which a tight loop does not allow."""
+def _corrected(sweep: Callable[[Array], Array], correct: Callable[[Array], Array], known: Array, size: Scalar) -> Array:
+    """x = sweep(known + y) with y = correct(x). A correction far below `size` needs no digits of its own."""
 
-    def ratio(a: Array, b: Array) -> Array:
-        return jnp.where(b == 0, 0.0, a / b)
+    def corrections(guess: Array) -> tuple[Array, Array]:
+        found = sweep(known + guess)
+        return correct(found), found
 
-    def step(state: tuple[Array, Array, Array, int]) -> tuple[Array, Array, Array, int]:
-        x, residual, direction, steps = state
-        moved, overlap = apply(direction), jnp.sum(known * residual)
-        alpha = ratio(overlap, jnp.sum(known * moved))
-        half = residual - alpha * moved
-        smoothed = apply(half)
-        omega = ratio(jnp.sum(smoothed * half), jnp.sum(smoothed**2))
-        residual = half - omega * smoothed
-        beta = ratio(jnp.sum(known * residual) * alpha, overlap * omega)
-        return x + alpha * direction + omega * half, residual, residual + beta * (direction - omega * moved), steps + 1
+    def scale_of(first: Array) -> Array:
+        """States differ by many orders of magnitude, and each needs its own digits."""
+        return jnp.abs(first) + size + 1e-150
 
-    def unsettled(state: tuple[Array, Array, Array, int]) -> Array:
-        return (jnp.max(jnp.abs(state[1])) > 1e-13) & (state[3] < _MOST_STEPS)
-
-    return lax.while_loop(unsettled, step, (jnp.zeros_like(known), known, known, 0))[0]
+    found: Array = fixed_point(corrections, jnp.zeros_like(known), scale_of, 1e-12)[0]
+    return found

@@ -1,4 +1,7 @@
-"""Two ways to give a chain its probabilities: the first-order upwind scheme, and cells integrated exactly."""
+"""Two ways to give a chain its probabilities: the first-order upwind scheme, and cells integrated exactly.
+
+Both work on one count, with arrays by mode and node, after the row of an event.
+"""
 
 from collections.abc import Callable, Sequence
 from operator import itemgetter
@@ -10,7 +13,12 @@ from jax import Array
 
 from overhaul.control.keys.numbers import Scalar
 from overhaul.control.language.dynamics import Mode
-from overhaul.solvers.chain.chain import Course, widths
+from overhaul.control.language.outline import Outline
+from overhaul.control.language.stacking import each, table
+from overhaul.control.laws import Law
+from overhaul.solvers.chain.arrays import total, widths
+from overhaul.solvers.chain.chain import Course
+from overhaul.solvers.chain.ticks import ticks_in
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _POINTS, _WEIGHTS = (_POINTS[:, None] + 1) / 2, _WEIGHTS[:, None] / 2
@@ -18,65 +26,105 @@ _TAIL = 0.01  # the last cell's hazard is measured over this share of its age
 _TINY = 1e-150
 
 
-def _sum(*terms: Scalar | None) -> Array:
-    """Written out, since XLA does not vectorise what it fuses into a reduction."""
-    return jnp.asarray(sum(term for term in terms if term is not None), float)
+def of_laws(function: Callable[[Law, Array], Array], outline: Outline, modes: Sequence[Mode], ages: Array) -> Array:
+    """function(law, ages) for each event that has a law, and else 0. `ages` is by mode, or the same for all."""
+    laws = [event.law if event and isinstance(event.law, Law) else None for event in outline.events_of(modes)]
+    by_event = ages if len(ages) == 1 else jnp.concatenate([ages] * len(outline.events))
+    found = each(function, laws, by_event)
+    found = jnp.broadcast_to(
+        found.reshape(len(laws), *(found.shape[1:] or [1] * (ages.ndim - 1))), (len(laws), *ages.shape[1:])
+    )
+    return found.reshape(len(outline.events), len(modes), *ages.shape[1:])
 
 
-def upwind(mode: Mode, ages: Array, discount: Scalar | None, calls: Sequence[Scalar | None]) -> list[Course]:
-    """The machine moves one node up at the rate speed/step, stays at the last, and fails at its node's hazard.
+def _levels(outline: Outline, modes: Sequence[Mode], ages: Array) -> Array:
+    return of_laws(lambda law, ages: law.cumulative_hazard(ages), outline, modes, ages)
 
-    Where the hazard is infinite at age 0, the first node has the mean hazard of its cell.
-    """
+
+def _node_hazards(law: Law, ages: Array) -> Array:
+    """Where the hazard is infinite at age 0, the first node has the mean hazard of its cell."""
     step = ages[1]
-    hazards = []
-    for event in mode.events:
-        hazard = event.law.hazard(jnp.concatenate([jnp.array([1e-30, 1e-60]) * step, ages[1:]]))
-        first = jnp.where(hazard[1] > 1.000001 * hazard[0], event.law.cumulative_hazard(step) / step, hazard[1])
-        hazards.append(jnp.concatenate([first[None], hazard[2:]]))
-    onward = jnp.where(widths(ages) > 0, mode.age_speed / step, 0.0)
+    hazard = law.hazard(jnp.concatenate([jnp.array([1e-30, 1e-60]) * step, ages[1:]]))
+    first = jnp.where(hazard[1] > 1.000001 * hazard[0], law.cumulative_hazard(step) / step, hazard[1])
+    return jnp.concatenate([first[None], hazard[2:]])
+
+
+def _rate(discount: Scalar | None, call: Array | None) -> Scalar:
+    """The constant rate at which a cell ends, or fades, beside its events."""
+    return (0.0 if discount is None else discount) + (0.0 if call is None else call[:, None])
+
+
+def upwind(
+    outline: Outline, modes: Sequence[Mode], ages: Array, discount: Scalar | None, calls: Sequence[Array | None]
+) -> list[Course]:
+    """The machine moves one node up at the rate speed/step, stays at the last, and fails at its node's hazard."""
+    hazards = of_laws(_node_hazards, outline, modes, ages[None])
+    onward = jnp.where(widths(ages) > 0, table([mode.age_speed for mode in modes])[:, None] / ages[1], 0.0)
     courses = []
     for call in calls:
-        away = _sum(*hazards, discount, call, _TINY)
+        away = total(hazards, 0) + _rate(discount, call) + _TINY
         time = 1 / (onward + away)
-        fires = tuple(hazard * time for hazard in hazards)
-        courses.append(Course(away * time, time, fires, _sum(call) * time, jnp.zeros_like(time)))
+        courses.append(Course(away * time, time, hazards * time, _rate(None, call) * time, jnp.zeros_like(time)))
     return courses
 
 
 def exact(
-    mode: Mode, ages: Array, discount: Scalar | None, calls: Sequence[Scalar | None], rough: Array | bool = False
+    outline: Outline,
+    modes: Sequence[Mode],
+    ages: Array,
+    discount: Scalar | None,
+    calls: Sequence[Array | None],
+    ticks: int,
+    rough: Array | bool = False,
+    flat: bool = False,
 ) -> list[Course]:
     """Each cell has the true chance of an event within it, and the true discounted time spent in it.
 
     Competing events share that chance as they share the cell's cumulative hazard. The last cell reaches to
     infinity, with the Pareto tail that has the same hazard at its start. A `rough` rule integrates a little worse,
     which shows the error that a finer grid alone would not.
+
+    A `flat` cell has its mean hazard throughout. That is of second order and far cheaper; and where a jump leads
+    back into its own cell, it counts such jumps exactly.
     """
-    last = jnp.arange(len(ages)) == len(ages) - 1
+    last, speed = jnp.arange(len(ages)) == len(ages) - 1, table([mode.age_speed for mode in modes])[:, None]
     edges = jnp.concatenate([ages, ages[-1:] * (1 + _TAIL)])
-    levels = [event.law.cumulative_hazard(edges) for event in mode.events]
-    rises = [jnp.maximum(jnp.diff(level), _TINY) / mode.age_speed for level in levels]
-    rise, width = _sum(*rises), jnp.diff(edges)
-    tail = jnp.maximum(rise[-1] / np.log1p(_TAIL) - 1, _TINY) * mode.age_speed / ages[-1]
+    levels, width = _levels(outline, modes, edges[None]), jnp.diff(edges)
+    sure, far_ticks = ticks_in(outline, modes, edges, ticks // jnp.where(rough, 2, 1))
+    rises = jnp.maximum(jnp.diff(levels), 0.0) / speed + far_ticks
+    rise = jnp.maximum(total(rises, 0), _TINY)
+    # With too little hazard for a finite mean life the machine stays for good, and an event all but never comes.
+    tail = jnp.maximum((rise[:, -1:] / np.log1p(_TAIL) - 1) * speed / ages[-1], _TINY / jnp.maximum(ages[-1], 1.0))
 
     def gathered(share: Array) -> Array:
-        """The cumulative hazard from each node to a share of its cell."""
-        inside = [event.law.cumulative_hazard(ages + share * width) for event in mode.events]
-        return jnp.maximum(_sum(*inside) - _sum(*(level[:-1] for level in levels)), 0.0) / mode.age_speed
+        """The cumulative hazard from each node to shares of its cell, which are by mode, point and node."""
+        gained = total(_levels(outline, modes, ages + share * width), 0) - total(levels, 0)[:, None, :-1]
+        return jnp.maximum(gained, 0.0) / speed[:, None] + share * total(far_ticks, 0)[:, None]
 
-    def course(call: Scalar | None) -> Course:
-        rate, span = _sum(discount, call), width / mode.age_speed
-        fired, time = _integrate(gathered, rise, None if discount is None and call is None else rate * span, rough)
-        fired, time = jnp.where(last, tail / (tail + rate), fired), jnp.where(last, 1 / (tail + rate), time * span)
+    def course(call: Array | None) -> Course:
+        rate, span = _rate(discount, call), width / speed
         decay = rise + rate * span
-        leave, lag = jnp.where(last, 1.0, -jnp.expm1(-decay)), jnp.where(last, 0.0, _mean_share(decay))
-        return Course(leave, time, tuple(fired * (own / rise) for own in rises), _sum(call) * time, lag)
+        leave = -jnp.expm1(-decay)
+        if flat:
+            fired, time = leave * (rise / decay), leave / decay
+        else:
+            fired, time = _integrate(gathered, rise, None if discount is None and call is None else rate * span, rough)
+        leave, lag = jnp.where(last, 1.0, leave), jnp.where(last, 0.0, _mean_share(time, leave))
+        fired, time = jnp.where(last, tail / (tail + rate), fired), jnp.where(last, 1 / (tail + rate), time * span)
+        found = Course(leave, time, fired * (rises / rise), _rate(None, call) * time, lag)
+        return found if sure is None else _with_ticks(found, sure)
 
     if len(calls) == 1:
         return [course(*calls)]
-    together = jax.vmap(course)(jnp.stack([_sum(call) for call in calls]))  # compiled once for all
+    rates = jnp.stack([jnp.zeros(len(modes)) if call is None else call for call in calls])
+    together = jax.vmap(course)(rates)  # compiled once for all
     return [jax.tree.map(itemgetter(number), together) for number in range(len(calls))]
+
+
+def _with_ticks(course: Course, sure: Array) -> Course:
+    """In the cell of a tick no time passes, and the clock's event fires at its end."""
+    ticks = sure.any(axis=0)
+    return jax.tree.map(lambda *both: jnp.where(ticks, *both), Course(1.0, 0.0, 1.0 * sure, 0.0, 1.0), course)  # type: ignore
 
 
 def _integrate(
@@ -87,24 +135,24 @@ def _integrate(
     Gauss's points are drawn toward the cell's start as its decay grows, so that a stiff cell is still resolved.
     """
     decay = rise if wait is None else rise + wait
-    bend = decay / jnp.where(rough, 5, 7) + 0.02
+    bend = (decay / jnp.where(rough, 5, 7) + 0.02)[:, None]
     reach = -jnp.expm1(-bend)
     share = -jnp.log(1 - _POINTS * reach) / bend
     weights = _WEIGHTS * (reach / bend) / (1 - _POINTS * reach)
-    level, leave = gathered(share), -jnp.expm1(-decay)
+    # In a cell so stiff that those points round to its node, the hazard is as good as constant.
+    level, leave = jnp.where(rise[:, None] > 1e7, rise[:, None] * share, gathered(share)), -jnp.expm1(-decay)
     if wait is None:
-        return leave, _sum(*(weights * jnp.exp(-level)))
-    weights, failed = weights * jnp.exp(-wait * share), -jnp.expm1(-level)
-    time = _sum(*(weights * (1 - failed)))
+        return leave, total(weights * jnp.exp(-level), 1)
+    weights, failed = weights * jnp.exp(-wait[:, None] * share), -jnp.expm1(-level)
+    time = total(weights * (1 - failed), 1)
     # The smaller of the two ways out is found directly, and the other as the rest of `leave`, so no digits cancel.
-    rare = -jnp.expm1(-rise) * jnp.exp(-wait) + wait * _sum(*(weights * failed))
+    rare = -jnp.expm1(-rise) * jnp.exp(-wait) + wait * total(weights * failed, 1)
     seldom = rise < wait
-    return jnp.where(seldom, rare, leave - wait * time), jnp.where(
-        seldom, (leave - rare) / jnp.where(seldom, wait, 1), time
-    )
+    fired = jnp.where(seldom, rare, leave - wait * time)
+    return fired, jnp.where(seldom, (leave - rare) / jnp.where(seldom, wait, 1), time)
 
 
-def _mean_share(decay: Array) -> Array:
-    """The mean of an exponential time of rate `decay`, given that it is below 1."""
-    safe = jnp.maximum(decay, 1e-3)
-    return jnp.where(decay < 1e-3, 0.5 - decay / 12, 1 / safe - 1 / jnp.expm1(jnp.minimum(safe, 50.0)))
+def _mean_share(time: Array, leave: Array) -> Array:
+    """Where a cell is left, if it is: the mean `time` in it is that share if it is left, and else all of it."""
+    share = (time - (1 - leave)) / jnp.maximum(leave, 1e-5)
+    return jnp.where(leave > 1e-5, jnp.clip(share, 0.0, 1 - 1e-9), 0.5)

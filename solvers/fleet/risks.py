@@ -9,6 +9,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.laws import Law
 from overhaul.solvers.runtime.compiled import call
 
 _BLOCK = 64  # machines in one call, so that one compilation serves every fleet
@@ -34,7 +35,11 @@ def _risk(model: Dynamics, count: Array, age: Array, windows: Array) -> Array:
     until then with probability exp(-(H(A) - H(age)) / age_speed).
     """
     mode, *_ = model.modes(count).values()
-    law, speed = mode.events[0].law, mode.age_speed
+    laws, speed = [event.law for event in mode.events if isinstance(event.law, Law)], mode.age_speed
+
+    def level(age: Array) -> Array:
+        return sum((law.cumulative_hazard(age) for law in laws), jnp.zeros_like(age))
+
     per_age = (mode.interventions[0].rate if mode.interventions else jnp.inf) / speed
     spared, waiting = jnp.zeros(()), jnp.ones(())
     for start, end in windows:
@@ -42,7 +47,7 @@ def _risk(model: Dynamics, count: Array, age: Array, windows: Array) -> Array:
         start = jnp.where(ahead, jnp.maximum(start, age), age)
         comes = jnp.where(ahead, -jnp.expm1(-per_age * (end - start)), 0.0)
         wait = -jnp.log1p(jnp.maximum(comes * np.expm1(-_LEVELS), 1e-16 - 1)) / per_age  # given that it comes
-        worn = jnp.maximum(law.cumulative_hazard(start + wait) - law.cumulative_hazard(age), 0.0)
+        worn = jnp.maximum(level(start + wait) - level(age), 0.0)
         spared += waiting * comes * (1 - jnp.sum(_WEIGHTS * -jnp.expm1(-worn / speed)))
         waiting *= 1 - comes
-    return jnp.stack([jnp.clip(1 - spared, 0, 1), law.hazard(age), law.cumulative_hazard(age) / speed])
+    return jnp.stack([jnp.clip(1 - spared, 0, 1), sum(law.hazard(age) for law in laws), level(age) / speed])

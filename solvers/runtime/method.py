@@ -54,6 +54,9 @@ class Method(Spec):
         """The objective with the solution held at `found`: its gradient is the optimum's (envelope theorem)."""
         raise NotImplementedError
 
+    def explain(self, model: Any, found: Arrays) -> None:
+        """Raise an error that names why `found` is no answer, if the method can tell."""
+
     def finer(self, model: Any) -> Self | None:
         """The method to try next when this one was not `accurate`, if there is one."""
         return None
@@ -65,6 +68,20 @@ class Player(Spec):
     def play(self, model: Any, key: Array) -> tuple[Scalar, Scalar]:
         """One run's amount (in the model's sense) and length. The objective is E[amount] / E[length]."""
         raise NotImplementedError
+
+    def stretches(self, model: Any, key: Array, ends: Array) -> Array | None:
+        """The amount, length and renewals of one long run, in stretches that end after so many steps.
+
+        It serves a machine that is never new again. None says that the player has no such runs.
+        """
+        return None
+
+    def patient(self) -> Self:
+        """The same player, which waits longer for a run to end."""
+        return self
+
+    def explain(self, model: Any, shown: Arrays) -> None:
+        """Raise an error if what `show` gave proves the model bad."""
 
     def show(self, model: Any, key: Array) -> Found:
         """What the result holds beside the estimate: the policy's keys, and perhaps one run's history."""

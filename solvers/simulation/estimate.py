@@ -2,6 +2,7 @@
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import Annotated, Any
 
 import jax
@@ -18,6 +19,7 @@ from overhaul.solvers.runtime.method import Arrays, Found, Layout, Player, Varia
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _FEWEST = 10
+_WARM_UPS = (4_096, 16_384, 65_536)  # steps
 _LANES = 512  # runs played side by side; all wait for the longest
 
 
@@ -43,35 +45,81 @@ def _show(model: Any, player: Player, seed: Array) -> Found:
     return player.show(model, _key(seed))
 
 
-def _played(model: Any, player: Player, sampling: Sampling) -> NDArray[np.float64]:
-    """Each run's amount and length. A run's draws depend only on its number, not on the thread that plays it."""
-    played = np.empty((sampling.runs, 2))
+def _played(model: Any, player: Player, sampling: Sampling) -> NDArray[np.float64] | None:
+    """Each run's amount and length, if all end. A run's draws depend only on its number, not on its thread."""
+    played, failed = np.empty((sampling.runs, 2)), Event()
 
     def play_block(first: int) -> None:
         block = played[first : first + _LANES]
-        block[:] = call(_play, model, player, float(sampling.seed), float(first))[: len(block)]
-        if not np.isfinite(block).all():
-            raise SolveError("a simulated run did not end, as this policy hardly ever renews the machine; use evaluate")
+        if not failed.is_set():
+            block[:] = call(_play, model, player, float(sampling.seed), float(first))[: len(block)]
+            if not np.isfinite(block).all():
+                failed.set()
 
     play_block(0)  # compiles
     with ThreadPoolExecutor(cores()) as pool:
         list(pool.map(play_block, range(_LANES, sampling.runs, _LANES)))
-    return played
+    return None if failed.is_set() else played
+
+
+def _stretches(model: Any, player: Player, seed: Array, ends: Array) -> Array | None:
+    def one(run: Array) -> Array | None:
+        return player.stretches(model, jax.random.fold_in(_key(seed), run), ends.astype(int))
+
+    return jax.vmap(one, out_axes=-1)(jnp.arange(_LANES))
+
+
+def _without_renewals(model: Any, player: Player, sampling: Sampling) -> NDArray[np.float64] | None:
+    """The amount and length of independent long runs, each after a warm-up in which it forgets its start.
+
+    The second half of the warm-up must agree with what follows it, or the warm-up grows.
+    """
+    for warm_up in _WARM_UPS:
+        ends = np.array([warm_up // 2, warm_up, warm_up + max(warm_up // 2, 64 * sampling.runs // _LANES)], float)
+        found = call(_stretches, model, player, float(sampling.seed), ends)
+        if found is None or not np.isfinite(found).all():
+            return None
+        _, early, late = found
+        if (early[2] + late[2] > 0).all() and (patient := player.patient()) is not player:
+            return _played(model, patient, sampling)  # its cycles are only long
+        (before, spread_before), (after, spread) = _ratio(*early[:2]), _ratio(*late[:2])
+        if not abs(after - before) > 4 * np.hypot(spread_before, spread) + 1e-9 * abs(after):
+            break
+    else:
+        problem = f"the machine is never new again, and its average still moves after {warm_up:,} events"
+        warnings.warn(
+            f"{problem}, so the standard error cannot be trusted; use evaluate", AccuracyWarning, stacklevel=4
+        )
+    return np.transpose(late[:2])
+
+
+def _ratio(amount: NDArray[np.float64], length: NDArray[np.float64]) -> tuple[float, float]:
+    """g = Σ amount / Σ length, and its standard error sd(amount - g length) / (mean length √runs)."""
+    with np.errstate(all="ignore"):
+        objective = amount.sum() / length.sum()
+        return objective, np.std(amount - objective * length, ddof=1) / length.mean() / np.sqrt(len(amount))
 
 
 def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
-    """g = Σ amount / Σ length, with the standard error sd(amount - g length) / (mean length √runs)."""
-    amount, length = _played(model, player, sampling).T
+    """The objective from independent runs, with its standard error."""
+    shown = call(_show, model, player, float(sampling.seed))
+    player.explain(model, shown)
+    played = _played(model, player, sampling)
+    played = _without_renewals(model, player, sampling) if played is None else played
+    if played is None:
+        raise SolveError(
+            "a simulated run did not end, as the machine runs for ever or hardly ever renews; use evaluate"
+        )
+    amount, length = played.T
     if not length.any():
         raise SolveError("no time passes under this policy, as an instant job repeats for ever; raise its age above 0")
     # With so few runs to carry the amount, their spread says little of the error.
     if np.abs(amount).sum() ** 2 <= min(_FEWEST, sampling.runs / 10) * np.sum(amount**2):
         problem = "few runs or none met a cost, so the standard error cannot be trusted; raise runs, or use evaluate"
         warnings.warn(problem, AccuracyWarning, stacklevel=3)
-    objective = amount.sum() / length.sum()
-    error = np.std(amount - objective * length, ddof=1) / length.mean() / np.sqrt(sampling.runs)
+    objective, error = _ratio(amount, length)
     return {
-        **call(_show, model, player, float(sampling.seed)),
+        **shown,
         "objective": np.asarray(objective),
         "objective_error": np.asarray(error),
         "objective_quantiles": np.quantile(amount[length > 0] / length[length > 0], QUANTILES),

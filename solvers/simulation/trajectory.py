@@ -1,46 +1,34 @@
-"""The continuous process of a model's dynamics, played event by event. It uses no grid and no chain."""
+"""Runs of a machine under a policy of windows: from new to new, over a long stretch, or as a history to show."""
 
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from overhaul.control.language.dynamics import Dynamics, Mode
-from overhaul.control.language.outline import jumps_of
+from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.parts import Parts
+from overhaul.control.language.soundness import check_sound, is_sound
 from overhaul.policies.thresholds import Keys
-from overhaul.policies.windows import actions_at, pick
+from overhaul.policies.windows import actions_at
 from overhaul.solvers.chain.layout import objective_name, policy_layout
-from overhaul.solvers.runtime.method import Found, Layout, Player, Variable
+from overhaul.solvers.runtime.method import Arrays, Found, Layout, Player, Variable
+from overhaul.solvers.simulation.process import Process, State, Step, new
 
-_MOST_STEPS = 100_000
 _ENOUGH_STEPS = 2_000  # from here a discounted run ends at its next renewal, whatever weight is left
+_MOST_STEPS = 1e6
 _HISTORY_STEPS = 60
 
 
-class State(NamedTuple):
-    mode: Array
-    age: Array
-    count: Array  # type: ignore[assignment]  # hides tuple.count
-    time: Array
-    cost: Array  # discounted to time 0
-
-
-class Step(NamedTuple):
-    """A run, and the jump that ends it. `arc` is -1 if the run only reached an age at which the policy changes."""
-
-    stop_age: Array
-    stop_time: Array
-    arc: Array
-    after: State
-
-
 class Trajectory(Player):
-    """A policy of windows, played on dynamics."""
+    """A policy of windows, played on dynamics. A run that is not over after `most_steps` is given up."""
 
     keys: Keys
     windows: Any
+    most_steps: float = 4e3
+
+    def step(self, model: Dynamics, state: State, key: Array) -> Step:
+        return Process(model, self.keys, self.windows, state).step(key)
 
     def play(self, model: Dynamics, key: Array) -> tuple[Array, Array]:
         """Follow a new machine to a renewal: the first, or with a discount one where little weight is left.
@@ -50,77 +38,70 @@ class Trajectory(Player):
 
         def step(run: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
             state, steps, _ = run
-            state, arc = (made := self._step(model, state, jax.random.fold_in(key, steps))).after, made.arc
-            ends = (arc >= 0) & (state.mode == 0) & (state.age == 0) & (state.count == 0)
+            made = self.step(model, state, jax.random.fold_in(key, steps))
+            ends = (made.job >= 0) & made.after.is_new
             if model.discount is not None:
-                faded = model.discount * state.time
-                ends = (ends & ((faded > 9) | (steps > _ENOUGH_STEPS))) | (faded > 30)
-            return state, steps + 1, ends
+                faded = model.discount * made.after.time
+                ends = (ends & ((faded > 9) | (steps > _ENOUGH_STEPS))) | (faded > 20)
+            return made.after, steps + 1, ends
 
-        start = _new(), jnp.zeros((), int), jnp.array(False)
-        state, _, ended = lax.while_loop(lambda run: ~run[2] & (run[1] < _MOST_STEPS), step, start)
+        most = self.most_steps if model.discount is None else _MOST_STEPS
+        start = new(), jnp.zeros((), int), jnp.array(False)
+        state, _, ended = lax.while_loop(lambda run: ~run[2] & (run[1] < most) & (run[0].time < jnp.inf), step, start)
         length = state.time if model.discount is None else -jnp.expm1(-model.discount * state.time)
-        return -state.cost if model.sense == "max" else state.cost, jnp.where(ended, length, jnp.nan)
+        return _amount(model, state), jnp.where(ended, length, jnp.nan)
 
-    def _step(self, model: Dynamics, state: State, key: Array) -> Step:
-        modes, outline = model.modes(state.count), self.keys.outline
-        keys = jax.random.split(key, 2)
-        stops = [self._next_stop(number, mode, state, keys[0]) for number, mode in enumerate(modes.values())]
-        age, arc, speed, cost_rate = (pick(state.mode, each) for each in zip(*stops, strict=True))
-        run = (age - state.age) / speed
-        time, cost = state.time + run, state.cost + cost_rate * _present(model, state.time, run)
-        landings = [State(state.mode, age, state.count, time, cost)]
-        for jump, facts in zip(jumps_of(modes), outline.arcs, strict=True):
-            down = jump.job.sample_time(keys[1])  # only one job is done, so all may share a key
-            paid = jump.job.cost * _weight(model, time) + jump.job.cost_rate * _present(model, time, down)
-            count = {"keep": state.count, "add": state.count + 1, "reset": 0 * state.count}[facts.count]
-            landings.append(State(jnp.array(facts.target), jump.age_kept * age, count, time + down, cost + paid))
-        return Step(age, time, arc, jax.tree.map(lambda *each: pick(arc + 1, each), *landings))
+    def stretches(self, model: Dynamics, key: Array, ends: Array) -> Array | None:
+        if model.discount is not None:
+            return None
 
-    def _next_stop(self, number: int, mode: Mode, state: State, key: Array) -> tuple[Array, Array, Array, Array]:
-        """The age and the arc of whichever comes first in one mode: an event, a called job, or a change of policy."""
-        outline, windows = self.keys.outline, self.windows[..., state.count]
-        *events, calls = (n for n, choice in enumerate(outline.choices) if choice.mode == number)
-        draws = mode.age_speed * jax.random.exponential(key, (len(events) + 1,))
-        waits = [jnp.array(jnp.inf), *(draws[-1] / call.rate for call in mode.interventions)]
-        called = actions_at(outline, windows, state.age, state.count)[calls]
-        ages = [state.age + pick(called, waits)]
-        ages += [e.law.age_at(e.law.cumulative_hazard(state.age) + draws[n]) for n, e in enumerate(mode.events)]
-        edges = windows[
-            np.array(
-                [outline.optional.index(arc) for arc in outline.choices[calls].options[1:] if arc is not None], int
-            )
-        ]
-        ages.append(jnp.min(jnp.where(edges > state.age, edges, jnp.inf), initial=jnp.inf))
-        stops = jnp.maximum(jnp.stack(ages), state.age)
-        age, actions = jnp.min(stops), actions_at(outline, windows, jnp.min(stops), state.count)
-        arcs = [self._arc(calls, called), *(self._arc(which, actions[which]) for which in events), jnp.array(-1)]
-        return (
-            age,
-            pick(jnp.argmin(stops), arcs),
-            jnp.asarray(mode.age_speed, float),
-            jnp.asarray(mode.cost_rate, float),
-        )
+        def step(number: Array, run: tuple[State, Array]) -> tuple[State, Array]:
+            made = self.step(model, run[0], jax.random.fold_in(key, number))
+            return made.after, run[1] + ((made.job >= 0) & made.after.is_new)
 
-    def _arc(self, which: int, action: Array) -> Array:
-        return pick(action, [jnp.array(-1 if arc is None else arc) for arc in self.keys.outline.choices[which].options])
+        def stretch(state: State, steps: Array) -> tuple[State, Array]:
+            start = state._replace(time=jnp.zeros(()), cost=jnp.zeros(()))
+            state, renewals = lax.fori_loop(steps[0], steps[1], step, (start, jnp.zeros(())))
+            return state, jnp.stack([_amount(model, state), state.time, renewals])
+
+        return lax.scan(stretch, new(), jnp.stack([jnp.pad(ends[:-1], (1, 0)), ends], axis=1))[1]
+
+    def patient(self) -> Self:
+        return self.model_copy(update={"most_steps": _MOST_STEPS})
 
     def show(self, model: Dynamics, key: Array) -> Found:
         def step(state: State, key: Array) -> tuple[State, tuple[State, Step]]:
-            made = self._step(model, state, key)
+            made = self.step(model, state, key)
             return made.after, (state, made)
 
-        outline = self.keys.outline
-        before, steps = lax.scan(step, _new(), jax.random.split(key, _HISTORY_STEPS))[1]
-        edges = jnp.concatenate([jnp.zeros((1, outline.counts)), self.windows.reshape(-1, outline.counts)])
-        ages = jnp.sort(jnp.where(jnp.isfinite(edges), edges, 0.0), axis=0)
-        jobs = jnp.array([outline.jobs.index(arc.name) for arc in outline.arcs])
+        before, steps = lax.scan(step, new(), jax.random.split(key, _HISTORY_STEPS))[1]
+        moments = jax.tree.map(lambda *each: jnp.stack(each, axis=1), before, steps.stop, steps.after)
+        met = jnp.tile(jnp.nan_to_num(moments.age.ravel(), posinf=0.0), (self.keys.outline.counts, 1))
         return {
-            **self.keys.read_off(actions_at(outline, self.windows, ages), ages),
-            "history_time": jnp.stack([before.time, steps.stop_time, steps.after.time], axis=1),
-            "history_age": jnp.stack([before.age, steps.stop_age, steps.after.age], axis=1),
-            "history_job": (steps.arc[:, None] >= 0) & (jobs[steps.arc][:, None] == jnp.arange(len(outline.jobs))),
+            **self._policy(model),
+            "history_time": moments.time,
+            "history_age": moments.age,
+            "history_job": steps.job[:, None] == jnp.arange(len(self.keys.outline.jobs)),
+            "_ages": met,
+            "_sound": is_sound(model, met),
         }
+
+    def explain(self, model: Dynamics, shown: Arrays) -> None:
+        if not shown["_sound"]:
+            check_sound(model, shown["_ages"])
+
+    def _policy(self, model: Dynamics) -> Found:
+        """The policy's keys, as the machine follows them."""
+        outline = self.keys.outline
+
+        def opens(count: Array) -> list[Array]:
+            modes = list(model.modes(count).values())
+            return [Parts(outline, bundle, modes, count).is_open()[..., None] for bundle in outline.bundles]
+
+        edges = jnp.moveaxis(self.windows, 3, 0).reshape(outline.counts, -1)
+        ages = jnp.sort(jnp.pad(jnp.where(jnp.isfinite(edges), edges, 0.0), ((0, 0), (1, 0))))
+        is_open = jax.vmap(opens)(jnp.arange(outline.counts))
+        return self.keys.read_off(is_open, actions_at(outline, self.keys.decisions, is_open, self.windows, ages), ages)
 
     def layout(self, model: Dynamics) -> Layout:
         variables, coords, attrs = policy_layout(self.keys)
@@ -135,16 +116,5 @@ class Trajectory(Player):
         )
 
 
-def _new() -> State:
-    return State(jnp.zeros((), int), jnp.zeros(()), jnp.zeros((), int), jnp.zeros(()), jnp.zeros(()))
-
-
-def _weight(model: Dynamics, time: Array) -> Array:
-    return jnp.ones(()) if model.discount is None else jnp.exp(-model.discount * time)
-
-
-def _present(model: Dynamics, start: Array, length: Array) -> Array:
-    """∫ exp(-ρt) dt over `length` from `start`."""
-    if model.discount is None:
-        return length
-    return _weight(model, start) * -jnp.expm1(-model.discount * length) / model.discount
+def _amount(model: Dynamics, state: State) -> Array:
+    return -state.cost if model.sense == "max" else state.cost

@@ -1,11 +1,12 @@
 from typing import ClassVar
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from machines import CONDITION
 
 import overhaul
-from overhaul import Event, InputError, Intervention, Jump, Mode
+from overhaul import Event, Every, InputError, Intervention, Jump, Mode, Outcome
 from overhaul.reports import show
 
 LIFE = overhaul.Exponential(mean=1)
@@ -56,7 +57,11 @@ def test_a_model_with_a_count_and_a_profit_agrees_with_simulation(capsys):
     ("modes", "message"),
     [
         (lambda n: {}, "at least one Mode"),
-        (lambda n: {"up": Mode([])}, "mode 'up'.events: must be a list with at least one Event"),
+        (lambda n: {"up": Mode([Jump("fix")])}, "mode 'up'.events: must be a list of Event"),
+        (lambda n: {"up": Mode(cost_rate=lambda age: jnp.ones(2))}, r"cost_rate: must return one number.*shape \(2,\)"),
+        (lambda n: {"up": Mode([Event("leak", LIFE, [Jump("fix", outcomes=[Outcome(0.7)])])])}, "add up to 1, not 0.7"),
+        (lambda n: {"up": Mode([Event("test", Every(0), [Jump("fix")])])}, "'test'.age: must be above 0"),
+        (lambda n: {k: Mode([FAILURE]) for k in range(51)}, "limit is 50; number the conditions by the count"),
         (lambda n: {"up": Mode([Event("leak", 3.0, [Jump("fix")])])}, "event 'leak': needs a law"),
         (lambda n: {"up": Mode([Event("leak", LIFE, [Jump("fix", count="add")])])}, "no jump at the last count"),
         (lambda n: {"worn": Mode([Event("leak", LIFE, [Jump("fix", to="wron")])])}, "'fix'.*did you mean worn"),

@@ -1,0 +1,143 @@
+"""The check that a model's modes are well formed, in the words of its author."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+
+from overhaul.control.errors import InputError, suggestion, within
+from overhaul.control.jobs import Job
+from overhaul.control.keys.numbers import is_exactly
+from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode, Outcome
+from overhaul.control.language.functions import applied, coordinates
+from overhaul.control.language.triggers import Clock
+from overhaul.control.laws import Law
+
+MOST_MODES, MOST_OPTIONS, MOST_LANDINGS = 50, 12, 2_000
+_AS_COUNT = "number the conditions by the count instead, and move it with Outcome(chance, count=count + 1)"
+
+
+def require(holds: object, key: str, problem: str) -> None:
+    if not holds:
+        raise InputError(key, problem)
+
+
+def check_modes(model: Dynamics, modes: Mapping[Any, Mode]) -> None:
+    """Raise `InputError` for whatever is missing, inconsistent or too large."""
+    own = type(model).__name__
+    require(isinstance(modes, Mapping) and modes, f"{own}.modes", "must return a dict with at least one Mode, by name")
+    require(type(model.max_count) is int and model.max_count >= 0, f"{own}.max_count", "must be an int of 0 or more")
+    require(
+        len(modes) <= MOST_MODES, f"{own}.modes", f"has {len(modes)} modes, and the limit is {MOST_MODES}; {_AS_COUNT}"
+    )
+    for name, mode in modes.items():
+        with within(f"mode {name!r}"):
+            _check_mode(mode, list(modes), model.count_name)
+    landings = sum(len(jump.landings()) for mode in modes.values() for jump in _jumps(mode))
+    too_many = f"has {landings:,} jumps and outcomes, and the limit is {MOST_LANDINGS:,}; {_AS_COUNT}"
+    require(landings <= MOST_LANDINGS, f"{own}.modes", too_many)
+    _check_reach(modes)
+
+
+def _jumps(mode: Mode) -> list[Jump]:
+    return [*(jump for event in mode.events for jump in event.jumps), *(call.jump for call in mode.interventions)]
+
+
+def _all_are(items: object, kind: type) -> bool:
+    return isinstance(items, list | tuple) and all(isinstance(item, kind) for item in items)
+
+
+def _check_mode(mode: Mode, names: list[Any], count_name: str) -> None:
+    require(isinstance(mode, Mode), "", "must be a Mode")
+    require(_all_are(mode.events, Event), "events", "must be a list of Event(name, law, jumps)")
+    require(_all_are(mode.interventions, Intervention), "interventions", "must be a list of Intervention(jump)")
+    require(all(isinstance(call.jump, Jump) for call in mode.interventions), "interventions", "each need a Jump")
+    _check_options("interventions", mode.interventions)
+    _check_number("cost_rate", mode.cost_rate)
+    _check_number("age_speed", mode.age_speed, may_vary=False)
+    for call in mode.interventions:
+        _check_number(f"intervention {call.jump.name!r}.rate", call.rate, may_vary=False)
+    for event in mode.events:
+        with within(f"event {event.name!r}"):
+            _check_event(event)
+    for jump in _jumps(mode):
+        with within(f"jump {jump.name!r}"):
+            _check_jump(jump, names)
+    for event in mode.events:
+        stuck = all(any(_adds(outcome) for outcome in jump.landings()) for jump in event.jumps)
+        problem = f'has no jump at the last count of {count_name}; add one with count="keep" or "reset"'
+        require(not stuck, f"event {event.name!r}", problem)
+    _check_names(mode)
+
+
+def _adds(outcome: Outcome) -> bool:
+    return isinstance(outcome.count, str) and outcome.count == "add"
+
+
+def _check_options(key: str, options: Sequence[object]) -> None:
+    remedy = "choose in two steps, through a mode whose event comes At(0)"
+    require(len(options) <= MOST_OPTIONS, key, f"has {len(options)} choices, and the limit is {MOST_OPTIONS}; {remedy}")
+
+
+def _check_event(event: Event) -> None:
+    remedy = "declare it as a field of type overhaul.Lifetime, or give a clock: At(age) or Every(age)"
+    require(isinstance(event.law, Law | Clock), "", f"needs a law; {remedy}")
+    require(_all_are(event.jumps, Jump) and event.jumps, "", "needs a list with at least one Jump")
+    _check_options("", event.jumps)
+    _check_number("cost", event.cost)
+    if isinstance(event.law, Clock):
+        _check_number("age", event.law.age, may_vary=False)
+
+
+def _check_jump(jump: Jump, names: list[Any]) -> None:
+    require(str(jump.name).isidentifier(), "", "needs a name of letters, digits and underscores")
+    require(isinstance(jump.job, Job), "", "needs a Job as its job")
+    require(_all_are(jump.outcomes, Outcome), "outcomes", "must be a list of Outcome(chance, ...)")
+    _check_number("cost", jump.cost)
+    for outcome in jump.landings():
+        known = outcome.to is None or (isinstance(outcome.to, str | int) and outcome.to in names)
+        require(known, "", f"leads to no known mode {outcome.to!r}; {suggestion(outcome.to, map(str, names))}")
+        _check_number("chance", outcome.chance)
+        _check_number("cost", outcome.cost)
+        if outcome.age is None:
+            require(not callable(outcome.age_kept), "age_kept", "must be a number; give a function as age instead")
+            _check_number("age_kept", outcome.age_kept)
+        else:
+            require(outcome.age_kept is None or is_exactly(outcome.age_kept, 0), "age", "excludes age_kept; keep one")
+            _check_number("age", outcome.age)
+        if isinstance(outcome.count, str):
+            require(outcome.count in ("keep", "add", "reset"), "", 'needs count="keep", "add", "reset" or a number')
+        else:
+            _check_number("count", outcome.count, may_vary=False)
+
+
+def _check_number(key: str, given: Any, may_vary: bool = True) -> None:
+    require(may_vary or not callable(given), key, "must be a number, and not a function")
+    require("level" not in coordinates(given), key, "depends on a level, but the model has none; take the age alone")
+    value = applied(given, jnp.ones(()))
+    try:
+        shape = jnp.shape(jnp.asarray(value, float)) if value is not None and not isinstance(value, str) else None
+    except (TypeError, ValueError):
+        shape = None
+    found = f"an array of shape {shape}" if shape else f"{value!r:.60}"
+    require(shape == (), key, f"must {'return' if callable(given) else 'be'} one number, not {found}")
+
+
+def _check_names(mode: Mode) -> None:
+    """A name is one policy key, so hazards share a choice only by sharing all their jumps."""
+    menus = {id(e) if isinstance(e.law, Clock) else tuple(map(id, e.jumps)): e.jumps for e in mode.events}
+    chosen = [jump.name for jumps in menus.values() for jump in jumps[1:]]
+    chosen += [call.jump.name for call in mode.interventions]
+    require(len(set(chosen)) == len(chosen), "", "offers two choices of one name; name them apart")
+    clocks = [event.name for event in mode.events if isinstance(event.law, Clock)]
+    require(len(set(clocks)) == len(clocks), "", "has two clocks of one name; name them apart")
+
+
+def _check_reach(modes: Mapping[Any, Mode]) -> None:
+    first, *_ = modes
+    targets = {name: {end.to for jump in _jumps(mode) for end in jump.landings()} for name, mode in modes.items()}
+    reached = {first}
+    for _ in modes:
+        reached |= {target for name in reached for target in targets[name] if target is not None}
+    for name in modes:
+        require(name in reached, f"mode {name!r}", f"cannot be reached from {first!r}; add a jump to it")

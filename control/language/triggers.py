@@ -1,0 +1,52 @@
+"""What can fire an event, beside the hazard of a law."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from overhaul.control.keys.numbers import Scalar
+
+HAIR = 1e-12
+"""The share of an age by which "just before" and "just after" differ from it."""
+
+_LEAST_HAIR = 1e-150
+
+
+def hairs_past(age: Scalar, hairs: Any) -> Any:
+    """An age so little above `age` that only the order of things tells the two apart."""
+    return age * (1 + hairs * HAIR) + hairs * _LEAST_HAIR
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Fires when the machine is at one of its ages, whether by growing old or by a jump.
+
+    A tick takes one hair of age, so a jump that keeps the age lands past it. Clocks of different names are ranked
+    and stand four hairs apart, so that those which share an age fire in turn.
+    """
+
+    age: Scalar
+    repeats: ClassVar[bool]
+
+    def tick(self, number: Scalar, rank: Any) -> Any:
+        """The age at which a tick begins. The first has the number 1."""
+        return hairs_past(number * self.age, 4 * rank)
+
+    def ticks_before(self, age: Scalar, rank: Any) -> Array:
+        """How many ticks a machine of this age is past."""
+        middle = hairs_past(self.age, 4 * rank + 0.5)
+        return jnp.floor(age / middle) if self.repeats else jnp.where(age >= middle, 1.0, 0.0)
+
+
+class At(Clock):
+    """Fires an event at the age `age`. `At(0)` fires whenever the machine starts its mode at age 0."""
+
+    repeats = False
+
+
+class Every(Clock):
+    """Fires an event at the ages `age`, 2 `age`, 3 `age`, and so on."""
+
+    repeats = True
