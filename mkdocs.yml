@@ -19,12 +19,15 @@ nav:
       - models/control-chart.md
       - models/lot-sizing.md
       - models/operating-schedule.md
+      - models/inspection.md
   - Guides:
       - records.md
+      - report.md
       - batches.md
       - own-model.md
   - Reference:
       - files.md
+      - cache.md
       - api.md
       - method.md
       - search.md

@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Mapping
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from overhaul.assembly import assembled
 from overhaul.control.errors import InputError
 from overhaul.control.keys.spec import Spec, plain
 from overhaul.control.model import Model
@@ -44,17 +45,10 @@ def dataset(layout: Layout, found: Arrays, attrs: Mapping[str, Any]) -> xr.Datas
     }
     if "status" in found:
         variables["status"] = _variable((), np.array(found["status"]), dict(STATUS_ATTRS))
-    labels = tuple((name, tuple(np.asarray(values).tolist())) for name, values in layout.coords.items())
-    return xr.Dataset(variables, _indexed(labels, repr(labels)), {**attrs, **layout.attrs})
+    return assembled(variables, layout.coords, {**attrs, **layout.attrs})
 
 
 _variable = partial(xr.Variable, fastpath=True)  # these are NumPy arrays already
-
-
-@lru_cache(maxsize=256)
-def _indexed(labels: tuple[tuple[str, tuple[Any, ...]], ...], _spelling: str) -> xr.Coordinates:
-    """Building the indexes takes as long as a small solve. The spelling tells 0 and 1 from False and True."""
-    return xr.Coordinates({name: np.array(values) for name, values in labels})
 
 
 def _unpadded(variable: Variable, values: Any) -> Any:

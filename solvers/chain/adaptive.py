@@ -16,7 +16,7 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.outline import Outline
 from overhaul.control.language.triggers import HAIR
 from overhaul.policies.windows import Actions
-from overhaul.solvers.chain import grids, measures, schemes, switches, ticks
+from overhaul.solvers.chain import grids, measures, schemes, switches
 from overhaul.solvers.chain.arrays import locate
 from overhaul.solvers.chain.chain import Scheme, build
 from overhaul.solvers.chain.improvement import NO_GAIN, Solution, optimise
