@@ -15,7 +15,7 @@ from overhaul.records.options import Fitting
 from overhaul.records.tables.numerals import identity
 from overhaul.results import FORMAT_VERSION
 
-LAW_KEYS = {key for law in LAWS.values() for key in law.model_fields} | {"shape_rate", "sha256"}
+LAW_KEYS = {key for law in LAWS.values() for key in law.model_fields if key != "cost"} | {"shape_rate", "sha256"}
 """The keys by which a table may give its law."""
 
 

@@ -28,8 +28,9 @@ def with_fitted_table(keys: Mapping[str, Any], tables: list[str], folder: Path) 
         if "age_kept" in given and "repair" in keys:
             raise InputError("age_kept", "belongs in [repair]; move it there")
         records, options = _located(given.pop("records"), folder), _options(given)
-        if "failure_mode" in (Fitting(**options).columns or {}):
-            options = _with_modes(options, keys.get("failure_modes"))
+        by_mode = "failure_mode" in (Fitting(**options).columns or {})
+    if by_mode:
+        options = _with_modes(options, keys.get("failure_modes"))
     of_machine = name.partition(".")[0] in ("lifetime", "failure_modes")
     try:
         fitted = fit(records, **(_ages_kept(keys) if of_machine else {}) | options).assign_attrs(table=name)
@@ -78,6 +79,8 @@ def _with_modes(options: dict[str, Any], modes: Any) -> dict[str, Any]:
     tables = (
         {mode: table for mode, table in modes.items() if isinstance(table, dict)} if isinstance(modes, dict) else {}
     )
+    for mode in (mode for mode, table in tables.items() if "effect" in table):
+        raise InputError(f"failure_modes.{mode}.effect", "is the same for all modes of a fit; move it beside records")
     laws = {mode: table["law"] for mode, table in tables.items() if "law" in table}
     if laws and (common := options.get("law")):
         laws = (common if isinstance(common, dict) else {"": common}) | laws

@@ -26,6 +26,12 @@ def folder(folder):
 pytestmark = pytest.mark.filterwarnings("ignore:a unit has several rows")
 
 
+def replacement_costs(ages, levels):
+    """The cost rate of replacing at each age but the first, for 1 or at a failure for 5, by cumulative hazard."""
+    survival = np.exp(-levels)
+    return (5 - 4 * survival[:, 1:]) / integrate.cumulative_trapezoid(survival, ages)
+
+
 def drawn_keys(fit, draws):
     best = candidates_of(fit)[0]
     return best.estimates(best.drawn(draws, seed=0))
@@ -82,8 +88,7 @@ def test_uncertainty_agrees_with_the_cost_formula_of_age_replacement(folder):
     model = overhaul.load(folder / "pump.toml", {**jobs, "lifetime": {"law": "exponential", "mean": 1}}).model
     sure = overhaul.uncertainty(model, fit, draws=101)
     keys, ages = drawn_keys(fit, 101), np.linspace(0, 8000, 8001)
-    survival = np.exp(-((ages / keys["scale"][:, None]) ** keys["shape"][:, None]))
-    cost = (5 - 4 * survival[:, 1:]) / integrate.cumulative_trapezoid(survival, ages)
+    cost = replacement_costs(ages, (ages / keys["scale"][:, None]) ** keys["shape"][:, None])
     for name, best in (("objective", cost.min(axis=1)), ("pm_age", ages[1:][cost.argmin(axis=1)])):
         interval = [sure[f"{name}_{end}"].item() for end in ("lower", "upper")]
         assert interval == pytest.approx(np.quantile(best, [0.05, 0.95]), rel=1e-3)
@@ -154,3 +159,40 @@ def test_a_table_of_wear_points_at_readings_and_keeps_its_own_keys(folder):
     assert keys["wear"] == pytest.approx({"limit": 10, "shape_rate": shape, "scale": scale})
     with pytest.raises(overhaul.InputError, match=r"lifetime\.records: are read as a table of readings"):
         overhaul.load("pump.toml", {"lifetime": {"records": "readings.csv"}})
+
+
+def test_a_pointer_gives_the_coefficients_and_they_are_drawn(folder):
+    rng = np.random.default_rng(5)
+    lives = pd.DataFrame({"site": ["South", "St. Ives"] * 60, "load": rng.uniform(1, 2, 120), "event": 1})
+    lives["time"] = 10 * rng.weibull(3, 120) * np.exp(-0.4 * lives.load + 0.3 * (lives.site != "South"))
+    pointer = '[lifetime]\nlaw = "weibull"\nrecords = "lives.csv"\ncovariates = ["site", "load"]\neffect = "time"\n'
+    path = model_file(folder, pointer + '[covariates]\nsite = "st. ives"\nload = 1.5', lives=lives)
+    study = overhaul.load(path, {"pm.renews": True})
+    sure, keys = overhaul.uncertainty(study.model, study.fit, draws=41), drawn_keys(study.fit, 41)
+    scale = keys["scale"] * np.exp(keys["site=St. Ives"] + 1.5 * keys["load"])
+    ages = np.linspace(0, 10, 4001)
+    cost = replacement_costs(ages, (ages / scale[:, None]) ** keys["shape"][:, None])
+    assert [sure.objective_lower, sure.objective_upper] == pytest.approx(np.sort(cost.min(axis=1))[[1, -2]], rel=1e-4)
+    with pytest.warns(UserWarning, match="load = 0, but the records run from 1"):
+        overhaul.load(model_file(folder, pointer))
+    with pytest.raises(
+        overhaul.InputError, match=r"covariates\.site: 'Suoth' is not in the records; did you mean South"
+    ):
+        overhaul.load(path, {"covariates.site": "Suoth"})
+
+
+def test_a_pointer_gives_the_modes_with_their_own_laws_and_costs_and_they_are_drawn(folder):
+    rng = np.random.default_rng(6)
+    times = np.array([10 * rng.weibull(4, 150), rng.exponential(30, 150)])
+    lives = pd.DataFrame({"time": times.min(axis=0), "Cause": np.array(["Wear", "Shock"])[times.argmin(axis=0)]})
+    pointer = '[lifetime]\nlaw = "weibull"\nrecords = "lives.csv"\ncolumns = { failure_mode = "Cause" }\n'
+    modes = '[failure_modes]\nwear = { shape = 4, cost = 0 }\nshock = { law = "exponential" }'
+    study = overhaul.load(model_file(folder, pointer + modes, lives=lives), {"pm.renews": True})
+    sure, keys = overhaul.uncertainty(study.model, study.fit, draws=41), drawn_keys(study.fit, 41)
+    ages = np.linspace(0, 15, 4001)
+    cost = replacement_costs(ages, (ages / keys["Wear.scale"][:, None]) ** 4 + ages / keys["Shock.scale"][:, None])
+    assert [sure.objective_lower, sure.objective_upper] == pytest.approx(np.sort(cost.min(axis=1))[[1, -2]], rel=1e-4)
+    dear = overhaul.load("model.toml", {"failure_modes.wear.cost": 7}).model
+    assert dear.table()["failure_modes"]["Wear"]["cost"] == 7
+    with pytest.raises(overhaul.InputError, match="wera: is not a mode in the records"):
+        overhaul.load("model.toml", {"failure_modes.wera.cost": 7})
