@@ -28,6 +28,7 @@ class State(NamedTuple):
     count: Array  # type: ignore[assignment]  # hides tuple.count
     time: Array
     cost: Array  # discounted to time 0
+    until: Array | None = None  # a time at which a run stops, if nothing has ended it by then
 
     @property
     def is_new(self) -> Array:
@@ -39,12 +40,13 @@ def new() -> State:
 
 
 class Step(NamedTuple):
-    """A run, and the jump that ends it. Both `row` and `job` are -1 if it only reached a change of policy."""
+    """A run, and the jump that ends it. Both `row` and `job` are -1 if it reached a change of policy, or `until`."""
 
     stop: State
     row: Array  # of the event that ended it, or -1
     job: Array  # by the outline's jobs
     after: State
+    at_start: Array  # what the event and the job cost at once, not discounted; the rest accrues while the job lasts
 
 
 class Process:
@@ -102,10 +104,11 @@ class Process:
         return jnp.where(clock.repeats | (passed == 0), hairs_past(clock.tick(passed + 1, rank), 0.4), jnp.inf)
 
     def _next_edge(self) -> Array:
-        """The next age at which the policy calls for something else."""
+        """The next age at which the policy calls for something else, or at which the run is to stop."""
         names = {arc.name for n in self.outline.options(CALLS) for arc in self.outline.bundles[n].arcs[0] if arc}
         edges = self.own(self.windows[np.array([name in names for name in self.keys.decisions], bool)], 3)
-        return jnp.min(jnp.where(edges > self.state.age, edges, jnp.inf), initial=jnp.inf)
+        edge, until = jnp.min(jnp.where(edges > self.state.age, edges, jnp.inf), initial=jnp.inf), self.state.until
+        return edge if until is None else jnp.minimum(edge, self.state.age + self.speed * (until - self.state.time))
 
     def _run_to(self, age: Array, draw: Array) -> State:
         state, discount = self.state, self.model.discount
@@ -129,16 +132,20 @@ class Process:
             ticked = self.own(jnp.asarray(self.outline.by_event(lambda event: event.kind == "clock")), 1)[at]
             stop = stop._replace(age=jnp.where(ticked & (row >= 0), hairs_past(stop.age, 1.6), stop.age))
         costs = values([event and event.cost for event in events], stop.age[None]).reshape(-1, len(self.modes))
-        paid = stop._replace(cost=stop.cost + jnp.where(row >= 0, self.own(costs, 1)[at], 0.0) * self.weight(stop.time))
-        found = jnp.array(-1), stop
+        of_event = jnp.where(row >= 0, self.own(costs, 1)[at], 0.0)
+        paid = stop._replace(cost=stop.cost + of_event * self.weight(stop.time))
+        found = jnp.array(-1), stop, jnp.zeros(())
         for parts in self.parts:
             bundle = parts.bundle
             taken = called == bundle.option if bundle.choice == CALLS else (row >= 0) & (response == bundle.option)
             landed = self._land(parts, paid, at if bundle.choice == RESPONSES else 0, chance, length)
             found = jax.tree.map(lambda *both, taken=taken: jnp.where(taken, *both), landed, found)
-        return Step(stop, row, *found)
+        job, after, of_job = found
+        return Step(stop, row, job, after, of_event + of_job)
 
-    def _land(self, parts: Parts, stop: State, row: Array | int, chance: Array, length: Array) -> tuple[Array, State]:
+    def _land(
+        self, parts: Parts, stop: State, row: Array | int, chance: Array, length: Array
+    ) -> tuple[Array, State, Array]:
         def of_jump(by_row: Any) -> Array:
             return self.own(jnp.asarray(by_row)[row])
 
@@ -157,7 +164,7 @@ class Process:
             for by_row in (bundle.by_landing(lambda end: end.target, 0), parts.next_age(ages), parts.next_count())
         )
         job = of_jump(bundle.by_arc(lambda arc: self.outline.jobs.index(arc.name), -1))
-        return job, State(mode, age, count, stop.time + down, cost)
+        return job, stop._replace(mode=mode, age=age, count=count, time=stop.time + down, cost=cost), at_start
 
     def weight(self, time: Array) -> Array:
         return jnp.ones(()) if self.model.discount is None else jnp.exp(-self.model.discount * time)
