@@ -1,103 +1,80 @@
 """From the best policy to a decision for each machine of a fleet."""
 
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from overhaul.api import solve
 from overhaul.control.errors import InputError
+from overhaul.control.keys.numbers import NonNegative, checked_at
 from overhaul.control.model import Model
+from overhaul.control.models.inspection import Inspection
 from overhaul.control.models.repair_replace import RepairReplace
-from overhaul.records.fleets import COLUMNS, Fleet, as_fleet, how_read
-from overhaul.records.tables.account import Account
-from overhaul.records.tables.reader import faults_in, read_table
-from overhaul.records.tables.table import Floats, Reading
+from overhaul.fleet.machines import Source, read_fleet, reading_of
+from overhaul.fleet.pm_list import pm_list
+from overhaul.fleet.variants import Variants
+from overhaul.fleet.visit_list import visit_list
 from overhaul.results import STATUS_ATTRS, provenance
-from overhaul.solvers.fleet.risks import risks
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-_HAIR = 1 + 1e-12  # an age that is a threshold but for rounding has reached it
 
 
 def advise(
-    model: Model, fleet: "str | PathLike[str] | DataFrame", *, fit: xr.Dataset | None = None, **options: Any
+    model: Model,
+    fleet: Source,
+    *,
+    delay: float | None = None,
+    budget: float | None = None,
+    fit: xr.Dataset | None = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """Solve a `repair-replace` model, and say what its best policy means for each machine.
+    """Solve a `repair-replace` or `inspection` model, and say what its best policy means for each machine.
 
     Args:
-        model: The model that every machine follows.
-        fleet: A table with the columns `unit`, `age` and `failures`, as a file or a pandas `DataFrame`.
+        model: The model that the machines follow.
+        fleet: A table with the columns `unit`, `age` and `failures`, as a file or a pandas `DataFrame`. A column
+            that is headed by a key of the model, or by a covariate, sets it for each machine.
+        delay: A working time. The list then says what it costs to call no PM for so long, and is in that order.
+        budget: What the PM jobs may cost in all. With `delay`, the list then says which machines to service.
         fit: The fit that gave the model's law, such as a study's `fit`. The list then names the law and keeps its
             warnings, and warns of an advised age beyond the oldest record.
         **options: Those of `solve`, and those of `fit` for reading a table.
 
     Returns:
-        By `unit`, most urgent first: `pm_in`, the working time until PM is to be called (0 is now, `inf` never);
-        `at_failure`, "repair" or "replace"; `switch_in`, the working time until that answer changes; and
-        `failure_chance`, the chance of a failure before the next PM starts. `save` writes it as CSV or xlsx too.
-        The attributes `read` and `warnings` say how the fleet was read.
+        By `unit`, most urgent first. For `repair-replace`: `pm_in`, the working time until PM is to be called (0 is
+        now, `inf` never); `at_failure`, "repair" or "replace"; `switch_in`, the working time until that answer
+        changes; `failure_chance`, before the next PM starts; `remaining_life`; with a delay, `failure_within` and
+        `cost_of_delay`; and with a budget, `chosen`. For an inspected part: `next_job`, `due_in` and
+        `failure_chance`. `save` writes it as CSV or xlsx too. The attributes `read` and `warnings` say how the
+        fleet was read.
     """
-    if not isinstance(model, RepairReplace):
-        raise InputError("model", "must be of the kind repair-replace, in which a machine has an age and failures")
-    reading = Reading(**{key: options.pop(key) for key in Reading.model_fields if key in options})
-    with faults_in(fleet):
-        table = read_table(fleet, COLUMNS, reading)
-        machines = as_fleet(table, model.max_count > 0, model.pm is not None and model.pm.eases_repair)
-        beyond = machines.failures > model.max_count
-        if model.lifetime_ratio != 1:
-            table.refuse(beyond, "failures", f"is above max_failures = {model.max_count}; raise that key")
-    if beyond.any() and model.max_count:
-        problem = f"failures is above max_failures in {beyond.sum():,} of the rows, which are advised as if at"
-        table.account.warn(f"{problem} {model.max_count}")
-    policy = solve(model, **options)
-    advice = _work_list(model, policy, machines, table.account).assign(
-        status=((), policy["status"].values, dict(STATUS_ATTRS))
+    asked = _checked(model, {"delay": delay, "budget": budget})
+    machines = read_fleet(model, fleet, reading_of(options))
+    variants = Variants(model, machines, options)
+    if isinstance(model, RepairReplace):
+        columns, order, others = pm_list(model, variants, asked.get("delay"), asked.get("budget"))
+    else:
+        columns, order, others = visit_list(variants)
+    variables = {name: ("unit", values[order], {"long_name": about}) for name, (values, about) in columns.items()}
+    advice = xr.Dataset(
+        {**variables, **others, "status": ((), np.int8(variants.status), dict(STATUS_ATTRS))},
+        {"unit": ("unit", np.array(machines.unit, object)[order], {"long_name": "machine"})},
+        provenance("advise", model, options) | machines.attrs() | asked,
     )
-    advice = advice.assign_attrs(provenance("advise", model, options) | how_read(table))
     if fit is None:
         return advice
     from overhaul.limits import with_limits  # which loads the fitting code
 
-    return with_limits(advice, model, fit, policy)
+    return with_limits(advice, model, fit, solve(model, **options))
 
 
-def _work_list(model: RepairReplace, policy: xr.Dataset, fleet: Fleet, account: Account) -> xr.Dataset:
-    count, age = np.minimum(fleet.failures, model.max_count), fleet.age
-    pm, replace = (_windows(policy, name)[count, fleet.serviced] for name in ("pm", "replace"))
-    pm_in = np.where(_inside(pm, age), 0.0, _to_next_edge(pm, age)) / model.age_speed
-    chance, hazard, level = risks(model, count, age, pm)
-    if (unlikely := level > 30 + 3 * fleet.failures).any():
-        problem = f"{fleet.unit[unlikely.argmax()]!r:.60} is far older than the lifetime law lets a machine become"
-        account.warn(f"{problem}; check that ages are in the model's unit of time")
-    columns = {
-        "age": (age, "age"),
-        "failures": (fleet.failures, "failures so far"),
-        "pm_in": (pm_in, "working time until PM is to be called"),
-        "at_failure": (np.where(_inside(replace, age), "replace", "repair"), "what to do if it fails now"),
-        "switch_in": (_to_next_edge(replace, age) / model.age_speed, "working time until at_failure changes"),
-        "failure_chance": (chance, "chance of a failure before the next PM starts"),
-    }
-    order = np.lexsort((-age, -hazard, -chance, pm_in))
-    variables = {name: ("unit", values[order], {"long_name": about}) for name, (values, about) in columns.items()}
-    return xr.Dataset(variables, {"unit": ("unit", np.array(fleet.unit, object)[order], {"long_name": "machine"})})
-
-
-def _windows(policy: xr.Dataset, name: str) -> Floats:
-    """The ages [from, to) at which a decision is taken, by failures, serviced, window and edge."""
-    if f"{name}_ages" in policy:
-        spans = policy[f"{name}_ages"].values
-    else:
-        spans = np.array([[first := policy[f"{name}_age"].values, np.full_like(first, np.inf)]])
-    return spans.reshape(*spans.shape[:3], -1).transpose(2, 3, 0, 1)
-
-
-def _inside(windows: Floats, age: Floats) -> Any:
-    return np.sum(windows <= _HAIR * age[:, None, None], axis=(1, 2)) % 2 == 1
-
-
-def _to_next_edge(windows: Floats, age: Floats) -> Any:
-    return np.min(windows, axis=(1, 2), where=windows > _HAIR * age[:, None, None], initial=np.inf) - age
+def _checked(model: Model, asked: dict[str, Any]) -> dict[str, float]:
+    """Those of the delay and the budget that are given."""
+    repairs = isinstance(model, RepairReplace) and model.kind == RepairReplace.kind
+    if not repairs and not isinstance(model, Inspection):
+        raise InputError("model", "must be of the kind repair-replace or inspection, as no other has a work list")
+    given = {key: checked_at(key, NonNegative, value) for key, value in asked.items() if value is not None}
+    for key in () if repairs else given:
+        raise InputError(key, f"is for repair-replace models, and this one is {model.kind}; leave it out")
+    if "budget" in given and "delay" not in given:
+        raise InputError("budget", "needs a delay, for which the other machines must wait; give one")
+    return given

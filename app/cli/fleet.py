@@ -10,10 +10,38 @@ from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Plot, study_
 from overhaul.cli.records import Columns, DateOrder, Decimal, Encoding, Sheet, TimeUnit, mapped
 from overhaul.control.errors import InputError, in_file
 
+Delay = Annotated[
+    float | None, typer.Option(metavar="D", help="Say what it costs to call no PM for this working time.")
+]
+Budget = Annotated[float | None, typer.Option(metavar="B", help="With --delay, choose the PM jobs that this buys.")]
+PERIOD = typer.Option(metavar="P", help="The length of a forecast's period, in the model's unit of time.")
+PERIODS = typer.Option(metavar="K", help="How many periods to forecast.")
+Table = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="OUT.xlsx", help="Save the result (.csv, .xlsx or .nc).")
+]
+
+
+def reading(columns: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The checked options for reading a fleet."""
+    from overhaul.records.tables.table import Reading
+
+    return Reading(columns=mapped(columns), **flags).table()
+
+
+def _delivery(output: Path | None, plot: Path | None, json: bool, fleet: Path | None) -> Delivery:
+    from overhaul.spreadsheets import SPREADSHEETS
+
+    deliver = Delivery(output, plot, json, (*SPREADSHEETS, ".nc"))
+    if output and fleet and output.exists() and fleet.exists() and output.samefile(fleet):
+        raise InputError("--output", "would overwrite the fleet; give the result another name")
+    return deliver
+
 
 def advise(
     path: ModelFile,
     fleet: Annotated[Path, typer.Argument(metavar="FLEET.csv", help="A row for each machine.")],
+    delay: Delay = None,
+    budget: Budget = None,
     changes: Changes = None,
     columns: Columns = None,
     time_unit: TimeUnit = None,
@@ -21,26 +49,53 @@ def advise(
     decimal: Decimal = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="OUT.xlsx", help="Save the list (.csv, .xlsx or .nc).")
-    ] = None,
+    output: Table = None,
     plot: Plot = None,
     json: Json = False,
 ) -> None:
     """Make a work list for a fleet, most urgent first.
 
-    The fleet (CSV, TSV or xlsx) has the columns unit, age and failures (so far).
-    `overhaul example pump-fleet.csv` prints one.
+    The fleet (CSV, TSV or xlsx) has the columns unit, age and failures (so far), and any keys of the model that
+    differ between machines. `overhaul example pump-fleet.csv` prints one.
     """
-    from overhaul.records.tables.table import Reading
-    from overhaul.spreadsheets import SPREADSHEETS
-
-    deliver = Delivery(output, plot, json, (*SPREADSHEETS, ".nc"))
-    if output is not None and output.exists() and fleet.exists() and output.samefile(fleet):
-        raise InputError("--output", "would overwrite the fleet; give the work list another name")
-    flags: dict[str, Any] = {"time_unit": time_unit, "date_order": date_order, "decimal": decimal, "sheet": sheet}
-    reading = Reading(columns=mapped(columns), encoding=encoding, **flags)
+    deliver = _delivery(output, plot, json, fleet)
+    how = reading(columns, time_unit=time_unit, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
     study = study_at(path, changes)
     with in_file(path):
-        work_list = overhaul.advise(study.model, fleet, fit=study.fit, **study.options | reading.table())
+        work_list = overhaul.advise(
+            study.model, fleet, delay=delay, budget=budget, fit=study.fit, **study.options | how
+        )
     deliver(work_list)
+
+
+def forecast(
+    path: ModelFile,
+    period: Annotated[float, PERIOD],
+    periods: Annotated[int, PERIODS],
+    fleet: Annotated[Path | None, typer.Argument(metavar="[FLEET.csv]", help="By default, one new machine.")] = None,
+    best: Annotated[bool, typer.Option("--best", help="Follow the best policy, and not the file's [policy].")] = False,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
+    changes: Changes = None,
+    columns: Columns = None,
+    time_unit: TimeUnit = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    output: Table = None,
+    plot: Plot = None,
+    json: Json = False,
+) -> None:
+    """Forecast a fleet's jobs and cost in each period.
+
+    It follows the file's [policy], or else the best policy. The fleet is as for advise.
+    """
+    deliver = _delivery(output, plot, json, fleet)
+    how = reading(columns, time_unit=time_unit, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
+    study = study_at(path, changes)
+    asked: dict[str, Any] = {"period": period, "periods": periods, "policy": None if best else study.policy}
+    with in_file(path):
+        result = overhaul.forecast(study.model, fleet, seed=seed, **asked, **study.options | how)
+    if asked["policy"] is not None:
+        typer.echo("note: this follows the file's [policy]; add --best for the best one", err=True)
+    deliver(result)

@@ -14,7 +14,6 @@ from typer.testing import CliRunner
 
 import overhaul
 from overhaul.cli import app
-from overhaul.solvers.fleet.risks import risks
 
 NAMES = ["=1+1", "$\\frac$ $", "[bold]x[/red]", "\x1b[31mred\x07", "@cmd;=2", "#N/A", "Pompe é"]
 
@@ -71,20 +70,6 @@ def test_advice_follows_the_solved_policy_most_urgent_first(pump):
             model, advice.failures.values[i], advice.age.values[i], [[mine.pm_age.values[i], np.inf]]
         )
         assert advice.failure_chance.values[i] == pytest.approx(expected, abs=1e-7)
-
-
-@pytest.mark.parametrize("windows", [[[1000, 1100], [5000, np.inf]], [[0, 300], [np.inf] * 2], [[np.inf] * 2] * 2])
-def test_the_chance_of_a_failure_when_pm_is_called_only_at_some_ages(pump, windows):
-    ages = np.array([0.0, 1050.0, 7000.0])
-    found = risks(pump, np.zeros(3), ages, np.array([windows] * 3))[0]
-    np.testing.assert_allclose(found, [chance_by_ode(pump, 0, age, windows) for age in ages], atol=1e-7)
-
-
-def test_pm_that_starts_at_once_leaves_no_risk_after_its_age(pump):
-    found = risks(
-        pump.updated({"pm.call_rate": np.inf}), np.zeros(2), np.array([0, 3e3]), np.array([[[2e3, np.inf]]] * 2)
-    )
-    assert found[0] == pytest.approx([1 - np.exp(-((2e3 / pump.lifetime.scale) ** pump.lifetime.shape)), 0])
 
 
 def test_more_failures_than_the_model_allows_mean_replacement(pump):

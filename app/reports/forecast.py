@@ -1,0 +1,62 @@
+"""A forecast in words, and as the rows of a spreadsheet."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from overhaul.reports.parts import Report, figure, preface, table
+
+
+def report(result: xr.Dataset) -> Report:
+    yield from preface(result)
+    yield " ".join(headlines(result))
+    yield "In brackets is what is enough in 19 futures of 20: the spares to hold, and the money to reserve."
+    yield ""
+    jobs, most = result["jobs"], result["jobs_quantiles"].sel(quantile=0.95)
+    columns = {"period": result["period"].values}
+    for event in result["event"].values[jobs.any("period")]:
+        columns[f"{event} " if event in ("period", "cost", "availability") else event] = _with_reserve(
+            jobs.sel(event=event), most.sel(event=event), 3
+        )
+    columns["cost"] = _with_reserve(result["cost"], result["cost_quantiles"].sel(quantile=0.95), 4)
+    columns["availability"] = [f"{share:.2%}" for share in result["availability"].values]  # type: ignore[assignment]
+    yield table(list(columns), zip(*columns.values(), strict=True))
+    yield f"The standard error of a period's cost is at most {figure(result['cost_error'].max(), 2)}."
+
+
+def _with_reserve(means: xr.DataArray, reserves: xr.DataArray, digits: int) -> Any:
+    return [
+        f"{figure(mean, digits)} ({figure(most)})" for mean, most in zip(means.values, reserves.values, strict=True)
+    ]
+
+
+def headlines(result: xr.Dataset) -> list[str]:
+    """What the forecast comes to, in a few sentences."""
+    machines, periods, cost = result.sizes["unit"], result.sizes["period"], result["cost"].values
+    who = "the machine is" if machines == 1 else f"the {machines:,} machines are"
+    policy = "the best policy" if result.attrs["followed"] == "best" else "the given policy"
+    span = f"{periods:,} period{'s' * (periods > 1)} of {figure(result.attrs['period_length'], 6)}"
+    total, present = figure(cost.sum()), figure(result["present_value"])
+    worth = (
+        f", with a present value of {present}" if not np.isclose(cost.sum(), result["present_value"], 1e-6, 0) else ""
+    )
+    reserve = figure(result["cost_quantiles"].sel(period=result["period"][0], quantile=0.95))
+    return [
+        f"Under {policy}, {who} expected to cost {total} over {span}{worth}.",
+        f"For the first period expect {figure(cost[0])}, and reserve {reserve}.",
+    ]
+
+
+def rows(result: xr.Dataset) -> list[list[Any]]:
+    """A header, and a row for each period."""
+    length, periods = result.attrs["period_length"], result["period"].values
+    columns = [("period", periods), ("from", (periods - 1) * length), ("to", periods * length)]
+    parts = [(str(event), "jobs", result.sel(event=event)) for event in result["event"].values]
+    for heading, name, part in [("cost", "cost", result), *parts]:
+        columns += [(heading, part[name].values), (f"{heading}_error", part[f"{name}_error"].values)]
+        columns += [
+            (f"{heading}_q{100 * float(each['quantile']):02.0f}", each.values) for each in part[f"{name}_quantiles"].T
+        ]
+    headings, values = zip(*columns, ("availability", result["availability"].values), strict=True)
+    return [list(headings), *map(list, zip(*(column.tolist() for column in values), strict=True))]

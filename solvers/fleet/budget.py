@@ -1,0 +1,100 @@
+"""The jobs that avoid the most loss within a budget: a knapsack problem."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+SECONDS = 20.0  # for the exact search
+_HAIR = 1 + 1e-12  # costs that add up to the budget but for rounding fit it
+_SCALE = 1e6  # of the problem that HiGHS sees, whose tolerances are absolute
+_POINTS = 200
+
+
+class Choice(NamedTuple):
+    """The chosen jobs, and at most how much more loss another set could avoid."""
+
+    chosen: Flags
+    gap: float
+
+
+def choose(losses: Floats, costs: Floats, budget: float) -> Choice:
+    """Maximise Σ losses over the sets with Σ costs ≤ budget. A job that avoids no loss is never chosen."""
+    room, chosen = budget * _HAIR, (losses > 0) & (costs == 0)
+    jobs = _by_yield(losses, costs, (costs > 0) & (costs <= room))
+    chosen[jobs], gap = (True, 0.0) if costs[jobs].sum() <= room else _knapsack(losses[jobs], costs[jobs], room)
+    return Choice(chosen, gap)
+
+
+def _by_yield(losses: Floats, costs: Floats, among: Flags) -> NDArray[np.intp]:
+    """The jobs that avoid a loss, the greatest for their cost first."""
+    jobs = np.flatnonzero(among & (losses > 0))
+    return jobs[np.argsort(costs[jobs] / losses[jobs], kind="stable")]
+
+
+def _knapsack(losses: Floats, costs: Floats, room: float) -> Choice:
+    """For jobs in order of yield, not all of which fit.
+
+    At the yield λ of the first that does not, no set beats λ · room + Σ (loss - λ cost)⁺, and each job that goes
+    against its sign takes |loss - λ cost| off that. So only those near λ are left to search (Dembo and Hammer).
+    """
+    greedy = np.cumsum(costs) <= room
+    price = losses[greedy.sum()] / costs[greedy.sum()]
+    margins = losses - price * costs
+    bound = price * room + margins[greedy].sum()
+    free = np.abs(margins) <= bound * _HAIR - losses[greedy].sum()
+    settled = greedy & ~free
+    searched = settled.copy()
+    searched[free], most = _searched(losses[free], costs[free], room - costs[settled].sum())
+    best = max(greedy, searched, key=lambda chosen: losses[chosen].sum())
+    avoided = losses[best].sum()
+    gap = min(bound, losses[settled].sum() + most) - avoided
+    return Choice(best, gap if gap > 1e-6 * avoided else 0.0)
+
+
+def _searched(losses: Floats, costs: Floats, room: float) -> tuple[Flags, float]:
+    """The best set that branch and bound finds in its time, and its bound on the loss avoided."""
+    from scipy.optimize import LinearConstraint, milp
+
+    worth, weights, most = losses.max() / _SCALE, costs * (_SCALE / costs.max()), np.inf
+    # It takes a share that is within 1e-6 of 1 for a whole job, so a set may overspend; then it gets less room.
+    for spare in (0.0, 1e-5 * _SCALE):
+        fits = LinearConstraint(weights, ub=max(room * (_SCALE / costs.max()) - spare, 0.0))
+        options = {"time_limit": SECONDS, "mip_rel_gap": 1e-9, "presolve": False}
+        found = milp(-losses / worth, integrality=np.ones(len(costs)), bounds=(0, 1), constraints=fits, options=options)
+        if found.x is None:
+            break
+        most = most if spare else -found.mip_dual_bound * worth
+        if costs[found.x > 0.5].sum() <= room:
+            return found.x > 0.5, most
+    return np.zeros(len(costs), bool), most
+
+
+def frontier(losses: Floats, costs: Floats, chosen: Flags) -> tuple[Floats, Floats]:
+    """What sets of jobs cost and avoid, where no cheaper set avoids as much. The `chosen` set is among them.
+
+    A short list has all such sets (Nemhauser and Ullmann), up to a limit. A long one has those in order of yield.
+    """
+    jobs = _by_yield(losses, costs, costs >= 0)
+    pairs = np.column_stack([costs[jobs], losses[jobs]])
+    sets = np.zeros((1, 2))
+    if len(jobs) > _POINTS:
+        sets = np.vstack([sets, pairs.cumsum(axis=0)])
+    else:
+        for pair in pairs:
+            sets = _thinned(_unbeaten(np.vstack([sets, sets + pair])), 20 * _POINTS)
+    spent, avoided = _unbeaten(np.vstack([_thinned(sets, _POINTS), [costs[chosen].sum(), losses[chosen].sum()]])).T
+    return spent, avoided
+
+
+def _unbeaten(sets: Floats) -> Floats:
+    sets = sets[np.lexsort((-sets[:, 1], sets[:, 0]))]
+    unbeaten: Floats = sets[np.append(True, sets[1:, 1] > _HAIR * np.maximum.accumulate(sets[:-1, 1]))]
+    return unbeaten
+
+
+def _thinned(sets: Floats, most: int) -> Floats:
+    return sets.take(np.linspace(0, len(sets) - 1, min(most, len(sets))).round().astype(int), axis=0)

@@ -1,0 +1,132 @@
+"""A fleet's jobs and cost by period, from as many simulated futures as their errors need.
+
+Machines are independent. So blocks of them are played apart, their means and variances add, and any runs of
+different blocks make a run of the fleet.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from overhaul.solvers.fleet.cohorts import ROWS, Cohort, threaded
+from overhaul.solvers.fleet.paths import RUNS, Plan, played
+from overhaul.solvers.fleet.tally import Floats, Sums, Tally
+from overhaul.solvers.simulation.process import State
+
+QUANTILES = (0.05, 0.5, 0.95)
+TOLERANCE = 0.005  # of a variable's largest value
+MOST_STEPS = 2e9  # of all runs together
+_MOST_IN_A_RUN = 1e5
+# For the quantiles: so many runs of single machines, if they take few enough steps.
+_AMPLE_RUNS, _FEW_STEPS = 2**19, 2e7
+_KEPT, _DRAWS = 2**24, 4096  # the numbers that are kept for the quantiles, and the fleet's runs made from them
+
+
+class _Task(NamedTuple):
+    """One block, `repeats` times side by side. Its runs are `kept` for the quantiles, or else may be pooled."""
+
+    block: int
+    first_run: int
+    repeats: int
+    kept: bool
+
+
+class Forecast:
+    """Plays the `cohorts` from their `states`, which are by machine. `events` names all that may happen to them."""
+
+    def __init__(
+        self, cohorts: Sequence[Cohort], states: State, events: list[str], period: float, periods: int, seed: int
+    ) -> None:
+        self.blocks = [block for cohort in cohorts for block in cohort.blocks()]
+        self.states, self.machines, self.events = states, len(states.age), len(events)
+        self.plan = Plan(period, periods, seed, min(_MOST_IN_A_RUN, MOST_STEPS / (RUNS * self.machines)))
+        self.room = _KEPT // (periods * (self.events + 1))  # for so many runs
+        self.sums: dict[int, Sums] = {}
+        self.samples: list[list[Floats]] = [[] for _ in self.blocks]
+
+    def run(self, advance: Callable[[int], None]) -> dict[str, Any]:
+        """The result's variables, and whether they are `accurate`. `advance` moves a bar of 100 in each round."""
+        self._play(RUNS, advance)
+        steps = sum(each.steps / each.runs for each in self.sums.values())  # in one run of the fleet
+        runs = min(_AMPLE_RUNS / self.machines, _FEW_STEPS / steps)
+        while not (accurate := self._runs_needed() == 0) or self._fewest_runs() < runs:
+            if self._fewest_runs() >= MOST_STEPS / steps:
+                break
+            # A first guess at the need is rough, so the runs grow at most a hundredfold at a time.
+            needed = min(1.03 * self._runs_needed(), 100 * self._fewest_runs(), MOST_STEPS / steps)
+            self._play(max(runs, needed, self._fewest_runs() + 1), advance)
+        return {**self._estimates(), "accurate": accurate}
+
+    def _fewest_runs(self) -> int:
+        return int(min(each.runs for each in self.sums.values()))
+
+    def _play(self, runs: float, advance: Callable[[int], None]) -> None:
+        tasks = [task for block in range(len(self.blocks)) for task in self._tasks(block, runs)]
+        for done, (task, (sums, samples)) in enumerate(zip(tasks, threaded(self._tallied, tasks), strict=True), 1):
+            self.sums[task.block] = self.sums[task.block].plus(sums) if task.block in self.sums else sums
+            if task.kept:
+                self.samples[task.block].append(samples)
+            advance(100 * done // len(tasks) - 100 * (done - 1) // len(tasks))
+        advance(-100)
+
+    def _tasks(self, block: int, runs: float) -> Iterator[_Task]:
+        """What brings a block up to so many runs."""
+        done, repeats = self.sums[block].runs if block in self.sums else 0, ROWS // len(self.blocks[block].machines)
+        while done < runs:
+            kept = done == 0 or done < min(self.room // len(self.blocks), 2**17)
+            task = _Task(block, done, min(repeats, math.ceil(self.room / (4 * RUNS))) if kept else repeats, kept)
+            done += task.repeats * RUNS
+            yield task
+
+    def _tallied(self, task: _Task) -> tuple[Sums, Floats]:
+        block, pool = self.blocks[task.block], 1 if task.kept or task.repeats < 16 else RUNS
+        tally = Tally(len(block.machines), task.repeats, pool, self.plan.periods, self.events)
+        for made in played(block, self.states, task.repeats, self.plan, (task.block, task.first_run // RUNS)):
+            tally.add(made)
+        return tally.closed()
+
+    def _total(self, name: str, power: int = 1) -> Any:
+        """Σ over blocks of a sum / runs^power: the fleet's mean or, with a variance and the power 2, its variance."""
+        return sum(getattr(each, name) / float(each.runs) ** power for each in self.sums.values())
+
+    def _runs_needed(self) -> float:
+        """0 if the cost, and each event that comes once in ten lives or more, meet the tolerance."""
+        means = self._total("totals")
+        counts = means[:, :-1].sum(axis=0)
+        # Where few lives end within the horizon, an event must still be one in a hundred.
+        lives = max(self._total("renewals"), 0.1 * min(counts.sum(), self.machines))
+        matters = np.append(counts >= 0.08 * lives, True) & means.any(axis=0)
+        allowed = (TOLERANCE * np.abs(means[:, matters]).max(axis=0)) ** 2
+        if (self._total("totals_variance", 2)[:, matters] <= allowed).all():
+            return 0.0
+        return float(np.max(self._total("totals_variance")[:, matters] / allowed))
+
+    def _estimates(self) -> dict[str, Any]:
+        means, errors, quantiles = self._total("totals"), np.sqrt(self._total("totals_variance", 2)), self._quantiles()
+        unit_cost, unit_error = np.empty((2, self.machines, self.plan.periods))
+        for number, sums in self.sums.items():
+            unit_cost[self.blocks[number].machines] = sums.unit_cost / sums.runs
+            unit_error[self.blocks[number].machines] = np.sqrt(sums.unit_cost_variance) / sums.runs
+        return {
+            "jobs": means[:, :-1],
+            "jobs_error": errors[:, :-1],
+            "jobs_quantiles": quantiles[:, :-1],
+            "cost": means[:, -1],
+            "cost_error": errors[:, -1],
+            "cost_quantiles": quantiles[:, -1],
+            "availability": np.clip(1 - self._total("down_time") / self.machines, 0, 1),
+            "unit_cost": unit_cost,
+            "unit_cost_error": unit_error,
+            "present_value": self._total("present_value"),
+        }
+
+    def _quantiles(self) -> Floats:
+        """Of the fleet's totals, with each block's runs dealt out evenly and at random among the fleet's."""
+        random = np.random.default_rng(self.plan.seed)
+        draws = max(min(_DRAWS, self.room), *(sum(map(len, kept)) for kept in self.samples))
+        totals = np.zeros((draws, self.plan.periods, self.events + 1))
+        for kept in map(np.concatenate, self.samples):
+            totals += kept[random.permutation(draws) % len(kept)]
+        return np.moveaxis(np.quantile(totals, QUANTILES, axis=0, method="inverted_cdf"), 0, -1)

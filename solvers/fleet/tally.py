@@ -1,0 +1,100 @@
+"""The steps of a block's runs, summed by period."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from overhaul.solvers.fleet.paths import HAIR, RUNS, Steps
+
+Floats = NDArray[np.float64]
+Whole = NDArray[np.intp]
+
+
+class Sums(NamedTuple):
+    """Sums over runs, and their variances. `totals` is by period, and then by occurrence with the cost last."""
+
+    runs: Any
+    steps: Any
+    totals: Any
+    totals_variance: Any
+    unit_cost: Any
+    unit_cost_variance: Any
+    down_time: Any
+    present_value: Any
+    renewals: Any
+
+    def plus(self, other: "Sums") -> "Sums":
+        return Sums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+class Ledger:
+    """Amounts by account and period. A rate over many periods takes no longer to enter than one over few."""
+
+    def __init__(self, accounts: int, periods: int) -> None:
+        self.periods, self.amounts = periods, np.zeros(accounts * periods)
+        self.rate_changes: Floats | None = None
+
+    def enter(self, account: Whole, period: Whole, amount: Any) -> None:
+        np.add.at(self.amounts, account * self.periods + period, amount)
+
+    def accrue(self, account: Whole, start: Floats, end: Floats, rate: Floats) -> None:
+        first, last = (np.minimum(time.astype(int), self.periods - 1) for time in (start, end))
+        self.enter(account, first, rate * (np.minimum(end, first + 1) - start))
+        self.enter(account, last, np.where(last > first, rate * (end - last), 0.0))
+        if (spans := last > first + 1).any():
+            if self.rate_changes is None:
+                self.rate_changes = np.zeros_like(self.amounts)
+            np.add.at(self.rate_changes, (account * self.periods + first + 1)[spans], rate[spans])
+            np.add.at(self.rate_changes, (account * self.periods + last)[spans], -rate[spans])
+
+    def table(self) -> Floats:
+        amounts = self.amounts.reshape(-1, self.periods)
+        return amounts if self.rate_changes is None else amounts + self.rate_changes.reshape(amounts.shape).cumsum(1)
+
+
+class Tally:
+    """Of `repeats` rows for each of some machines. Only the sum of each `pool` runs is kept, which saves time."""
+
+    def __init__(self, machines: int, repeats: int, pool: int, periods: int, events: int) -> None:
+        self.machines, self.events, self.pool, self.runs = machines, events, pool, repeats * RUNS
+        self.samples = self.runs // pool
+        self.cost, self.jobs = Ledger(self.samples * machines, periods), Ledger(self.samples * events, periods)
+        self.down = Ledger(1, periods)
+        self.steps, self.present_value, self.renewals = 0, 0.0, 0
+
+    def add(self, made: Steps) -> None:
+        jobs = np.flatnonzero(made.job >= 0)
+        sample, account = self._owners(jobs, made.job.shape)
+        period, event = (made.stop.take(jobs) + HAIR).astype(int), made.event.take(jobs)
+        self.cost.enter(account, period, made.at_start.take(jobs))
+        self.jobs.enter(sample * self.events + made.job.take(jobs), period, 1.0)
+        self.jobs.enter((sample * self.events + event)[event >= 0], period[event >= 0], 1.0)
+        self._accrue(made.start, made.stop, made.running_rate)
+        self._accrue(made.stop, made.end, made.job_rate)
+        down = np.flatnonzero(made.end > made.stop)
+        self.down.accrue(0 * down, made.stop.take(down), made.end.take(down), np.ones(len(down)))
+        self.steps += made.job.size
+        self.present_value += made.present_value.sum()
+        self.renewals += int(np.count_nonzero(made.renews))
+
+    def _accrue(self, start: Floats, end: Floats, rate: Floats) -> None:
+        if (paying := np.flatnonzero((rate != 0) & (end > start))).size:
+            _, account = self._owners(paying, rate.shape)
+            self.cost.accrue(account, start.take(paying), end.take(paying), rate.take(paying))
+
+    def _owners(self, places: Whole, shape: tuple[int, ...]) -> tuple[Whole, Whole]:
+        """For places among the steps: the sample, and the machine's account within all samples."""
+        repeat, machine = np.divmod(np.arange(shape[0]), self.machines)
+        row = places // (shape[1] * RUNS)
+        sample = ((repeat * RUNS)[row] + (places & (RUNS - 1))) // self.pool
+        return sample, sample * self.machines + machine[row]
+
+    def closed(self) -> tuple[Sums, Floats]:
+        """The sums, and each sample's totals."""
+        cost = self.cost.table().reshape(self.samples, self.machines, -1)
+        jobs = self.jobs.table().reshape(self.samples, self.events, cost.shape[-1])
+        totals = np.concatenate([jobs, cost.sum(axis=1, keepdims=True)], axis=1).swapaxes(1, 2)
+        moments = [moment for each in (totals, cost) for moment in (each.sum(0), self.samples * each.var(0, ddof=1))]
+        down_time = self.down.table()[0]
+        return Sums(self.runs, self.steps, *moments, down_time, self.present_value, self.renewals), totals  # type: ignore[call-arg]
