@@ -37,6 +37,7 @@ from .control.models.repair_replace import PM as PM, Repair as Repair, RepairRep
 from .derivatives import optimum as optimum, sensitivity as sensitivity
 from .export import export_chain as export_chain
 from .fitting import fit as fit
+from .forecasts import forecast as forecast
 from .intervals import uncertainty as uncertainty
 from .model_file import Study as Study, load as load
 from .plots.figures import plot as plot

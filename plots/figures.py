@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _BY_TASK = {
     "advise": "advice",
     "fit": "fit",
+    "forecast": "forecast",
     "profile": "profile",
     "sensitivity": "sensitivity",
     "simulate": "simulation",

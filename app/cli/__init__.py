@@ -32,6 +32,7 @@ for command in (
     batches.profile,
     records.fit,
     fleet.advise,
+    fleet.forecast,
     page.report,
     models.plot,
 ):

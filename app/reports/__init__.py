@@ -9,6 +9,7 @@ from overhaul.reports.parts import Report
 _BY_TASK = {
     "advise": "advice",
     "fit": "fit",
+    "forecast": "forecast",
     "profile": "sweep",
     "sensitivity": "sensitivity",
     "simulate": "simulation",
