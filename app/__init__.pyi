@@ -13,7 +13,8 @@ from .control.language.dynamics import (
     Mode as Mode,
     Outcome as Outcome,
 )
-from .control.language.triggers import At as At, Every as Every
+from .control.language.triggers import At as At, Every as Every, FallsTo as FallsTo, RisesTo as RisesTo
+from .control.language.levels import Draw as Draw, Drift as Drift
 from .control.laws import (
     Constant as Constant,
     Exponential as Exponential,
@@ -32,6 +33,8 @@ from .control.models.earning import Earning as Earning
 from .control.models.inspection import Check as Check, Inspection as Inspection
 from .control.models.lot_sizing import InstantJob as InstantJob, LotSizing as LotSizing
 from .control.models.operating_schedule import OperatingSchedule as OperatingSchedule, ScheduledPM as ScheduledPM
+from .control.models.production import Production as Production, Stock as Stock
+from .control.models.wear import GammaWear as GammaWear, Wear as Wear
 from .control.models.quality_shift import QualityShift as QualityShift, QualityState as QualityState
 from .control.models.repair_replace import PM as PM, Repair as Repair, RepairReplace as RepairReplace
 from .derivatives import optimum as optimum, sensitivity as sensitivity

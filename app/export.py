@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jax import Array
 from numpy.typing import NDArray
 
 from overhaul.api import settled
 from overhaul.control.errors import InputError
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.hjb import HJB
-from overhaul.solvers.chain.methods import ChainMethod
+from overhaul.solvers.chain.level.method import Levelled
+from overhaul.solvers.chain.level.upwind import LevelUpwind
 from overhaul.solvers.runtime.compiled import call
 
 if TYPE_CHECKING:
@@ -35,6 +34,8 @@ class ExportedChain:
         mode: Each state's mode, numbered from 0.
         count: Each state's count.
         age: Each state's age.
+        level: Each state's level, if the model has one. The start of a job in which it drifts is a state too, whose
+            one action is "job".
     """
 
     transitions: "csr_array"
@@ -45,14 +46,17 @@ class ExportedChain:
     mode: NDArray[np.int64]
     count: NDArray[np.int64]
     age: NDArray[np.float64]
+    level: NDArray[np.float64] | None = None
 
 
-def _chain(model: Dynamics, method: ChainMethod, ages: Array) -> Chain:
-    return method.chain(model, ages)
+def _chain(model: Dynamics, method: Any, grid: Any) -> Any:
+    return method.chain(model, grid)
 
 
 def export_chain(model: Dynamics, **options: Any) -> ExportedChain:
     """The chain on which `solve` ends, with every action open: the upwind one, or the default scheme's last grid.
+
+    A model with a level needs `scheme="upwind"`.
 
     Args:
         model: A model that is written as dynamics.
@@ -62,8 +66,23 @@ def export_chain(model: Dynamics, **options: Any) -> ExportedChain:
 
     if not isinstance(model, Dynamics):
         raise InputError("model", "has no chain; only a model that is written as dynamics has one")
-    method, found = settled(model, HJB().solver(model, options))
+    method = HJB().solver(model, options)
+    if isinstance(method, Levelled):
+        return _with_level(model, method)
+    method, found = settled(model, method)  # type: ignore[assignment]
     chain = call(_chain, model, method, found["_ages"])
     counts, modes, nodes = chain.shape
     mode, count, node = np.indices((modes, counts, nodes)).reshape(3, -1)
     return ExportedChain(*matrices(chain), mode, count, chain.ages[count, node])
+
+
+def _with_level(model: Dynamics, method: Levelled) -> ExportedChain:
+    from overhaul.solvers.chain.level.matrices import matrices
+
+    if not isinstance(method, LevelUpwind):
+        raise InputError(
+            "solver.scheme", 'is missing; with a level, only scheme = "upwind" is a chain of probabilities'
+        )
+    chain = call(LevelUpwind.own_chain, method, model)
+    rows, states = matrices(chain, int(np.abs(chain.grid.levels - model.level_start).argmin()))
+    return ExportedChain(*rows, *states)

@@ -44,4 +44,5 @@ class WithFeedback(Renewal):
         if checked.family != "feedback":
             return super().solver(model, options)
         dynamics = HJB().solver(model, {"tolerance": checked.tolerance / 2})
+        assert isinstance(dynamics, ChainMethod)
         return Feedback(task=Task(evaluator=Windows, values={}), tolerance=checked.tolerance, dynamics=dynamics)

@@ -9,8 +9,11 @@ from overhaul.control.models.control_chart import ControlChart
 from overhaul.control.models.inspection import Inspection
 from overhaul.control.models.lot_sizing import LotSizing
 from overhaul.control.models.operating_schedule import OperatingSchedule
+from overhaul.control.models.production import Production
 from overhaul.control.models.quality_shift import QualityShift
 from overhaul.control.models.repair_replace import RepairReplace
+from overhaul.control.models.wear import Wear
+from overhaul.demand import MeetsDemand
 from overhaul.feedback import WithFeedback
 from overhaul.policies.models.control_chart.evaluator import Spaced
 from overhaul.policies.models.inspection.evaluator import Visits
@@ -19,6 +22,7 @@ from overhaul.policies.models.operating_schedule.evaluator import Schedule
 from overhaul.policies.models.quality_shift.evaluator import TwoAges
 from overhaul.policies.renewal.evaluator import Evaluator
 from overhaul.solvers.chain.hjb import HJB
+from overhaul.solvers.chain.level.periodic import Compared
 from overhaul.solvers.runtime.method import Form
 from overhaul.solvers.search.renewal import Renewal
 
@@ -29,7 +33,9 @@ class Kind(NamedTuple):
 
 
 _LISTED: list[Kind] = [
+    Kind(Production, MeetsDemand()),  # before the class that it extends
     Kind(RepairReplace, HJB()),
+    Kind(Wear, HJB(with_level=Compared)),
     Kind(QualityShift, WithFeedback(TwoAges)),
     Kind(ControlChart, Renewal(Spaced)),
     Kind(LotSizing, Renewal(Runs)),

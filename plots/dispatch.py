@@ -15,4 +15,7 @@ def module_for(result: xr.Dataset, package: str, by_task: Mapping[str, str], of_
         return import_module(f"{package}.{by_task[task]}")
     if kind.isidentifier() and kind[0].islower() and find_spec(f"{package}.models.{kind}"):
         return import_module(f"{package}.models.{kind}")
-    return import_module(f"{package}.{'search' if result.attrs.get('form') == 'renewal' else of_dynamics}")
+    of_form = (
+        "search" if result.attrs.get("form") == "renewal" else "levels" if "level" in result.attrs else of_dynamics
+    )
+    return import_module(f"{package}.{of_form}")

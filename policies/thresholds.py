@@ -10,7 +10,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.outline import RESPONSES, Outline, outline_of
+from overhaul.control.language.outline import CALLS, RESPONSES, Outline, outline_of
 from overhaul.policies.windows import Actions, actions_at, first_age, windows_of
 
 
@@ -23,6 +23,7 @@ class Keys:
     decisions: tuple[str, ...]
     count_name: str | None
     mode_name: str | None
+    level_name: str
 
     @classmethod
     def of(cls, model: Dynamics) -> "Keys":
@@ -33,7 +34,7 @@ class Keys:
         names = dict.fromkeys([*model.always_reported, *(name for name in outline.jobs if name in optional)])
         counted = type(model).max_count is not Dynamics.max_count
         count_name, mode_name = model.count_name if counted else None, model.mode_name if outline.modes[1:] else None
-        return cls(outline, tuple(names), count_name, mode_name)
+        return cls(outline, tuple(names), count_name, mode_name, model.level_name)
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -45,6 +46,14 @@ class Keys:
         bundles = [self.outline.bundles[number] for number in self.outline.options(RESPONSES)]
         names = {arc.name for bundle in bundles for row in bundle.arcs for arc in row if arc and self.count_name}
         return [name for name in self.decisions if name in names]
+
+    @property
+    def at_once(self) -> list[str]:
+        """If each run starts at age 0 and keeps its level, and all interventions are instant: those."""
+        outline = self.outline
+        calls = [arc for number in outline.options(CALLS) for arc in outline.bundles[number].arcs[0] if arc]
+        still = outline.level and not outline.level.moves and all(end.age == "zero" for end in outline.landings)
+        return list(dict.fromkeys(arc.name for arc in calls)) if still and all(arc.instant for arc in calls) else []
 
     @property
     def most_windows(self) -> int:
@@ -62,16 +71,18 @@ class Keys:
         In a mode that has it both as a choice and as a matter of course, the choice counts.
         """
         never = jnp.zeros_like(actions[RESPONSES][:, 0], bool)
-        found = []
+        nodes, found = [1] * (never.ndim - 2), []
         for name in self.decisions:
             is_taken = never
             for bundle in sorted(self.outline.bundles, key=lambda bundle: bundle.option > 0):
                 named = bundle.by_arc(lambda arc, name=name: arc.name == name)  # type: ignore[misc]
                 if named.any():
                     row = named & (named.cumsum(axis=0) == 1)  # the first in each mode
-                    here = (actions[bundle.choice] == bundle.option) & row[:, :, None]
+                    here = (actions[bundle.choice] == bundle.option) & row.reshape(*row.shape, *nodes)
                     is_taken = jnp.where(
-                        named.any(axis=0, keepdims=True).T, here[:, 0] if len(row) == 1 else here.any(1), is_taken
+                        np.reshape(named.any(axis=0), (-1, *nodes)),
+                        here[:, 0] if len(row) == 1 else here.any(1),
+                        is_taken,
                     )
             found.append(is_taken)
         return jnp.stack(found) if found else jnp.zeros((0, *never.shape), bool)

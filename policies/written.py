@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError, suggestion
-from overhaul.control.keys.numbers import Age, checked_at
+from overhaul.control.keys.numbers import Age, checked_at, number
 from overhaul.policies.thresholds import Keys
 
 Floats = NDArray[np.float64]
+_LEVEL = Annotated[float, number("a number (inf for never)", lambda x: x == x)]
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,17 @@ class Reader:
 
     keys: Keys
 
+    @property
+    def age_keys(self) -> list[str]:
+        return [f"{name}_{end}" for name in self.keys.decisions for end in ("age", "ages")]
+
+    def levels(self, key: str, given: Any) -> Floats:
+        """Levels by count and mode, which are written as ages are."""
+        return self._ages(key, given, _LEVEL)
+
     def windows(self, policy: Mapping[str, Any]) -> Floats:
         """The windows of a `[policy]` table."""
-        known = [f"{name}_{end}" for name in self.keys.decisions for end in ("age", "ages")]
-        self._refuse_unknown(policy, known)
+        self.refuse_unknown(policy, self.age_keys)
         spans = {name: self._spans(name, policy) for name in self.keys.decisions}
         for name in spans.keys() - set(self.keys.outline.jobs):
             if np.isfinite(spans[name]).any():
@@ -32,7 +40,7 @@ class Reader:
 
     def bounded(self, bounds: Mapping[str, Any]) -> tuple[Floats, Floats]:
         """The windows in which `bounds` require each jump, and those in which they allow it."""
-        self._refuse_unknown(bounds, [f"{name}_age" for name in self.keys.decisions])
+        self.refuse_unknown(bounds, [f"{name}_age" for name in self.keys.decisions])
         for key, pair in bounds.items():
             if np.shape(np.array(pair, object)) != (2,) or not _age(key, pair[0]) <= _age(key, pair[1]):
                 raise InputError(key, "must be [low, high], with low at most high")
@@ -42,7 +50,7 @@ class Reader:
             free[name][0, 0, : _count(f"{name}_after", lows.get(f"{name}_after", 0), self.keys.outline.counts)] = np.inf
         return self.windows(highs), self._stacked(free)
 
-    def _refuse_unknown(self, table: Mapping[str, Any], known: list[str]) -> None:
+    def refuse_unknown(self, table: Mapping[str, Any], known: list[str]) -> None:
         known = [*known, *(f"{name}_after" for name in self.keys.responses)]
         for key in table:
             if key not in known:
@@ -52,8 +60,8 @@ class Reader:
     def _stacked(self, spans: Mapping[str, Floats]) -> Floats:
         shape = (max(map(len, spans.values()), default=1), 2, self.keys.outline.counts, len(self.keys.outline.modes))
         windows = np.full((len(spans), *shape), np.inf)
-        for number, own in enumerate(spans.values()):
-            windows[number, : len(own)] = own
+        for decision, own in enumerate(spans.values()):
+            windows[decision, : len(own)] = own
         return windows
 
     def _spans(self, name: str, policy: Mapping[str, Any]) -> Floats:
@@ -73,19 +81,22 @@ class Reader:
             spans[0, :, _count(after, policy[after], self.keys.outline.counts) :] = np.array([0, np.inf])[:, None, None]
         return spans
 
-    def _ages(self, key: str, given: Any) -> Floats:
+    def _ages(self, key: str, given: Any, kind: Any = Age) -> Floats:
         """By count and mode, from a number, a list over `dims` whose last count repeats, or a table by mode."""
         counts, modes = self.keys.outline.counts, [str(mode).lower() for mode in self.keys.outline.modes]
         if isinstance(given, Mapping):
             table = {str(mode).lower(): ages for mode, ages in given.items()}
             for mode in table.keys() - set(modes):
                 raise InputError(f"{key}.{mode}", f"is not a mode; {suggestion(mode, modes)}")
-            return np.stack([self._ages(key, table.get(mode, np.inf))[:, n] for n, mode in enumerate(modes)], axis=1)
+            return np.stack(
+                [self._ages(key, table.get(mode, np.inf), kind)[:, n] for n, mode in enumerate(modes)], axis=1
+            )
         rows = [
-            [_age(key, age) for age in _listed(row)] for row in (_listed(given) if self.keys.count_name else [given])
+            [checked_at(key, kind, age) for age in _listed(row)]
+            for row in (_listed(given) if self.keys.count_name else [given])
         ]
         if not rows or any(len(row) not in (1, len(modes)) for row in rows):
-            raise InputError(key, f"must be a number or a list of ages by {' and '.join(self.keys.dims) or 'nothing'}")
+            raise InputError(key, f"must be a number or a list by {' and '.join(self.keys.dims) or 'nothing'}")
         return np.array([np.broadcast_to(row, len(modes)) for row in rows])[
             np.minimum(np.arange(counts), len(rows) - 1)
         ]

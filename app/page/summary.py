@@ -13,6 +13,7 @@ from overhaul.reports.parts import Report, figure
 
 _RIVALS = {
     "run_to_failure": "running to failure",
+    "periodic_rule": "the best periodic inspection",
     "age_replacement": "the best replacement by age alone",
     "rule_of_thumb": "inspecting at half the mean delay",
 }

@@ -1,7 +1,7 @@
-"""The state-space language: a machine's state is (mode, age, count), and jumps move it."""
+"""The state-space language: a machine's state is (mode, age, count) and perhaps a level, and jumps move it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
@@ -10,7 +10,8 @@ from jax import Array
 from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import Positive, Scalar
 from overhaul.control.language.functions import Varying
-from overhaul.control.language.triggers import Clock
+from overhaul.control.language.levels import Draw, Drift
+from overhaul.control.language.triggers import Clock, Limit
 from overhaul.control.laws import Law
 from overhaul.control.model import Model
 
@@ -32,7 +33,12 @@ class Outcome:
     age_kept: Scalar | None = None
     age: Varying | None = None
     count: Count | None = None
+    level: Varying | Draw | None = None
     cost: Varying = 0.0
+
+    @property
+    def draw(self) -> Draw | None:
+        return self.level if isinstance(self.level, Draw) else None
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,9 @@ class Jump:
         cost: Paid beside the job's; a number of any sign, or a function.
         age: The next age, or a function that gives it, in place of `age_kept`.
         outcomes: If chance decides the next state, the ways in which it may.
+        level: The level as the job starts: a number, a function or a `Draw`. By default it stays.
+        drift: The rate at which the level goes on moving during the job.
+        cost_rate: Paid during the job, beside its own; a number, or a function of the level.
     """
 
     name: str
@@ -59,13 +68,16 @@ class Jump:
     cost: Varying = 0.0
     age: Varying | None = None
     outcomes: Sequence[Outcome] = ()
+    level: Varying | Draw | None = None
+    drift: Scalar = 0.0
+    cost_rate: Varying = 0.0
 
     def landings(self) -> list[Outcome]:
         """Its outcomes, each complete. A jump with no chance in it has one."""
         return [self._completed(outcome) for outcome in self.outcomes or [Outcome(1.0)]]
 
     def _completed(self, outcome: Outcome) -> Outcome:
-        unsaid = [key for key in ("to", "count") if getattr(outcome, key) is None]
+        unsaid = [key for key in ("to", "count", "level") if getattr(outcome, key) is None]
         if outcome.age is None and outcome.age_kept is None:
             unsaid += ["age", "age_kept"]
         return replace(outcome, **{key: getattr(self, key) for key in unsaid})
@@ -73,14 +85,15 @@ class Jump:
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happens to the machine: with the hazard of `law` at its age, or by a clock, `At` or `Every`.
+    """Something that happens to the machine: with the hazard of `law` at its age, or by a clock or a limit.
 
+    `law` is a law, a function of the level that gives one, `At`, `Every`, `RisesTo` or `FallsTo`.
     It costs `cost`, a number or a function. The controller then picks one of `jumps`, of which the first is what
     happens when a policy says nothing.
     """
 
     name: str
-    law: Law | Clock
+    law: Law | Callable[[Scalar], Law] | Clock | Limit
     jumps: Sequence[Jump]
     _: KW_ONLY
     cost: Varying = 0.0
@@ -99,12 +112,31 @@ class Mode:
     """A way of running, in which the age grows at `age_speed` and money is spent at `cost_rate`.
 
     The cost rate may be a function, and a revenue is a negative one. At most one intervention is called at a time.
+
+    A level moves as d level = drift dt + noise dW. Each is a number or a function, and `drift` may be a list of
+    `Drift`s to choose from.
     """
 
     events: Sequence[Event] = ()
     interventions: Sequence[Intervention] = ()
     cost_rate: Varying = 0.0
     age_speed: Scalar = 1.0
+    _: KW_ONLY
+    drift: Varying | Sequence[Drift] = 0.0
+    noise: Varying = 0.0
+
+    @property
+    def drifts(self) -> Sequence[Drift]:
+        return self.drift if isinstance(self.drift, Sequence) else [Drift("", self.drift)]
+
+    @property
+    def jumps(self) -> list[Jump]:
+        return [*(jump for event in self.events for jump in event.jumps), *(call.jump for call in self.interventions)]
+
+    def at(self, level: Scalar) -> "Mode":
+        """The mode with each law as it is at this level."""
+        events = [replace(event, law=event.law(level)) if callable(event.law) else event for event in self.events]
+        return replace(self, events=events)
 
 
 class Dynamics(Model):
@@ -116,10 +148,16 @@ class Dynamics(Model):
         discount: The continuous discount rate. Without it the objective is the long-run average.
         count_name: What results call the count.
         mode_name: What results call the mode.
+        level_name: What results call the level.
+        level_start: The level at the start. Like `level_range`, it may be a property.
+        level_range: The least and the greatest level, at which it stops. The solver finds an end that is `inf`.
     """
 
     count_name: ClassVar[str] = "failures"
     mode_name: ClassVar[str] = "mode"
+    level_name: ClassVar[str] = "level"
+    level_range: ClassVar[Any] = (-math.inf, math.inf)
+    level_start: ClassVar[Any] = 0.0
     always_reported: ClassVar[tuple[str, ...]] = ()  # jumps that have a policy key even where there is no choice
 
     discount: Positive | None = None

@@ -10,7 +10,8 @@ from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import is_exactly
 from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode, Outcome
 from overhaul.control.language.functions import applied, coordinates
-from overhaul.control.language.triggers import Clock
+from overhaul.control.language.levels import Draw, Drift
+from overhaul.control.language.triggers import Clock, Limit
 from overhaul.control.laws import Law
 
 MOST_MODES, MOST_OPTIONS, MOST_LANDINGS = 50, 12, 2_000
@@ -33,14 +34,13 @@ def check_modes(model: Dynamics, modes: Mapping[Any, Mode]) -> None:
     for name, mode in modes.items():
         with within(f"mode {name!r}"):
             _check_mode(mode, list(modes), model.count_name)
-    landings = sum(len(jump.landings()) for mode in modes.values() for jump in _jumps(mode))
+    landings = sum(len(jump.landings()) for mode in modes.values() for jump in mode.jumps)
     too_many = f"has {landings:,} jumps and outcomes, and the limit is {MOST_LANDINGS:,}; {_AS_COUNT}"
     require(landings <= MOST_LANDINGS, f"{own}.modes", too_many)
     _check_reach(modes)
-
-
-def _jumps(mode: Mode) -> list[Jump]:
-    return [*(jump for event in mode.events for jump in event.jumps), *(call.jump for call in mode.interventions)]
+    menus = {tuple(drift.name for drift in mode.drifts) for mode in modes.values() if mode.drifts[1:]}
+    require(len(menus) <= 1, f"{own}.modes", "offer different drifts; give every choice of drifts the same names")
+    require(len(model.level_range) == 2, f"{own}.level_range", "must be (low, high); an end may be infinite")
 
 
 def _all_are(items: object, kind: type) -> bool:
@@ -55,12 +55,13 @@ def _check_mode(mode: Mode, names: list[Any], count_name: str) -> None:
     _check_options("interventions", mode.interventions)
     _check_number("cost_rate", mode.cost_rate)
     _check_number("age_speed", mode.age_speed, may_vary=False)
+    _check_motion(mode)
     for call in mode.interventions:
         _check_number(f"intervention {call.jump.name!r}.rate", call.rate, may_vary=False)
     for event in mode.events:
         with within(f"event {event.name!r}"):
             _check_event(event)
-    for jump in _jumps(mode):
+    for jump in mode.jumps:
         with within(f"jump {jump.name!r}"):
             _check_jump(jump, names)
     for event in mode.events:
@@ -68,6 +69,30 @@ def _check_mode(mode: Mode, names: list[Any], count_name: str) -> None:
         problem = f'has no jump at the last count of {count_name}; add one with count="keep" or "reset"'
         require(not stuck, f"event {event.name!r}", problem)
     _check_names(mode)
+
+
+def _check_motion(mode: Mode) -> None:
+    require(_all_are(mode.drifts, Drift) and mode.drifts, "drift", "must be a number, a function or a list of Drift")
+    _check_options("drift", mode.drifts)
+    _check_number("noise", mode.noise)
+    for drift in mode.drifts:
+        key = f"drift {drift.name!r}" if drift.name else "drift"
+        _check_number(key, drift.rate)
+        _check_number(f"{key}.cost_rate", drift.cost_rate)
+        if drift.age_speed is not None:
+            _check_number(f"{key}.age_speed", drift.age_speed, may_vary=False)
+            steady = not any(callable(each.rate) for each in mode.drifts)
+            require(steady, f"{key}.age_speed", "needs drifts whose rates are numbers, and not functions")
+
+
+def _check_level(outcome: Outcome) -> None:
+    if isinstance(outcome.level, Draw):
+        is_law = isinstance(outcome.level.law_at(jnp.ones(())), Law)
+        require(is_law, "level", "must draw from a law, or from a function of the age that gives one")
+        require("level" not in coordinates(outcome.age), "age", "cannot depend on the level if that is drawn anew")
+    elif outcome.level is not None:
+        require(not isinstance(outcome.level, Law), "level", "is a law; write Draw(law)")
+        _check_number("level", outcome.level)
 
 
 def _adds(outcome: Outcome) -> bool:
@@ -81,12 +106,18 @@ def _check_options(key: str, options: Sequence[object]) -> None:
 
 def _check_event(event: Event) -> None:
     remedy = "declare it as a field of type overhaul.Lifetime, or give a clock: At(age) or Every(age)"
-    require(isinstance(event.law, Law | Clock), "", f"needs a law; {remedy}")
+    law = event.law
+    if callable(law):
+        require(coordinates(law) == ("level",), "law", "may be a function of the level alone; write lambda level: …")
+        law = law(jnp.ones(()))
+    require(isinstance(law, Law) or isinstance(event.law, Clock | Limit), "", f"needs a law; {remedy}")
     require(_all_are(event.jumps, Jump) and event.jumps, "", "needs a list with at least one Jump")
     _check_options("", event.jumps)
     _check_number("cost", event.cost)
     if isinstance(event.law, Clock):
         _check_number("age", event.law.age, may_vary=False)
+    if isinstance(event.law, Limit):
+        _check_number("level", event.law.level, may_vary=False)
 
 
 def _check_jump(jump: Jump, names: list[Any]) -> None:
@@ -94,10 +125,14 @@ def _check_jump(jump: Jump, names: list[Any]) -> None:
     require(isinstance(jump.job, Job), "", "needs a Job as its job")
     require(_all_are(jump.outcomes, Outcome), "outcomes", "must be a list of Outcome(chance, ...)")
     _check_number("cost", jump.cost)
+    _check_number("drift", jump.drift, may_vary=False)
+    require("age" not in coordinates(jump.cost_rate), "cost_rate", "cannot depend on the age; write lambda level: …")
+    _check_number("cost_rate", jump.cost_rate)
     for outcome in jump.landings():
         known = outcome.to is None or (isinstance(outcome.to, str | int) and outcome.to in names)
         require(known, "", f"leads to no known mode {outcome.to!r}; {suggestion(outcome.to, map(str, names))}")
         _check_number("chance", outcome.chance)
+        _check_level(outcome)
         _check_number("cost", outcome.cost)
         if outcome.age is None:
             require(not callable(outcome.age_kept), "age_kept", "must be a number; give a function as age instead")
@@ -113,8 +148,7 @@ def _check_jump(jump: Jump, names: list[Any]) -> None:
 
 def _check_number(key: str, given: Any, may_vary: bool = True) -> None:
     require(may_vary or not callable(given), key, "must be a number, and not a function")
-    require("level" not in coordinates(given), key, "depends on a level, but the model has none; take the age alone")
-    value = applied(given, jnp.ones(()))
+    value = applied(given, jnp.ones(()), jnp.ones(()))
     try:
         shape = jnp.shape(jnp.asarray(value, float)) if value is not None and not isinstance(value, str) else None
     except (TypeError, ValueError):
@@ -125,7 +159,7 @@ def _check_number(key: str, given: Any, may_vary: bool = True) -> None:
 
 def _check_names(mode: Mode) -> None:
     """A name is one policy key, so hazards share a choice only by sharing all their jumps."""
-    menus = {id(e) if isinstance(e.law, Clock) else tuple(map(id, e.jumps)): e.jumps for e in mode.events}
+    menus = {id(e) if isinstance(e.law, Clock | Limit) else tuple(map(id, e.jumps)): e.jumps for e in mode.events}
     chosen = [jump.name for jumps in menus.values() for jump in jumps[1:]]
     chosen += [call.jump.name for call in mode.interventions]
     require(len(set(chosen)) == len(chosen), "", "offers two choices of one name; name them apart")
@@ -135,7 +169,7 @@ def _check_names(mode: Mode) -> None:
 
 def _check_reach(modes: Mapping[Any, Mode]) -> None:
     first, *_ = modes
-    targets = {name: {end.to for jump in _jumps(mode) for end in jump.landings()} for name, mode in modes.items()}
+    targets = {name: {end.to for jump in mode.jumps for end in jump.landings()} for name, mode in modes.items()}
     reached = {first}
     for _ in modes:
         reached |= {target for name in reached for target in targets[name] if target is not None}

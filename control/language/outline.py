@@ -18,10 +18,12 @@ from numpy.typing import NDArray
 from overhaul.control.errors import InputError
 from overhaul.control.keys.numbers import is_exactly
 from overhaul.control.language.dynamics import Dynamics, Event, Jump, Mode, Name, Outcome
-from overhaul.control.language.functions import corners_of
+from overhaul.control.language.functions import coordinates, corners_of
 from overhaul.control.language.grammar import check_modes
 from overhaul.control.language.soundness import check_known, claims
-from overhaul.control.language.triggers import Clock
+from overhaul.control.language.triggers import Clock, Limit
+from overhaul.control.laws import Exponential
+from overhaul.control.laws.law import Proportional, Stretched
 
 RESPONSES, CALLS = 0, 1
 """The two kinds of choice: among an event's jumps, and among a mode's interventions, of which option 0 is none."""
@@ -33,6 +35,7 @@ class Landing(NamedTuple):
     target: int
     age: Literal["zero", "part", "same"]
     count: str  # "keep", "add", "reset" or "set"  # type: ignore[assignment]
+    level: Literal["same", "set", "drawn"]
 
     @property
     def beside(self) -> bool:
@@ -46,10 +49,14 @@ class Landing(NamedTuple):
 
 
 class Arc(NamedTuple):
-    """One jump out of one mode. It is `instant` if it is an intervention that starts at once."""
+    """One jump out of one mode. It is `instant` if it is an intervention that starts at once.
+
+    It `drifts` if the level moves during its job, or a cost is paid by it.
+    """
 
     name: str
     instant: bool
+    drifts: bool
     landings: tuple[Landing, ...]
 
 
@@ -57,8 +64,20 @@ class Trigger(NamedTuple):
     """One event of one mode."""
 
     name: str
-    kind: Literal["hazard", "clock"]
+    kind: Literal["hazard", "clock", "limit"]
     costs: bool
+
+
+class Motion(NamedTuple):
+    """What a model's level does, and what depends on it."""
+
+    drifts: tuple[str, ...]  # the names of those to choose from
+    moves: bool  # while the machine runs
+    noisy: bool
+    bends: bool  # whether a drift, a noise or a hazard is a function
+    sets_hazard: bool
+    sets_speed: bool  # whether the drifts differ in how fast they age the machine
+    ageless: bool  # whether nothing depends on the age
 
 
 class Bundle(NamedTuple):
@@ -109,6 +128,7 @@ class Outline:
         events: By row and mode.
         varies: Whether some number is a function, or some law has corners.
         repeats: Whether some clock ticks for ever.
+        level: None if the model has no level.
     """
 
     modes: tuple[Name, ...]
@@ -117,6 +137,7 @@ class Outline:
     bundles: tuple[Bundle, ...]
     varies: bool
     repeats: bool
+    level: Motion | None
 
     def __hash__(self) -> int:  # asked for at each solve
         return hash((self.modes, self.counts, len(self.bundles)))
@@ -185,9 +206,12 @@ def _jump(mode: Mode, choice: int, row: int, option: int) -> Jump | None:
 
 def functions_of(mode: Mode) -> list[Any]:
     """All of a mode's numbers that are functions."""
-    jumps = [*(jump for event in mode.events for jump in event.jumps), *(call.jump for call in mode.interventions)]
-    numbers: list[Any] = [mode.cost_rate, *(event.cost for event in mode.events), *(jump.cost for jump in jumps)]
-    numbers += [number for jump in jumps for end in jump.landings() for number in (end.chance, end.cost, end.age)]
+    numbers: list[Any] = [mode.cost_rate, mode.noise, *(event.cost for event in mode.events)]
+    numbers += [number for drift in mode.drifts for number in (drift.rate, drift.cost_rate)]
+    for jump in mode.jumps:
+        numbers += [jump.cost, jump.cost_rate]
+        for end in jump.landings():
+            numbers += [end.chance, end.cost, end.age, end.draw.law if end.draw else end.level]
     return [number for number in numbers if callable(number)]
 
 
@@ -206,7 +230,7 @@ def outline_of(model: Dynamics) -> Outline:
 def _outline(model: Dynamics, count: jax.Array) -> Outline:
     named = model.modes(count)
     check_modes(model, named)
-    check_known(claims(model, named, count, jnp.ones(1)))
+    check_known(claims(model, named, count, jnp.ones(1), jnp.ones(1)))
     modes = list(named.values())
     events = [event for mode in modes for event in mode.events]
     rows = range(max(1, *(len(mode.events) for mode in modes)))
@@ -222,13 +246,53 @@ def _outline(model: Dynamics, count: jax.Array) -> Outline:
         ),
         varies=any(map(functions_of, modes)) or any(corners_of(event.law) for event in events),
         repeats=any(isinstance(event.law, Clock) and event.law.repeats for event in events),
+        level=_motion(modes),
     )
+
+
+def _motion(modes: Sequence[Mode]) -> Motion | None:
+    laws, drifts = (
+        [event.law for mode in modes for event in mode.events],
+        [each for mode in modes for each in mode.drifts],
+    )
+    jumps, functions = (
+        [jump for mode in modes for jump in mode.jumps],
+        [f for mode in modes for f in functions_of(mode)],
+    )
+    noisy = not all(is_exactly(mode.noise, 0) for mode in modes)
+    moves = noisy or not all(is_exactly(drift.rate, 0) for drift in drifts)
+    jumped = any(_drifts(jump) or any(end.level is not None for end in jump.landings()) for jump in jumps)
+    sets_hazard, read = any(map(callable, laws)), any("level" in coordinates(function) for function in functions)
+    if not (moves or jumped or sets_hazard or read or any(isinstance(law, Limit) for law in laws)):
+        return None
+    timeless = all(_is_memoryless(event.law) for mode in modes for event in mode.at(jnp.ones(())).events)
+    return Motion(
+        drifts=max((tuple(drift.name for drift in mode.drifts) for mode in modes), key=len),
+        moves=moves,
+        noisy=noisy,
+        bends=sets_hazard
+        or any(callable(x) for x in (*(drift.rate for drift in drifts), *(mode.noise for mode in modes))),
+        sets_hazard=sets_hazard,
+        sets_speed=any(drift.age_speed is not None for drift in drifts),
+        ageless=timeless and not any("age" in coordinates(function) for function in functions),
+    )
+
+
+def _is_memoryless(law: object) -> bool:
+    if isinstance(law, Stretched | Proportional):
+        return _is_memoryless(law.base)
+    return isinstance(law, Limit) or (isinstance(law, Exponential) and law.location is None)
+
+
+def _drifts(jump: Jump) -> bool:
+    return not (is_exactly(jump.drift, 0) and is_exactly(jump.cost_rate, 0))
 
 
 def _trigger(event: Event | None) -> Trigger | None:
     if event is None:
         return None
-    return Trigger(event.name, "clock" if isinstance(event.law, Clock) else "hazard", not is_exactly(event.cost, 0))
+    kind: Any = "clock" if isinstance(event.law, Clock) else "limit" if isinstance(event.law, Limit) else "hazard"
+    return Trigger(event.name, kind, not is_exactly(event.cost, 0))
 
 
 def _bundle(modes: Mapping[Any, Mode], choice: int, rows: range, option: int) -> Bundle:
@@ -237,13 +301,14 @@ def _bundle(modes: Mapping[Any, Mode], choice: int, rows: range, option: int) ->
             return None
         instant = choice == CALLS and is_exactly(mode.interventions[option - 1].rate, math.inf)
         targets = [list(modes).index(name if end.to is None else end.to) for end in jump.landings()]
-        return Arc(jump.name, instant, tuple(map(_landing, targets, jump.landings())))
+        return Arc(jump.name, instant, _drifts(jump), tuple(map(_landing, targets, jump.landings())))
 
     return Bundle(choice, option, tuple(tuple(arc(name, mode, row) for name, mode in modes.items()) for row in rows))
 
 
 def _landing(target: int, outcome: Outcome) -> Landing:
     count = outcome.count if isinstance(outcome.count, str) else "reset" if is_exactly(outcome.count, 0) else "set"
+    level: Any = "same" if outcome.level is None else "drawn" if outcome.draw else "set"
     if is_exactly(outcome.age_kept if outcome.age is None else outcome.age, 0):
-        return Landing(target, "zero", count)
-    return Landing(target, "same" if outcome.age is None and is_exactly(outcome.age_kept, 1) else "part", count)
+        return Landing(target, "zero", count, level)
+    return Landing(target, "same" if outcome.age is None and is_exactly(outcome.age_kept, 1) else "part", count, level)

@@ -15,10 +15,14 @@ from overhaul.control.language.stacking import each, is_open, next_count, table,
 class Parts:
     """Arrays are by row and mode or, for outcomes, by row, outcome and mode.
 
-    A method that takes `ages`, by mode and then any axes, adds those axes.
+    A method that takes `ages`, by mode and then any axes, adds those axes. Functions of the level get `levels`,
+    which broadcast against those.
     """
 
-    def __init__(self, outline: Outline, bundle: Bundle, modes: Sequence[Mode], count: Array) -> None:
+    def __init__(
+        self, outline: Outline, bundle: Bundle, modes: Sequence[Mode], count: Array, levels: Array | None = None
+    ) -> None:
+        self.levels = levels
         self.bundle, self.modes, self.count, self.last = bundle, modes, count, outline.counts - 1
         self.jumps, self.outcomes = bundle.jumps(modes), bundle.outcomes(modes)
         self.jobs = [jump and jump.job for jump in self.jumps]
@@ -49,6 +53,15 @@ class Parts:
             kept + self._of_outcomes("age", ages) if any(end and end.age is not None for end in self.outcomes) else kept
         )
 
+    def next_level(self, ages: Array) -> Array:
+        """For a level that is drawn, the present one."""
+        sets = self.bundle.by_landing(lambda landing: landing.level == "set")
+        flat = self._values([end.level if end and not end.draw else None for end in self.outcomes], ages)
+        assert self.levels is not None
+        return jnp.where(
+            sets.reshape(*sets.shape, *[1] * (flat.ndim - 1)), flat.reshape(*sets.shape, *flat.shape[1:]), self.levels
+        )
+
     def next_count(self) -> Array:
         """For a jump that is not open, the nearest count."""
         rules = {
@@ -66,4 +79,4 @@ class Parts:
 
     def _values(self, entries: Sequence[Any], ages: Array) -> Array:
         by_entry = jnp.broadcast_to(ages, (len(entries) // len(ages), *ages.shape)).reshape(-1, *ages.shape[1:])
-        return values(entries, by_entry)
+        return values(entries, by_entry, self.levels)

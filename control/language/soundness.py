@@ -4,6 +4,7 @@ They are known only inside a kernel, which tests them all at once. If one fails,
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -40,26 +41,38 @@ class Claim(NamedTuple):
     value: Any
 
 
-def claims(model: Dynamics, modes: Mapping[Any, Mode], count: Array, ages: Array) -> Iterator[Claim]:
+def claims(model: Dynamics, modes: Mapping[Any, Mode], count: Array, ages: Array, levels: Array) -> Iterator[Claim]:
     """All that must hold at one count."""
 
     def at(given: Any) -> Any:
-        return value_at(given, ages) if callable(given) else given
+        return value_at(given, ages, levels) if callable(given) else given
 
+    low, high = model.level_range
+    yield Claim("level_start", _FINITE, model.level_start)
+    yield Claim("the distance from level_start to the low end of level_range", _NOT_NEGATIVE, model.level_start - low)
+    yield Claim("the distance from level_start to the high end of level_range", _NOT_NEGATIVE, high - model.level_start)
     for name, mode in modes.items():
-        for key, demand, value in _of_mode(mode, at, count, model.max_count):
+        for key, demand, value in _of_mode(mode.at(model.level_start), at, count, model.max_count):
             yield Claim(f"mode {name!r}.{key}", demand, value)
 
 
 def _of_mode(mode: Mode, at: Callable[[Any], Any], count: Array, last: int) -> Iterator[Claim]:
     yield Claim("age_speed", _POSITIVE, mode.age_speed)
     yield Claim("cost_rate", _FINITE, at(mode.cost_rate))
+    yield Claim("noise", _FINITE, at(mode.noise))
+    for drift in mode.drifts:
+        yield from (Claim(f"drift.{key}", _FINITE, at(getattr(drift, key))) for key in ("rate", "cost_rate"))
+        yield Claim("drift.age_speed", _SIZE, 0.0 if drift.age_speed is None else drift.age_speed)
+    for higher, lower in pairwise(mode.drifts):
+        yield Claim(
+            f"drift {higher.name!r} less the next, {lower.name!r},", _NOT_NEGATIVE, at(higher.rate) - at(lower.rate)
+        )
     for event in mode.events:
         key = f"event {event.name!r}"
         yield Claim(f"{key}.cost", _FINITE, at(event.cost))
         if isinstance(event.law, Clock):
             yield Claim(f"{key}.age", _ABOVE_0 if event.law.repeats else _NOT_NEGATIVE, event.law.age)
-        else:
+        elif isinstance(event.law, Law):
             yield from _of_law(key, event.law)
         for jump in event.jumps:
             yield from _of_jump(jump, at)
@@ -82,7 +95,13 @@ def _of_law(key: str, law: Law) -> Iterator[Claim]:
 
 def _of_jump(jump: Jump, at: Callable[[Any], Any]) -> Iterator[Claim]:
     key, job, outcomes = f"jump {jump.name!r}", jump.job, jump.landings()
-    for name, cost in (("cost", at(jump.cost)), ("job.cost", job.cost), ("job.cost_rate", job.cost_rate)):
+    for name, cost in (
+        ("cost", at(jump.cost)),
+        ("cost_rate", at(jump.cost_rate)),
+        ("drift", jump.drift),
+        ("job.cost", job.cost),
+        ("job.cost_rate", job.cost_rate),
+    ):
         yield Claim(f"{key}.{name}", _FINITE, cost)
     if job.mean_time is not None:
         yield Claim(f"{key}.job.mean_time", _SIZE, job.mean_time)
@@ -95,6 +114,8 @@ def _of_jump(jump: Jump, at: Callable[[Any], Any]) -> Iterator[Claim]:
             yield Claim(f"{key}.age_kept", _SHARE, outcome.age_kept)
         else:
             yield Claim(f"{key}.age", _SIZE, at(outcome.age))
+        if outcome.level is not None and not outcome.draw:
+            yield Claim(f"{key}.level", _FINITE, at(outcome.level))
         if not isinstance(outcome.count, str):
             yield Claim(f"{key}.count", _WHOLE, outcome.count)
     yield Claim(f"{key}.chances", _TOTAL, sum(at(outcome.chance) for outcome in outcomes))
@@ -107,34 +128,40 @@ def check_known(made: Iterator[Claim]) -> None:
             raise InputError(key, f"{demand}, not {value:.10g}")
 
 
-def is_sound(model: Dynamics, ages: Array) -> Array:
-    """Whether every claim holds at `ages`, which are by count and node."""
+def is_sound(model: Dynamics, ages: Array, levels: Array | None = None) -> Array:
+    """Whether every claim holds in the states with these `ages` and `levels`, which are by count and node."""
 
-    def at_count(count: Array, ages: Array) -> Array:
-        made = [claim for claim in claims(model, model.modes(count), count, ages) if isinstance(claim.value, Array)]
+    def at_count(count: Array, ages: Array, levels: Array) -> Array:
+        made = [
+            claim for claim in claims(model, model.modes(count), count, ages, levels) if isinstance(claim.value, Array)
+        ]
         holds = [jnp.all(_DEMANDS[claim.demand](claim.value)) for claim in made if claim.value.ndim]
         for demand, test in _DEMANDS.items():
             if numbers := [claim.value for claim in made if claim.demand == demand and not claim.value.ndim]:
                 holds.append(jnp.all(test(table(numbers))))
         return jnp.all(jnp.array(holds, bool))
 
-    return jnp.all(jax.vmap(at_count)(jnp.arange(len(ages)), ages))
+    return jnp.all(jax.vmap(at_count)(jnp.arange(len(ages)), ages, 0 * ages if levels is None else levels))
 
 
-def check_sound(model: Dynamics, ages: Any) -> None:
+def check_sound(model: Dynamics, ages: Any, levels: Any = None) -> None:
     """Name the first claim that fails, on the host."""
     made: list[Claim] = []
 
-    def at_count(count: Array, ages: Array) -> list[Any]:
-        made.extend(claims(model, model.modes(count), count, ages))
+    def at_count(count: Array, ages: Array, levels: Array) -> list[Any]:
+        made.extend(claims(model, model.modes(count), count, ages, levels))
         return [claim.value for claim in made]
 
     with jax.enable_x64(True):
-        found = [np.asarray(values) for values in jax.vmap(at_count)(jnp.arange(len(ages)), ages)]
+        found = [
+            np.asarray(values)
+            for values in jax.vmap(at_count)(jnp.arange(len(ages)), ages, 0 * ages if levels is None else levels)
+        ]
     for claim, values in zip(made, found, strict=True):
         with np.errstate(invalid="ignore"):
             failures = np.argwhere(~_DEMANDS[claim.demand](values))
         for count, *node in failures:
             state = [f"{model.count_name} = {count}"] * (len(ages) > 1) + [f"age {ages[count, n]:.6g}" for n in node]
+            state += [f"{model.level_name} {levels[count, n]:.6g}" for n in node if levels is not None]
             where = f" at {' and '.join(state)}" if state else ""
             raise InputError(claim.key, f"is {values[count, *node]:.10g}{where}, but {claim.demand}")

@@ -50,3 +50,23 @@ class Every(Clock):
     """Fires an event at the ages `age`, 2 `age`, 3 `age`, and so on."""
 
     repeats = True
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Fires at once whenever the level is at `level`, or past it on one `side`."""
+
+    level: Scalar
+    side: ClassVar[float]
+
+
+class RisesTo(Limit):
+    """Fires an event when the level is `level` or more."""
+
+    side = 1.0
+
+
+class FallsTo(Limit):
+    """Fires an event when the level is `level` or less."""
+
+    side = -1.0

@@ -1,6 +1,6 @@
 """Laws of lifetimes and durations.
 
-Read `law`, then `families`. `names` reads a law from a key, `tabulated` from Python code,
+Read `law`, then `families` and `passage`. `names` reads a law from a key, `tabulated` from Python code,
 and `special` has the hard functions.
 """
 

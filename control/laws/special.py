@@ -41,6 +41,17 @@ def _log_kernel(a: Scalar, x: Array) -> Array:
     return a * jnp.log(x) - x - special.gammaln(a)
 
 
+def _gamma_sums(a: Scalar, low: Array, high: Array, terms: Array) -> tuple[Array, Array]:
+    """The series of P(a, low), and the continued fraction of Q(a, high)."""
+
+    def inward(step: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+        k = terms - step
+        return 1 + sums[0] * low / (a + k), high + 2 * k - 1 - a - k * (k - a) / sums[1]
+
+    sums: tuple[Array, Array] = lax.fori_loop(0, terms, inward, (jnp.ones_like(low), high + 2 * terms + 1 - a))
+    return sums
+
+
 def _gamma_tails(a: Scalar, x: Array) -> tuple[Array, Array]:
     """H(x) and log(x h(x)) of the gamma law of shape a.
 
@@ -50,12 +61,7 @@ def _gamma_tails(a: Scalar, x: Array) -> tuple[Array, Array]:
     early = x < a + 1
     low, high = jnp.minimum(x, a + 1), jnp.maximum(x, a + 1)
     terms = lax.stop_gradient(jnp.max(jnp.minimum(9 * jnp.sqrt(a) + 24 + 50 / (a + 1), 1e4))).astype(int)
-
-    def inward(step: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        k = terms - step
-        return 1 + sums[0] * low / (a + k), high + 2 * k - 1 - a - k * (k - a) / sums[1]
-
-    series, fraction = lax.fori_loop(0, terms, inward, (jnp.ones_like(low), high + 2 * terms + 1 - a))
+    series, fraction = _gamma_sums(a, low, high, terms)
     kernel = _log_kernel(a, x)
     before = -jnp.log1p(-jnp.where(early, jnp.exp(kernel) * series / a, 0.0))
     return jnp.where(early, before, jnp.log(fraction) - kernel), jnp.where(early, kernel + before, jnp.log(fraction))
@@ -73,6 +79,24 @@ def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Arra
     a, x = jnp.asarray(primals[0], float), primals[1]
     (level, log_slope), (by_shape, _) = jax.jvp(lambda a: _gamma_tails(a, x), (a,), (jnp.ones_like(a),))
     return level, by_shape * tangents[0] + jnp.exp(log_slope - jnp.log(x)) * tangents[1]
+
+
+@jax.custom_jvp
+def gamma_log_lower(a: Array, x: Array) -> Array:
+    """log P(a, x), for arrays above 0. Its series needs more terms as x grows, and no more as a does."""
+    early = x < a + 1
+    low, high = jnp.minimum(x, a + 1), jnp.maximum(x, a + 1)
+    terms = lax.stop_gradient(jnp.max(jnp.minimum(7 * jnp.sqrt(jnp.minimum(a, 2 * x)) + 40, 1e4))).astype(int)
+    series, fraction = _gamma_sums(a, low, high, terms)
+    kernel = _log_kernel(a, x)
+    return jnp.where(early, kernel + jnp.log(series / a), jnp.log1p(-jnp.where(early, 0.0, jnp.exp(kernel) / fraction)))
+
+
+@gamma_log_lower.defjvp
+def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    a, x = primals
+    value, by_shape = jax.jvp(lambda a: gamma_log_lower.fun(a, x), (a,), (jnp.ones_like(a),))
+    return value, by_shape * tangents[0] + jnp.exp(_log_kernel(a, x) - jnp.log(x) - value) * tangents[1]
 
 
 @jax.custom_jvp

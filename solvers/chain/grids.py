@@ -65,7 +65,7 @@ def landmarks(model: Dynamics, outline: Outline, cells: int) -> Landmarks:
     last = _LAST_LEVEL + 2 * outline.counts * any(end.count == "add" and end.age != "zero" for end in outline.landings)
 
     def at_count(count: Array) -> tuple[Array, Array]:
-        modes = list(model.modes(count).values())
+        modes = [mode.at(model.level_start) for mode in model.modes(count).values()]
         events = [(event.law, mode.age_speed) for mode in modes for event in mode.events]
         hazards = [(law, speed) for law, speed in events if isinstance(law, Law)]
         marked = [law.age for law, _ in events if isinstance(law, Clock)] + _corners(modes)
@@ -100,7 +100,7 @@ def corner_nodes(model: Dynamics, outline: Outline, ticks: int) -> Array:
     """A node just before and just after each corner of a law or a function, and each tick."""
 
     def at_count(count: Array) -> Array:
-        modes = list(model.modes(count).values())
+        modes = [mode.at(model.level_start) for mode in model.modes(count).values()]
         corners = table(found) if (found := _corners(modes)) else jnp.zeros(0)
         return jnp.hstack([corners * (1 - HAIR), corners * (1 + HAIR), tick_nodes(outline, modes, ticks)])
 

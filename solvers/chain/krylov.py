@@ -34,7 +34,7 @@ def fixed_point(
 
     `scale_of` gives, from the first image, the unit in which each component's residual must be within `tolerance`.
     """
-    memory = min(max(2**23 // start.size, 8), 40, start.size + 1)
+    memory = min(max(2**20 // start.size, 30), max(2**24 // start.size, 8), 300, start.size + 1)
     traced = jax.jit(affine)
 
     def step(last: _Iterate) -> _Iterate:
@@ -53,7 +53,10 @@ def fixed_point(
         unit = jnp.where((last.steps > 0) & (length > 1e-11 * left), 1 / length, 0.0)
         moves, changes = last.moves.at[slot].set(unit * move), last.changes.at[slot].set(unit * change)
         point = lax.fori_loop(0, slot + 1, lambda n, point: point - jnp.sum(changes[n] * residual) * moves[n], image)
-        halved, patience = left < last.best / 2, jnp.where(jnp.max(jnp.abs(residual)) < 1e3 * tolerance, 5, _PATIENCE)
+        halved, patience = (
+            left < last.best / 2,
+            jnp.where(jnp.max(jnp.abs(residual)) < 1e3 * tolerance, 5, memory + _PATIENCE),
+        )
         best, due = jnp.where(halved, left, last.best), jnp.where(halved, last.steps + patience, last.due)
         return _Iterate(last.steps + 1, point, image, residual, scale, moves, changes, answer, best, due)
 

@@ -18,7 +18,7 @@ class Rows(NamedTuple):
     action: Any
 
 
-def _actions(outline: Outline, mode: int) -> Iterator[list[tuple[int, int]]]:
+def actions_of(outline: Outline, mode: int) -> Iterator[list[tuple[int, int]]]:
     """Each action of a mode, as the bundle and row of a jump for each event, and perhaps of an intervention."""
 
     def offered(choice: int, row: int) -> list[Any]:
@@ -32,7 +32,7 @@ def _actions(outline: Outline, mode: int) -> Iterator[list[tuple[int, int]]]:
 def matrices(chain: Any) -> Rows:
     """The rows of a chain of NumPy arrays, in order of state. States are numbered by mode, count and node."""
     outline = chain.outline
-    parts = [_rows(chain, mode, action) for mode in range(len(outline.modes)) for action in _actions(outline, mode)]
+    parts = [_rows(chain, mode, action) for mode in range(len(outline.modes)) for action in actions_of(outline, mode)]
     blocks, *columns = zip(*parts, strict=True)
     cost, time, state, action = map(np.concatenate, columns)
     order = np.argsort(state, kind="stable")

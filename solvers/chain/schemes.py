@@ -77,6 +77,7 @@ def exact(
     ticks: int,
     rough: Array | bool = False,
     flat: bool = False,
+    steady_tail: bool = False,
 ) -> list[Course]:
     """Each cell has the true chance of an event within it, and the true discounted time spent in it.
 
@@ -85,7 +86,8 @@ def exact(
     which shows the error that a finer grid alone would not.
 
     A `flat` cell has its mean hazard throughout. That is of second order and far cheaper; and where a jump leads
-    back into its own cell, it counts such jumps exactly.
+    back into its own cell, it counts such jumps exactly. A `steady_tail` keeps the hazard of its start, and ends
+    at the latest after 1e9 times its age.
     """
     last, speed = jnp.arange(len(ages)) == len(ages) - 1, table([mode.age_speed for mode in modes])[:, None]
     edges = jnp.concatenate([ages, ages[-1:] * (1 + _TAIL)])
@@ -95,6 +97,8 @@ def exact(
     rise = jnp.maximum(total(rises, 0), _TINY)
     # With too little hazard for a finite mean life the machine stays for good, and an event all but never comes.
     tail = jnp.maximum((rise[:, -1:] / np.log1p(_TAIL) - 1) * speed / ages[-1], _TINY / jnp.maximum(ages[-1], 1.0))
+    if steady_tail:
+        tail = jnp.maximum(rise[:, -1:] * speed / width[-1], 1e-9 / ages[-1])
 
     def gathered(share: Array) -> Array:
         """The cumulative hazard from each node to shares of its cell, which are by mode, point and node."""

@@ -9,7 +9,6 @@ from jax import Array
 
 from overhaul.control.jobs import Job
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.functions import Varying
 from overhaul.control.language.outline import CALLS, RESPONSES, item
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.stacking import each, table, values
@@ -29,6 +28,7 @@ class State(NamedTuple):
     time: Array
     cost: Array  # discounted to time 0
     until: Array | None = None  # a time at which a run stops, if nothing has ended it by then
+    level: Any = None
 
     @property
     def is_new(self) -> Array:
@@ -115,14 +115,14 @@ class Process:
         run = (age - state.age) / self.speed
         if discount is not None:
             age, run = jnp.where(run < jnp.inf, age, state.age), jnp.minimum(run, FADED / discount)
-        # One random moment in each of some equal parts of the discounted time makes an unbiased mean.
-        shares = (np.arange(_STRATA) + draw) / _STRATA
-        moments = shares * run if discount is None else -jnp.log1p(shares * jnp.expm1(-discount * run)) / discount
-        rate = self.by_mode([mode.cost_rate for mode in self.modes], state.age + self.speed * moments).mean()
+        ages = state.age + self.speed * self.moments(run, draw)
+        rate = self.own(values([mode.cost_rate for mode in self.modes], ages[None])).mean()
         return state._replace(age=age, time=state.time + run, cost=state.cost + rate * self.present(state.time, run))
 
-    def by_mode(self, numbers: list[Varying], ages: Array) -> Array:
-        return self.own(values(numbers, ages[None]))
+    def moments(self, length: Array, draw: Array) -> Array:
+        """One random moment in each of some equal parts of a discounted time. A mean over them is unbiased."""
+        shares, discount = (jnp.arange(_STRATA) + draw) / _STRATA, self.model.discount
+        return shares * length if discount is None else -jnp.log1p(shares * jnp.expm1(-discount * length)) / discount
 
     def jump(self, stop: State, row: Array, called: Array, chance: Array, length: Array) -> Step:
         """The jump that follows the event in `row`, or else the `called` one, or else none."""
@@ -131,7 +131,8 @@ class Process:
         if self.outline.clocks:
             ticked = self.own(jnp.asarray(self.outline.by_event(lambda event: event.kind == "clock")), 1)[at]
             stop = stop._replace(age=jnp.where(ticked & (row >= 0), hairs_past(stop.age, 1.6), stop.age))
-        costs = values([event and event.cost for event in events], stop.age[None]).reshape(-1, len(self.modes))
+        level = None if stop.level is None else stop.level[None]
+        costs = values([event and event.cost for event in events], stop.age[None], level).reshape(-1, len(self.modes))
         of_event = jnp.where(row >= 0, self.own(costs, 1)[at], 0.0)
         paid = stop._replace(cost=stop.cost + of_event * self.weight(stop.time))
         found = jnp.array(-1), stop, jnp.zeros(())
@@ -158,13 +159,22 @@ class Process:
         down = of_jump(parts.by_jump(each(lambda job: _length(job, length), parts.jobs)))
         at_start, rate = (of_jump(parts.of_jobs(key)) for key in ("cost", "cost_rate"))
         at_start += of_jump(parts.cost(ages)) + of_outcomes(parts.outcome_cost(ages))[outcome]
-        cost = stop.cost + at_start * self.weight(stop.time) + rate * self.present(stop.time, down)
+        level, level_rate = self.through_job(parts, row, outcome, stop, down)
+        cost = stop.cost + at_start * self.weight(stop.time) + (rate + level_rate) * self.present(stop.time, down)
         mode, age, count = (
             of_outcomes(by_row)[outcome]
             for by_row in (bundle.by_landing(lambda end: end.target, 0), parts.next_age(ages), parts.next_count())
         )
         job = of_jump(bundle.by_arc(lambda arc: self.outline.jobs.index(arc.name), -1))
-        return job, stop._replace(mode=mode, age=age, count=count, time=stop.time + down, cost=cost), at_start
+        return (
+            job,
+            stop._replace(mode=mode, age=age, count=count, time=stop.time + down, cost=cost, level=level),
+            at_start,
+        )
+
+    def through_job(self, parts: Parts, row: Array | int, outcome: Array, stop: State, down: Array) -> tuple[Any, Any]:
+        """The level after a job, and the mean of the jump's own cost rate during it."""
+        return None, 0.0
 
     def weight(self, time: Array) -> Array:
         return jnp.ones(()) if self.model.discount is None else jnp.exp(-self.model.discount * time)

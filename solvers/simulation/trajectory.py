@@ -1,6 +1,6 @@
 """Runs of a machine under a policy of windows: from new to new, over a long stretch, or as a history to show."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,19 +13,27 @@ from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import actions_at
 from overhaul.solvers.chain.layout import objective_name, policy_layout
 from overhaul.solvers.runtime.method import Arrays, Found, Layout, Player, Variable
+from overhaul.solvers.simulation.moving import Moving
 from overhaul.solvers.simulation.process import Process, State, Step, new
 
 _ENOUGH_STEPS = 2_000  # from here a discounted run ends at its next renewal, whatever weight is left
 _MOST_STEPS = 1e6
-_HISTORY_STEPS = 60
 
 
 class Trajectory(Player):
-    """A policy of windows, played on dynamics. A run that is not over after `most_steps` is given up."""
+    """A policy, played on dynamics. A run that is not over after `most_steps` is given up."""
+
+    history_steps: ClassVar[int] = 60
 
     keys: Keys
-    windows: Any
+    windows: Any  # with a level, a policy of tables
     most_steps: float = 4e3
+
+    def start(self, model: Dynamics) -> State:
+        return new()
+
+    def is_new(self, model: Dynamics, state: State) -> Array:
+        return state.is_new
 
     def step(self, model: Dynamics, state: State, key: Array) -> Step:
         return Process(model, self.keys, self.windows, state).step(key)
@@ -39,14 +47,14 @@ class Trajectory(Player):
         def step(run: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
             state, steps, _ = run
             made = self.step(model, state, jax.random.fold_in(key, steps))
-            ends = (made.job >= 0) & made.after.is_new
+            ends = (made.job >= 0) & self.is_new(model, made.after)
             if model.discount is not None:
                 faded = model.discount * made.after.time
                 ends = (ends & ((faded > 9) | (steps > _ENOUGH_STEPS))) | (faded > 20)
             return made.after, steps + 1, ends
 
         most = self.most_steps if model.discount is None else _MOST_STEPS
-        start = new(), jnp.zeros((), int), jnp.array(False)
+        start = self.start(model), jnp.zeros((), int), jnp.array(False)
         state, _, ended = lax.while_loop(lambda run: ~run[2] & (run[1] < most) & (run[0].time < jnp.inf), step, start)
         length = state.time if model.discount is None else -jnp.expm1(-model.discount * state.time)
         return _amount(model, state), jnp.where(ended, length, jnp.nan)
@@ -57,14 +65,14 @@ class Trajectory(Player):
 
         def step(number: Array, run: tuple[State, Array]) -> tuple[State, Array]:
             made = self.step(model, run[0], jax.random.fold_in(key, number))
-            return made.after, run[1] + ((made.job >= 0) & made.after.is_new)
+            return made.after, run[1] + ((made.job >= 0) & self.is_new(model, made.after))
 
         def stretch(state: State, steps: Array) -> tuple[State, Array]:
             start = state._replace(time=jnp.zeros(()), cost=jnp.zeros(()))
             state, renewals = lax.fori_loop(steps[0], steps[1], step, (start, jnp.zeros(())))
             return state, jnp.stack([_amount(model, state), state.time, renewals])
 
-        return lax.scan(stretch, new(), jnp.stack([jnp.pad(ends[:-1], (1, 0)), ends], axis=1))[1]
+        return lax.scan(stretch, self.start(model), jnp.stack([jnp.pad(ends[:-1], (1, 0)), ends], axis=1))[1]
 
     def patient(self) -> Self:
         return self.model_copy(update={"most_steps": _MOST_STEPS})
@@ -74,21 +82,27 @@ class Trajectory(Player):
             made = self.step(model, state, key)
             return made.after, (state, made)
 
-        before, steps = lax.scan(step, new(), jax.random.split(key, _HISTORY_STEPS))[1]
+        before, steps = lax.scan(step, self.start(model), jax.random.split(key, self.history_steps))[1]
         moments = jax.tree.map(lambda *each: jnp.stack(each, axis=1), before, steps.stop, steps.after)
-        met = jnp.tile(jnp.nan_to_num(moments.age.ravel(), posinf=0.0), (self.keys.outline.counts, 1))
+
+        def by_count(met: Array) -> Array:
+            return jnp.tile(jnp.nan_to_num(met[:60].ravel(), posinf=0.0, neginf=0.0), (self.keys.outline.counts, 1))
+
+        ages, levels = jax.tree.map(by_count, (moments.age, moments.level))
         return {
             **self._policy(model),
             "history_time": moments.time,
             "history_age": moments.age,
             "history_job": steps.job[:, None] == jnp.arange(len(self.keys.outline.jobs)),
-            "_ages": met,
-            "_sound": is_sound(model, met),
+            "history_level": moments.level,
+            "_ages": ages,
+            "_levels": levels,
+            "_sound": is_sound(model, ages, levels),
         }
 
     def explain(self, model: Dynamics, shown: Arrays) -> None:
         if not shown["_sound"]:
-            check_sound(model, shown["_ages"])
+            check_sound(model, shown["_ages"], shown["_levels"])
 
     def _policy(self, model: Dynamics) -> Found:
         """The policy's keys, as the machine follows them."""
@@ -103,8 +117,11 @@ class Trajectory(Player):
         is_open = jax.vmap(opens)(jnp.arange(outline.counts))
         return self.keys.read_off(is_open, actions_at(outline, self.keys.decisions, is_open, self.windows, ages), ages)
 
+    def _policy_layout(self) -> Layout:
+        return policy_layout(self.keys)
+
     def layout(self, model: Dynamics) -> Layout:
-        variables, coords, attrs = policy_layout(self.keys)
+        variables, coords, attrs = self._policy_layout()
         history = {
             "history_time": Variable("time", ("step", "moment")),
             "history_age": Variable("age", ("step", "moment")),
@@ -114,6 +131,28 @@ class Trajectory(Player):
         return Layout(
             {"objective": Variable(objective_name(model)), **variables, **history}, {**coords, **labels}, attrs
         )
+
+
+class LevelTrajectory(Trajectory):
+    """The same for dynamics with a level, whose steps are shorter. Its result does not repeat the policy."""
+
+    history_steps: ClassVar[int] = 3_000
+
+    def start(self, model: Dynamics) -> State:
+        return new()._replace(level=jnp.asarray(model.level_start, float))
+
+    def is_new(self, model: Dynamics, state: State) -> Array:
+        return jnp.asarray(state.is_new & (state.level == model.level_start))
+
+    def step(self, model: Dynamics, state: State, key: Array) -> Step:
+        return Moving(model, self.keys, self.windows, state, key).step(key)
+
+    def _policy(self, model: Dynamics) -> Found:
+        return {}
+
+    def _policy_layout(self) -> Layout:
+        history = Variable(self.keys.level_name, ("step", "moment"))
+        return Layout({"history_level": history}, {}, {"level": self.keys.level_name})
 
 
 def _amount(model: Dynamics, state: State) -> Array:

@@ -1,0 +1,46 @@
+"""A policy of inspections in words, and what it saves against simpler ones."""
+
+import numpy as np
+import xarray as xr
+from rich.table import Table
+
+from overhaul.reports.levels import long_run
+from overhaul.reports.parts import Report, figure, headline, table
+
+
+def report(result: xr.Dataset) -> Report:
+    yield headline(result)
+    yield ""
+    yield f"With a new part, {_next_job(result.isel(reading=0))}."
+    if np.isfinite(result["inspect_age"][0]) and result["pm_level"] < result["reading"][-1]:
+        yield f"From a reading of {figure(result['pm_level'], 3)} up, do PM at once."
+    yield ""
+    if np.isfinite(result["inspect_age"][0]):
+        readings = np.linspace(0, min(float(result["pm_level"]), float(result["reading"][-1])), 9)
+        states = (result.sel(reading=reading, method="nearest") for reading in readings)
+        yield table(["last reading", "next job"], [(figure(each["reading"], 3), _next_job(each)) for each in states])
+        yield ""
+    yield from long_run(result)
+    if "periodic_rule" in result:
+        yield ""
+        yield _savings(result)
+
+
+def _next_job(state: xr.Dataset) -> str:
+    inspect, pm = float(state["inspect_age"]), float(state["pm_age"])
+    if min(inspect, pm) == np.inf:
+        return "run to failure"
+    job, time = ("inspect", inspect) if inspect < pm else ("do PM", pm)
+    return f"{job} after {figure(time, 3)}" if time else f"{job} at once"
+
+
+def _savings(result: xr.Dataset) -> Table:
+    periodic = f"every {figure(result['periodic_interval'], 3)}, with PM from {figure(result['periodic_level'], 3)}"
+    rivals = {
+        "periodic_rule": f"the best periodic rule: {periodic}",
+        "age_replacement": f"the best blind replacement: at {figure(result['replacement_age'], 3)}",
+        "run_to_failure": "running to failure",
+    }
+    ours, costs = float(result["objective"]), {words: float(result[name]) for name, words in rivals.items()}
+    rows = [(words, figure(cost), f"{max(1 - ours / cost, 0):.1%}") for words, cost in costs.items() if cost]
+    return table(["against", "cost", "saving"], rows)

@@ -1,0 +1,66 @@
+"""A wear that grows as a gamma process, and is known only from inspections (Abdel-Hameed; Grall and others)."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from overhaul.control.jobs import Job
+from overhaul.control.keys.numbers import Positive, Scalar
+from overhaul.control.keys.spec import Spec
+from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode
+from overhaul.control.language.levels import Draw
+from overhaul.control.laws import Gamma, Law
+from overhaul.control.laws.passage import Passage
+
+
+class GammaWear(Spec):
+    """In a time t it grows by a gamma amount of shape `shape_rate` · t and scale `scale`. It fails at `limit`."""
+
+    shape_rate: Positive
+    scale: Positive
+    limit: Positive
+
+    def growth(self, age: Scalar) -> Law:
+        """The law of the wear that a time adds."""
+        return Gamma.model_construct(shape=jnp.maximum(self.shape_rate * age, 1e-9), scale=self.scale)
+
+    def life(self, level: Scalar) -> Law:
+        """The law of the time to failure from a reading."""
+        return Passage.model_construct(
+            shape_rate=self.shape_rate, distance=jnp.maximum(self.limit - level, 0) / self.scale
+        )
+
+
+class Reading(Spec):
+    """One inspection, which is instant and exact."""
+
+    cost: Positive
+
+
+class Wear(Dynamics):
+    """A part whose state is its last reading, and the time since.
+
+    Attributes:
+        wear: How it wears, and at which wear it fails.
+        inspection: What a reading costs.
+        pm: The job that renews it before a failure.
+        replacement: The job that renews it after one.
+    """
+
+    kind: ClassVar[str] = "wear"
+    level_name: ClassVar[str] = "reading"
+
+    wear: GammaWear
+    inspection: Reading
+    pm: Job
+    replacement: Job
+
+    @property
+    def level_range(self) -> tuple[Scalar, Scalar]:
+        return 0.0, self.wear.limit
+
+    def modes(self, count: Array) -> dict[str, Mode]:
+        failure = Event("failure", self.wear.life, [Jump("replace", self.replacement, level=0.0)])
+        inspect = Jump("inspect", cost=self.inspection.cost, level=Draw(self.wear.growth, add=True))
+        return {"running": Mode([failure], [Intervention(inspect), Intervention(Jump("pm", self.pm, level=0.0))])}
