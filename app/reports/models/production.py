@@ -1,5 +1,6 @@
 """A production policy in words."""
 
+import numpy as np
 import xarray as xr
 
 from overhaul.reports.levels import long_run, policy
