@@ -34,14 +34,14 @@ from overhaul.sweeps.workers import progress
 MOST_PERIODS, MOST_CELLS = 1_200, 20_000_000
 _VARIABLES = {
     "jobs": ("expected number", ("period", "event")),
-    "jobs_error": ("standard error of the expected number", ("period", "event")),
+    "jobs_error": ("numerical error of the expected number", ("period", "event")),
     "jobs_quantiles": ("quantiles of the number", ("period", "event", "quantile")),
     "cost": ("expected cost", ("period",)),
-    "cost_error": ("standard error of the expected cost", ("period",)),
+    "cost_error": ("numerical error of the expected cost", ("period",)),
     "cost_quantiles": ("quantiles of the cost", ("period", "quantile")),
     "availability": ("share of time working", ("period",)),
     "unit_cost": ("expected cost of a machine", ("unit", "period")),
-    "unit_cost_error": ("standard error of a machine's expected cost", ("unit", "period")),
+    "unit_cost_error": ("numerical error of a machine's expected cost", ("unit", "period")),
     "present_value": ("expected cost of all periods, discounted if the model is", ()),
 }
 
@@ -76,7 +76,7 @@ def forecast(
         **options: Those of `solve`, and those of `fit` for reading a table.
 
     Returns:
-        By `period`, from 1: the expected `jobs` by `event`, and `cost`, each with its standard `_error` and its
+        By `period`, from 1: the expected `jobs` by `event`, and `cost`, each with its `_error` and its
         `_quantiles`; `availability`; and `unit_cost` by `unit`. `present_value` is the cost of all periods.
     """
     if not isinstance(model, Dynamics):

@@ -1,7 +1,7 @@
 """The results that a page is made from. One that does not apply to the model is `None`."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +25,7 @@ class Findings:
         best: The result of `solve` or, if the law comes from records, of `uncertainty`.
         neglect: The price of never acting, where `best` does not hold it.
         present: The price of the file's own `[policy]`.
+        present_forecast: The forecast under that policy.
         cautions: The warnings of the fit and of the work, which the page's reader must see too.
     """
 
@@ -35,15 +36,30 @@ class Findings:
     profile: xr.Dataset | None
     sensitivity: xr.Dataset | None
     work_list: xr.Dataset | None
+    forecast: xr.Dataset | None
+    present_forecast: xr.Dataset | None
     cautions: tuple[str, ...]
 
 
-def findings_of(study: Study, fleet: Path | None, reading: Mapping[str, Any]) -> Findings:
-    """Do all the work. The fleet goes first, so that a fault in it is named at once."""
+def findings_of(
+    study: Study, fleet: Path | None, reading: Mapping[str, Any], window: Mapping[str, Any], horizon: Mapping[str, Any]
+) -> Findings:
+    """Do all the work. The fleet goes first, so that a fault in it is named at once.
+
+    `window` holds the work list's delay and budget, and `horizon` the forecast's periods; either may be empty.
+    """
     model, options = study.model, study.options
+    work_list = forecast = present_forecast = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        work_list = None if fleet is None else _work_list(study, fleet, reading)
+        if horizon:
+            forecast = _if_it_applies("the forecast", overhaul.forecast, study, fleet, **horizon, **reading)
+        if fleet is not None:
+            work_list = _if_it_applies(
+                "the work list", overhaul.advise, study, fleet, fit=study.fit, **window, **reading
+            )
+        if forecast is not None and study.policy is not None:
+            present_forecast = overhaul.forecast(model, fleet, policy=study.policy, **horizon, **reading)
         best = _best(study)
         present = None if study.policy is None else overhaul.evaluate(model, study.policy, **options)
         neglect, profile, sensitivity = _neglect(study, best), _profile(study, best), _sensitivity(study)
@@ -52,16 +68,20 @@ def findings_of(study: Study, fleet: Path | None, reading: Mapping[str, Any]) ->
         warnings.warn(caution, stacklevel=2)
     of_fit = best.attrs.get("warnings", "").splitlines()  # given when the model was loaded
     cautions = dict.fromkeys([*of_fit, *given])
-    return Findings(best, study.fit, neglect, present, profile, sensitivity, work_list, tuple(cautions))
+    return Findings(
+        best, study.fit, neglect, present, profile, sensitivity, work_list, forecast, present_forecast, tuple(cautions)
+    )
 
 
-def _work_list(study: Study, fleet: Path, reading: Mapping[str, Any]) -> xr.Dataset | None:
+def _if_it_applies(
+    part: str, task: Callable[..., xr.Dataset], study: Study, fleet: Path | None, **asked: Any
+) -> xr.Dataset | None:
     try:
-        return overhaul.advise(study.model, fleet, fit=study.fit, **study.options, **reading)
+        return task(study.model, fleet, **study.options, **asked)
     except InputError as error:
         if error.key != "model":
             raise
-        _left_out("the work list", error)
+        _left_out(part, error)
         return None
 
 

@@ -32,7 +32,9 @@ def sections_of(found: Findings, sources: Mapping[str, str]) -> list[Section]:
         ("The policy", found.best, _policy),
         ("How flat the optimum is", found.profile, _profile),
         ("The inputs that matter most", found.sensitivity, _whole),
-        ("The work list", found.work_list, _whole),
+        ("The work list", found.work_list, _work_list),
+        ("The forecast", found.forecast, _whole),
+        ("The forecast under the file's own policy", found.present_forecast, _whole),
     )
     sections = [make(title, result) for title, result, make in listed if result is not None]
     return [*sections, _inputs("The model and its options", found.best, sources)]
@@ -40,6 +42,12 @@ def sections_of(found: Findings, sources: Mapping[str, str]) -> list[Section]:
 
 def _whole(title: str, result: xr.Dataset) -> Section:
     return Section(title, [plot(result)], list(report_of(result)))
+
+
+def _work_list(title: str, work_list: xr.Dataset) -> Section:
+    """Its panels come apart, so that a narrow screen can stack them."""
+    names = ["delay", "budget"] if "chosen" in work_list else ["work-list"]
+    return Section(title, [plot(work_list, name) for name in names], list(report_of(work_list)))
 
 
 def _fit(title: str, fit: xr.Dataset) -> Section:

@@ -1,6 +1,5 @@
 """The opening of the page, in plain sentences: what to do, what it saves, and how sure that is."""
 
-import re
 from collections.abc import Iterator
 from itertools import dropwhile, islice, takewhile
 
@@ -8,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from overhaul.page.findings import Findings
-from overhaul.reports import report_of
+from overhaul.reports import advice, forecast, report_of
 from overhaul.reports.parts import Report, figure
 
 _RIVALS = {
@@ -22,6 +21,8 @@ _RIVALS = {
 def summary_of(found: Findings) -> dict[str, str]:
     """A paragraph for each question."""
     answers = {"What to do": _advice(found), "What it saves": _savings(found), "How sure it is": _sureness(found)}
+    if found.forecast is not None:
+        answers["What to budget"] = _budget(found.forecast, found.present_forecast)
     return {question: " ".join(sentences) for question, sentences in answers.items()}
 
 
@@ -36,7 +37,13 @@ def _advice(found: Findings) -> Iterator[str]:
         if not all(isinstance(part, str) for part in block):
             yield "Follow the table in the policy below."
     if found.work_list is not None:
-        yield re.split(r"(?<=\.) ", str(next(_without_preface(found.work_list))))[0]
+        yield from advice.headlines(found.work_list)
+
+
+def _budget(best: xr.Dataset, present: xr.Dataset | None) -> Iterator[str]:
+    yield from forecast.headlines(best)
+    if present is not None:
+        yield f"Under the file's own policy, all periods would cost {figure(present['cost'].sum())}."
 
 
 def _without_preface(result: xr.Dataset) -> Report:

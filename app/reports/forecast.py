@@ -22,7 +22,7 @@ def report(result: xr.Dataset) -> Report:
     columns["cost"] = _with_reserve(result["cost"], result["cost_quantiles"].sel(quantile=0.95), 4)
     columns["availability"] = [f"{share:.2%}" for share in result["availability"].values]  # type: ignore[assignment]
     yield table(list(columns), zip(*columns.values(), strict=True))
-    yield f"The standard error of a period's cost is at most {figure(result['cost_error'].max(), 2)}."
+    yield f"The numerical error of a period's cost is at most {figure(result['cost_error'].max(), 2)}."
 
 
 def _with_reserve(means: xr.DataArray, reserves: xr.DataArray, digits: int) -> Any:

@@ -1,5 +1,6 @@
 """The jobs that avoid the most loss within a budget: a knapsack problem."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-SECONDS = 20.0  # for the exact search
+SECONDS = 10.0  # for the exact search
 _HAIR = 1 + 1e-12  # costs that add up to the budget but for rounding fit it
 _SCALE = 1e6  # of the problem that HiGHS sees, whose tolerances are absolute
-_POINTS = 200
+_TIE = 1e-8  # of the loss avoided, within which no set is better than another
+_FIRST_SEARCH, _POINTS = 64, 200
 
 
 class Choice(NamedTuple):
@@ -39,23 +41,40 @@ def _knapsack(losses: Floats, costs: Floats, room: float) -> Choice:
     """For jobs in order of yield, not all of which fit.
 
     At the yield λ of the first that does not, no set beats λ · room + Σ (loss - λ cost)⁺, and each job that goes
-    against its sign takes |loss - λ cost| off that. So only those near λ are left to search (Dembo and Hammer).
+    against its sign takes |loss - λ cost| off that. So only those near λ are left to search (Dembo and Hammer), and
+    a search among the very nearest leaves still fewer.
     """
-    greedy = np.cumsum(costs) <= room
+    room, deadline = _spendable(costs, room), time.monotonic() + SECONDS
+    best = greedy = np.cumsum(costs) <= room
     price = losses[greedy.sum()] / costs[greedy.sum()]
-    margins = losses - price * costs
-    bound = price * room + margins[greedy].sum()
-    free = np.abs(margins) <= bound * _HAIR - losses[greedy].sum()
-    settled = greedy & ~free
-    searched = settled.copy()
-    searched[free], most = _searched(losses[free], costs[free], room - costs[settled].sum())
-    best = max(greedy, searched, key=lambda chosen: losses[chosen].sum())
-    avoided = losses[best].sum()
-    gap = min(bound, losses[settled].sum() + most) - avoided
-    return Choice(best, gap if gap > 1e-6 * avoided else 0.0)
+    margins = np.abs(losses - price * costs)
+    bound, nearest, size = price * room + margins[greedy].sum(), np.argsort(margins, kind="stable"), _FIRST_SEARCH
+    while (gap := bound - losses[best].sum()) > _TIE * bound and (seconds := deadline - time.monotonic()) > 0:
+        in_doubt = np.count_nonzero(margins <= gap)
+        free, tried = nearest[: min(size, in_doubt)], greedy.copy()
+        tried[free] = False
+        settled = losses[tried].sum()
+        tried[free], most = _searched(losses[free], costs[free], room - costs[tried].sum(), seconds)
+        best = max(best, tried, key=lambda chosen: losses[chosen].sum())
+        if size >= in_doubt:
+            gap = min(bound, settled + most) - losses[best].sum()
+            break
+        size *= 8
+    return Choice(best, gap if gap > _TIE * bound else 0.0)
 
 
-def _searched(losses: Floats, costs: Floats, room: float) -> tuple[Flags, float]:
+def _spendable(costs: Floats, room: float) -> float:
+    """If all costs are multiples of one amount, as prices are, the last multiple of it. The search would not see so."""
+    for parts in (1, 2, 3, 4, 5, 6, 8, 10, 100):
+        for amount in (costs.min() / parts, 10 ** np.floor(np.log10(costs.min())) / parts):
+            multiples = costs / amount
+            if multiples.max() < 1e9 and np.allclose(multiples, multiples.round(), rtol=1e-13, atol=0):
+                amount *= np.gcd.reduce(multiples.round().astype(int))
+                return float(min(room, room // amount * amount * _HAIR))
+    return room
+
+
+def _searched(losses: Floats, costs: Floats, room: float, seconds: float) -> tuple[Flags, float]:
     """The best set that branch and bound finds in its time, and its bound on the loss avoided."""
     from scipy.optimize import LinearConstraint, milp
 
@@ -63,7 +82,7 @@ def _searched(losses: Floats, costs: Floats, room: float) -> tuple[Flags, float]
     # It takes a share that is within 1e-6 of 1 for a whole job, so a set may overspend; then it gets less room.
     for spare in (0.0, 1e-5 * _SCALE):
         fits = LinearConstraint(weights, ub=max(room * (_SCALE / costs.max()) - spare, 0.0))
-        options = {"time_limit": SECONDS, "mip_rel_gap": 1e-9, "presolve": False}
+        options = {"time_limit": seconds, "mip_rel_gap": _TIE / 10, "presolve": False}
         found = milp(-losses / worth, integrality=np.ones(len(costs)), bounds=(0, 1), constraints=fits, options=options)
         if found.x is None:
             break
@@ -92,7 +111,8 @@ def frontier(losses: Floats, costs: Floats, chosen: Flags) -> tuple[Floats, Floa
 
 def _unbeaten(sets: Floats) -> Floats:
     sets = sets[np.lexsort((-sets[:, 1], sets[:, 0]))]
-    unbeaten: Floats = sets[np.append(True, sets[1:, 1] > _HAIR * np.maximum.accumulate(sets[:-1, 1]))]
+    sets = sets[np.append(True, sets[1:, 1] > _HAIR * np.maximum.accumulate(sets[:-1, 1]))]
+    unbeaten: Floats = sets[np.append(sets[1:, 0] > _HAIR * sets[:-1, 0], True)]  # not by rounding alone
     return unbeaten
 
 

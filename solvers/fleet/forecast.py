@@ -12,7 +12,8 @@ import numpy as np
 
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort, threaded
 from overhaul.solvers.fleet.paths import RUNS, Plan, played
-from overhaul.solvers.fleet.tally import Floats, Sums, Tally
+from overhaul.solvers.fleet.renewals import renewal_means
+from overhaul.solvers.fleet.tally import Floats, Means, Sums, Tally
 from overhaul.solvers.simulation.process import State
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -50,14 +51,14 @@ class Forecast:
         """The result's variables, and whether they are `accurate`. `advance` moves a bar of 100 in each round."""
         self._play(RUNS, advance)
         steps = sum(each.steps / each.runs for each in self.sums.values())  # in one run of the fleet
-        runs = min(_AMPLE_RUNS / self.machines, _FEW_STEPS / steps)
-        while not (accurate := self._runs_needed() == 0) or self._fewest_runs() < runs:
-            if self._fewest_runs() >= MOST_STEPS / steps:
-                break
+        self._play(min(_AMPLE_RUNS / self.machines, _FEW_STEPS / steps) // RUNS * RUNS, advance)
+        if (exact := renewal_means(self.blocks, self.states, self.plan, TOLERANCE)) is not None:
+            return self._estimates(exact, sum(each.totals_error for each in exact)) | {"accurate": True}
+        while (needed := self._runs_needed()) and (runs := self._fewest_runs()) < MOST_STEPS / steps:
             # A first guess at the need is rough, so the runs grow at most a hundredfold at a time.
-            needed = min(1.03 * self._runs_needed(), 100 * self._fewest_runs(), MOST_STEPS / steps)
-            self._play(max(runs, needed, self._fewest_runs() + 1), advance)
-        return {**self._estimates(), "accurate": accurate}
+            self._play(np.clip(1.03 * needed, runs + 1, min(100 * runs, MOST_STEPS / steps + 1)), advance)
+        means, errors = [each.means() for each in self.sums.values()], np.sqrt(self._total("totals_variance", 2))
+        return self._estimates(means, errors) | {"accurate": not needed}
 
     def _fewest_runs(self) -> int:
         return int(min(each.runs for each in self.sums.values()))
@@ -69,7 +70,7 @@ class Forecast:
             if task.kept:
                 self.samples[task.block].append(samples)
             advance(100 * done // len(tasks) - 100 * (done - 1) // len(tasks))
-        advance(-100)
+        advance(-100 if tasks else 0)
 
     def _tasks(self, block: int, runs: float) -> Iterator[_Task]:
         """What brings a block up to so many runs."""
@@ -103,23 +104,25 @@ class Forecast:
             return 0.0
         return float(np.max(self._total("totals_variance")[:, matters] / allowed))
 
-    def _estimates(self) -> dict[str, Any]:
-        means, errors, quantiles = self._total("totals"), np.sqrt(self._total("totals_variance", 2)), self._quantiles()
+    def _estimates(self, by_block: list[Means], errors: Any) -> dict[str, Any]:
+        means, quantiles = np.sum([each.totals for each in by_block], axis=0), self._quantiles()
+        if self._fewest_runs() < _DRAWS // 4:  # so few runs of so many machines tell the spread better than the middle
+            shift = means - self._total("totals")
+            quantiles += np.column_stack([shift[:, :-1].round(), shift[:, -1]])[..., None]
         unit_cost, unit_error = np.empty((2, self.machines, self.plan.periods))
-        for number, sums in self.sums.items():
-            unit_cost[self.blocks[number].machines] = sums.unit_cost / sums.runs
-            unit_error[self.blocks[number].machines] = np.sqrt(sums.unit_cost_variance) / sums.runs
+        for block, each in zip(self.blocks, by_block, strict=True):
+            unit_cost[block.machines], unit_error[block.machines] = each.unit_cost, each.unit_cost_error
         return {
             "jobs": means[:, :-1],
             "jobs_error": errors[:, :-1],
-            "jobs_quantiles": quantiles[:, :-1],
+            "jobs_quantiles": np.maximum(quantiles[:, :-1], 0),
             "cost": means[:, -1],
             "cost_error": errors[:, -1],
             "cost_quantiles": quantiles[:, -1],
-            "availability": np.clip(1 - self._total("down_time") / self.machines, 0, 1),
+            "availability": np.clip(1 - sum(each.down_time for each in by_block) / self.machines, 0, 1),
             "unit_cost": unit_cost,
             "unit_cost_error": unit_error,
-            "present_value": self._total("present_value"),
+            "present_value": sum(each.present_value for each in by_block),
         }
 
     def _quantiles(self) -> Floats:

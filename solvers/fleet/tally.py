@@ -11,6 +11,17 @@ Floats = NDArray[np.float64]
 Whole = NDArray[np.intp]
 
 
+class Means(NamedTuple):
+    """What a block is expected to come to, and the errors of that. It is laid out as `Sums`."""
+
+    totals: Any
+    totals_error: Any
+    unit_cost: Any
+    unit_cost_error: Any
+    down_time: Any
+    present_value: Any
+
+
 class Sums(NamedTuple):
     """Sums over runs, and their variances. `totals` is by period, and then by occurrence with the cost last."""
 
@@ -26,6 +37,12 @@ class Sums(NamedTuple):
 
     def plus(self, other: "Sums") -> "Sums":
         return Sums(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+    def means(self) -> Means:
+        """With standard errors."""
+        errors = np.sqrt(self.totals_variance), np.sqrt(self.unit_cost_variance)
+        sums = self.totals, errors[0], self.unit_cost, errors[1], self.down_time, self.present_value
+        return Means(*(each / self.runs for each in sums))
 
 
 class Ledger:
