@@ -6,13 +6,14 @@ FOLDERS := $(shell find app control plots policies records solvers -type d ! -na
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
 BENCHMARKS := $(filter-out %/common.py %/release.py,$(wildcard benchmarks/*.py))
 
-.PHONY: demo test lint docs papers bench clean
+.PHONY: demo test lint docs figures papers bench clean
 
 demo: .venv/base
 	mkdir -p out
-	$(BIN)/overhaul example repair-replace > out/machine.toml
+	$(BIN)/overhaul example compressor > out/machine.toml
 	$(BIN)/overhaul solve out/machine.toml -o out/machine.nc --plot out/machine.png
-	@echo "Wrote out/machine.nc and out/machine.png"
+	$(BIN)/overhaul report out/machine.toml -o out/machine.html
+	@echo "Wrote out/machine.nc, out/machine.png and the report, out/machine.html"
 
 test: .venv/dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
@@ -26,8 +27,11 @@ lint: .venv/dev
 docs: .venv/dev
 	$(BIN)/mkdocs build --strict
 
+figures: .venv/base
+	$(BIN)/python docs/figures/draw.py
+
 papers: .venv/base
-	set -e; for script in examples/*.py; do echo "== $$script"; $(BIN)/python $$script; done
+	set -e; for script in examples/*.py examples/literature/*.py; do echo "== $$script"; $(BIN)/python $$script; done
 
 # Every benchmark runs, and the last line fails if any missed a target.
 bench: .venv/bench
