@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from overhaul.api import Policy, evaluate
 from overhaul.control.errors import InputError, suggestion
 from overhaul.control.model import Model
+from overhaul.kinds import form_of
 from overhaul.results import policy_table, provenance
 
 
@@ -37,7 +38,7 @@ def profile(
     if own.ndim and not 0 <= at < len(own):
         raise InputError("at", f"must be from 0 to {len(own) - 1}, not {at}")
     given = float(np.min(own[at] if own.ndim else own))
-    tried = _around(base, key, given) if values is None else np.atleast_1d(values)
+    tried = _around(base, key, given, _is_whole(model, key)) if values is None else np.atleast_1d(values)
     priced = [evaluate(model, _moved(table, key, value, at), **options) for value in tried.tolist()]
     result = xr.concat([each[["objective", "objective_error"]] for each in priced], xr.DataArray(tried, dims=key))
     result[key].attrs["long_name"] = f"{key} at {base[key].dims[0]} = {at}" if own.size > 1 else key
@@ -45,11 +46,17 @@ def profile(
     return result.assign(given=given, given_objective=base["objective"])
 
 
-def _around(base: xr.Dataset, key: str, given: float) -> np.ndarray:
+def _is_whole(model: Model, key: str) -> bool:
+    """A result cannot tell: it holds a whole key as a float if that may be never."""
+    declared = getattr(getattr(form_of(model), "evaluator", None), "keys", {})
+    return key in declared and bool(declared[key].whole)
+
+
+def _around(base: xr.Dataset, key: str, given: float, whole: bool) -> np.ndarray:
     if key.endswith("_after"):
         return np.arange(base.sizes[base.attrs["count"]])
-    if base[key].dtype.kind == "i":
-        return np.unique(np.linspace(1, 3 * given + 3, 40).astype(int))
+    if whole or base[key].dtype.kind == "i":
+        return np.unique(np.linspace(1, 3 * given + 3 if given < np.inf else 40, 40).astype(int))
     if 0 < given < np.inf:
         return given * np.linspace(0.25, 2.5, 46)
     if "age" not in base.coords:

@@ -27,12 +27,15 @@ WORK: dict[str, tuple[str, dict[str, Any], dict[str, Any], Any]] = {
     "the paper's chain": ("repair-replace", {}, PAPER_GRID, None),
     "age_kept = 0.8": ("repair-replace", KEPT, PAPER_GRID, None),
     "a sweep of 1,000": ("repair-replace", {}, PAPER_GRID, VARIANTS),
+    "the default scheme": ("repair-replace", {}, {}, None),
+    "an age replacement": ("age-replacement", {}, {}, None),
     "20 failures": ("repair-replace", KEPT, PAPER_GRID, None),
     "200 failures": ("repair-replace", {**KEPT, "max_failures": 200}, PAPER_GRID, None),
     "1,825 periods": ("operating-schedule", {}, {}, None),
     "18,250 periods": ("operating-schedule", {"design_life": 292_000}, {}, None),
 }
 SPEED_UPS = {"the paper's chain": 2.2, "age_kept = 0.8": 1.8, "a sweep of 1,000": 2}
+SPEED_UPS |= dict.fromkeys(["the default scheme", "an age replacement"], 1 / 1.1)  # at most a tenth slower
 GROWTHS = {"200 failures": ("20 failures", 12), "18,250 periods": ("1,825 periods", 30)}
 
 

@@ -32,14 +32,19 @@ def _rows(result: xr.Dataset) -> str:
     return str(result.attrs["count"] or result.attrs["mode"])
 
 
-def draw_map(ax: Axes, result: xr.Dataset) -> list[Artist]:
-    """Interventions are tints and responses to an event are hatching, so they can overlap and survive grey print."""
-    rows, end = _rows(result), float(np.nanmax(result["age"]))
+def draw_map(ax: Axes, result: xr.Dataset, whole: xr.Dataset | None = None) -> list[Artist]:
+    """Interventions are tints and responses to an event are hatching, so they can overlap and survive grey print.
+
+    The ages are those of the `whole` result, if this is one of its modes.
+    """
+    rows, end = _rows(result), _span_ages(ax, result if whole is None else whole)
     height = result.sizes.get(rows, 1)
     is_paper = result.attrs["kind"] == "repair-replace"
-    handles: list[Artist] = [Patch(facecolor=PALE, label="run; repair at a failure" if is_paper else "run")]
-    ax.set(facecolor=PALE, xlim=(0, end), ylim=(-0.5, height - 0.5), xlabel="age")
-    for number, name in enumerate(result["decision"].values[::-1]):
+    decisions = [name for name in result["decision"].values if name in result["component"].values]
+    repairs = is_paper and "replace" in decisions
+    handles: list[Artist] = [Patch(facecolor=PALE, label="run; repair at a failure" if repairs else "run")]
+    ax.set(facecolor=PALE, ylim=(-0.5, height - 0.5), xlabel="age")
+    for number, name in enumerate(decisions[::-1]):
         responds = f"{name}_after" in result
         if responds and height == 1 and result[f"{name}_after"] == 0:
             handles[0] = Patch(facecolor=PALE, label=literal(f"run; {name} at a failure" if is_paper else "run"))
@@ -51,7 +56,7 @@ def draw_map(ax: Axes, result: xr.Dataset) -> list[Artist]:
             else {"color": colour, "alpha": 0.4}
         )
         region, line = _WORDS[name] if is_paper else (literal(name), None)
-        for start, stop in np.minimum(_windows(result, name, rows), 2 * end):
+        for start, stop in np.minimum(_windows(result, name), 2 * end):
             ax.barh(np.arange(height), stop - start, 1, start, linewidth=0, **look)
         ages = np.minimum(np.atleast_1d(result[f"{name}_age"].values), 2 * end)
         steps = ax.plot(
@@ -62,12 +67,24 @@ def draw_map(ax: Axes, result: xr.Dataset) -> list[Artist]:
             words = "$N_m$" if is_paper else literal(f"{name}_after")
             handles.append(ax.axhline(after - 0.5, color=INK, ls="--", lw=1.2, label=f"always from {words} on"))
             box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0}
-            ax.text(0.97 * end, after, f"{words} = {after:g}", ha="right", va="bottom", fontsize=9, bbox=box)
+            place: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "ha": "right", "va": "bottom"}
+            ax.text(0.97, after, f"{words} = {after:g}", fontsize=9, bbox=box, **place)
     _label_rows(ax, result, rows)
     return handles
 
 
-def _windows(result: xr.Dataset, name: str, rows: str) -> np.ndarray:
+def _span_ages(ax: Axes, result: xr.Dataset) -> float:
+    """Let the axis reach every threshold, and return its end. Far beyond the usual lives it turns logarithmic."""
+    usual = float(np.nanmax(result["age"]))
+    edges = np.hstack([0.0, *(_windows(result, name).ravel() for name in result["decision"].values)])
+    end = max(usual, 1.08 * edges[edges < np.inf].max())
+    if end > 10 * usual:
+        ax.set_xscale("symlog", linthresh=usual, linscale=np.log10(end / usual))
+    ax.set_xlim(0, end)
+    return float(end)
+
+
+def _windows(result: xr.Dataset, name: str) -> np.ndarray:
     """By window, edge and row."""
     first = np.atleast_1d(result[f"{name}_age"].values)
     if f"{name}_ages" in result and not result["is_threshold"]:
@@ -81,7 +98,7 @@ def _label_rows(ax: Axes, result: xr.Dataset, rows: str) -> None:
         ax.set_yticks([])
     elif rows == result.attrs["count"]:
         ax.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-        ax.set_ylabel(literal(f"{rows} so far, n"))
+        ax.set_ylabel("failures so far, n" if rows == "failures" else literal(rows))
     else:
         ax.set_yticks(range(result.sizes[rows]), [literal(name) for name in result[rows].values])
 
@@ -100,7 +117,7 @@ def _policy(result: xr.Dataset, canvas: Canvas) -> None:
     panels = _by_mode(result)
     axes = canvas.panels(len(panels), size=(6.4, 4.6 if result.sizes.get(_rows(result), 1) > 1 else 2.4), share=True)
     for ax, (title, part) in zip(axes, panels, strict=True):
-        handles = draw_map(ax, part)
+        handles = draw_map(ax, part, result)
         ax.set_title(title)
     add_legend(canvas, axes, handles)
 

@@ -14,7 +14,7 @@ _TITLES = {"pm": "call PM", "replace": "at a failure, replace"}
 def report(result: xr.Dataset) -> Report:
     yield headline(result)
     yield ""
-    decisions = list(result["decision"].values)
+    decisions = [name for name in result["decision"].values if name in result["component"].values]
     if decisions:
         yield _policy(result, decisions[::-1])
         yield ""
@@ -26,9 +26,19 @@ def report(result: xr.Dataset) -> Report:
     yield _jobs(result)
     yield ""
     yield f"Availability: {float(result['availability']):.2%}"
+    yield _saving(result)
+
+
+def _saving(result: xr.Dataset) -> str:
     saving, baseline = float(result["saving"]), float(result["run_to_failure"])
+    fails = result.attrs["kind"] == "repair-replace" and "replace" in result["component"].values
+    against = f"Saving against {'running to failure' if fails else 'doing nothing'}"
+    if np.isnan(baseline):
+        return f"{against}: not known, as the cost of that did not settle"
+    if np.isinf(baseline):
+        return f"{against}: unlimited, as the cost of that grows for ever"
     share = f" ({saving / abs(baseline):.1%})" if baseline else ""
-    yield f"Saving against running to failure: {figure(saving)} of {figure(baseline)}{share}"
+    return f"{against}: {figure(saving)} of {figure(baseline)}{share}"
 
 
 def _when(state: xr.Dataset, name: str) -> str:
@@ -57,8 +67,9 @@ def _policy(result: xr.Dataset, decisions: list[str]) -> Table:
             span = f"{counts[0]}-{counts[-1]}" if counts[1:] else counts[0]
             word = {"False": "no", "True": "yes"}.get(str(label), label)
             rows.append([*[word] * bool(mode), *[span] * by_count, *same])
-    titles = [_TITLES.get(name, name) for name in decisions]
-    return table([*[mode] * bool(mode), *[f"{count} so far"] * by_count, *titles], rows)
+    titles = [_TITLES[name] if result.attrs["kind"] == "repair-replace" else name for name in decisions]
+    counted = "failures so far" if count == "failures" else count
+    return table([*[mode] * bool(mode), *[counted] * by_count, *titles], rows)
 
 
 def _jobs(result: xr.Dataset) -> Table:

@@ -28,7 +28,7 @@ def _from_zero(age: Scalar, values: Array) -> Array:
 
 def _overdue(age: Scalar, end: Scalar) -> Array:
     """What H gains past the end of a law's range: so much that the event comes at once."""
-    return 1e30 * jnp.maximum(age - end, 0.0) / jnp.maximum(end, 1e-100)
+    return 1e30 * jnp.where(age > end, age - end, 0.0) / jnp.maximum(end, 1e-100)
 
 
 class _Scaled(Family):

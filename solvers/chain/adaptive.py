@@ -82,7 +82,8 @@ class Adaptive(ChainMethod):
 
     def _tidied(self, solved: Solved) -> Solved:
         chain, solution = solved.chain, solved.solution
-        noise = solution.money * jnp.clip(solved.error / (jnp.abs(solution.gain) + NO_GAIN), 1e-9, 1e-6)
+        relative_error = solved.error / (jnp.abs(solution.gain) + NO_GAIN)
+        noise = solution.money * jnp.clip(relative_error, 1e-9, jnp.maximum(self.tolerance, 1e-6))
         return solved._replace(solution=solution._replace(actions=tidied(chain, solution, self.rules(chain), noise)))
 
     def _passes(self, model: Dynamics, marks: grids.Landmarks, only_idle: Array | bool) -> _Pass:
@@ -112,12 +113,11 @@ class Adaptive(ChainMethod):
             # Each halving of the step quarters the error, so either is about three times what is left.
             error = 1.6 * jnp.maximum(change, before.change / 4)
             # The grid grows while the machine goes beyond it, unless that has proved to make no difference.
-            matters = (
-                (before.reach == _FIRST_REACH) | (change > self.tolerance * jnp.abs(gain)) | (jnp.abs(gain) < NO_GAIN)
-            )
+            moved = change > self.tolerance * jnp.abs(gain)
+            matters = (before.reach == _FIRST_REACH) | moved | (jnp.abs(gain) < NO_GAIN)
             grows = (solved.occupied.beyond > _BEYOND) & matters
             reach = jnp.where(grows, jnp.clip(before.reach**2, 1e3, _FARTHEST), before.reach)
-            unsure = grows & ((before.reach < _FARTHEST) | (change > self.tolerance * jnp.abs(gain)))
+            unsure = grows & ((before.reach < _FARTHEST) | moved)
             soars = only_idle & unsure & (before.done > 1) & (gain > 30 * jnp.abs(before.solved.solution.gain))
             done = jnp.where(soars, len(strides), before.done + 1)  # its cost has no limit
             return _Pass(done, _after(before.solved, solved, error), free, change, reach, unsure)
@@ -125,23 +125,17 @@ class Adaptive(ChainMethod):
         def unsettled(last: _Pass) -> Array:
             tolerance = jnp.where(only_idle, jnp.maximum(self.tolerance, 1e-5), 0.9 * self.tolerance)
             missed = last.solved.error > tolerance * jnp.abs(last.solved.solution.gain)
+            too_soon = (last.done < 4) | (last.done % 2 == 1)  # only a pass on the full grid may be the last
             # Past the eighth pass only a growing grid can still help.
-            return (
-                (last.done < 4)
-                | (last.done % 2 == 1)
-                | (missed & (last.done < 8))
-                | (last.unsure & (last.done < len(strides)))
-            )
+            return too_soon | (missed & (last.done < 8)) | (last.unsure & (last.done < len(strides)))
 
         spare = marks.quantiles[:, -1:] * (jnp.arange(self.cells // 2) + 0.382) / self.cells
         free = jnp.pad(spare, ((0, 0), (0, switches.mark_count(outline, self._switches))))
         none, reach = jnp.zeros((), int), jnp.array(_FIRST_REACH, float)
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, free, reach, None)[0])
         last = lax.while_loop(unsettled, step, _Pass(none, blank, free, jnp.zeros(()), reach, jnp.array(True)))
-        error = jnp.where(
-            last.unsure, jnp.maximum(last.solved.error, jnp.abs(last.solved.solution.gain)), last.solved.error
-        )
-        return last._replace(solved=last.solved._replace(error=error))
+        doubt = jnp.where(last.unsure, jnp.abs(last.solved.solution.gain), 0.0)
+        return last._replace(solved=last.solved._replace(error=jnp.maximum(last.solved.error, doubt)))
 
     def _merged(self, nodes: Array, corners: Array, marks: Array) -> Array:
         """With nodes at the corners, at the edges of the given windows, and at `marks`."""
@@ -199,9 +193,8 @@ class Quick(Adaptive):
             change = jnp.abs(gain - before.solved.solution.gain)
             # The error comes mostly from the thresholds, and each pass about squares it.
             error = 2 * change + 4 * before.change**2 / (jnp.abs(gain) + NO_GAIN)
-            return before._replace(
-                done=before.done + 1, solved=_after(before.solved, solved, error), marks=marks, change=change
-            )
+            solved = _after(before.solved, solved, error)
+            return before._replace(done=before.done + 1, solved=solved, marks=marks, change=change)
 
         def unsettled(last: _Pass) -> Array:
             missed = last.solved.error > 0.9 * self.tolerance * jnp.abs(last.solved.solution.gain)

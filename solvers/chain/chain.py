@@ -152,11 +152,8 @@ def _landing(parts: Parts, ages: Array, count: Array, start: Array, lag: Array) 
         node, share = locate(ages, count, age)
     if not any(landing.may_be_beside for landing in landings):
         return node, share, None
-    beside = (
-        parts.bundle.by_landing(lambda landing: landing.may_be_beside)[..., None]
-        & (count == parts.count)
-        & (age == start)
-    )
+    may_be_beside = parts.bundle.by_landing(lambda landing: landing.may_be_beside)[..., None]
+    beside = may_be_beside & (count == parts.count) & (age == start)
     return jnp.where(beside, jnp.arange(ages.shape[1]), node), jnp.where(beside, lag, share), beside
 
 

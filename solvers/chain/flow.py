@@ -27,9 +27,11 @@ class Flow(NamedTuple):
 def flow_of(chain: Chain, actions: Actions) -> Flow:
     """The probabilities that `actions` select."""
     called = actions[CALLS]
-    course = jax.tree.map(
-        lambda *each: pick(called if each[0].ndim == called.ndim else called[:, 0], each), *chain.courses
-    )
+
+    def of_the_call(*options: Array) -> Array:
+        return pick(called if options[0].ndim == called.ndim else called[:, 0], options)
+
+    course = jax.tree.map(of_the_call, *chain.courses)
     ways_out = course.fires, course.call[:, None]
     chances = [jnp.where(actions[b.choice] == b.option, ways_out[b.choice], 0.0) for b in chain.outline.bundles]
     weights = [
@@ -51,14 +53,12 @@ def costs(chain: Chain, flow: Flow) -> Array:
 
 def times(chain: Chain, flow: Flow) -> Array:
     """The expected discounted time of one step."""
-    return sum(
-        (total(chance * move.time, 1) for chance, move in zip(flow.chances, chain.moves, strict=True)), flow.time
-    )
+    jobs = (total(chance * move.time, 1) for chance, move in zip(flow.chances, chain.moves, strict=True))
+    return sum(jobs, flow.time)
 
 
 def backup(chain: Chain, flow: Flow, values: Array) -> Array:
     """cost + P values."""
-    jumps = (
-        over_outcomes(weight * landed(move, values)) for weight, move in zip(flow.weights, chain.moves, strict=True)
-    )
+    landings = [landed(move, values) for move in chain.moves]
+    jumps = (over_outcomes(weight * there) for weight, there in zip(flow.weights, landings, strict=True))
     return sum(jumps, costs(chain, flow) + (1 - flow.leave) * following(values))

@@ -111,9 +111,7 @@ def pinned(ages: Array, corners: Array) -> Array:
     """`ages`, in which the nodes at corners move with those under differentiation."""
     if not corners.size:
         return ages
-    ordered = jnp.sort(
-        jnp.concatenate([corners, jnp.zeros_like(corners[:, :1]), jnp.full_like(corners[:, :1], 1e300)], 1)
-    )
+    ordered = jnp.pad(jnp.sort(corners), ((0, 0), (1, 1)), constant_values=((0, 0), (0.0, 1e300)))
     held, rows = lax.stop_gradient(ordered), jnp.arange(len(ages))[:, None]
     node, share = locate(held, rows, ages)
     nearest = rows * held.shape[1] + node + (share > 0.5)
@@ -127,9 +125,8 @@ def ladder(marks: Landmarks, cells: int, reach: Array) -> Array:
     oldest = lax.cummax(jnp.maximum(marks.quantiles[:, -1:], jnp.minimum(marks.latest, 1e3 * marks.quantiles[:, -1:])))
     u = (np.arange(cells // 2) + 0.618) / (cells // 2)  # off the round shares, which quantiles may have taken
     end = jnp.maximum(jnp.minimum(reach * oldest, 1e125), 1.1 * oldest)
-    return jnp.concatenate(
-        [jnp.minimum(middle, 15 * marks.soonest) * u, middle * (end / middle) ** (u / u[-1])], axis=1
-    )
+    early, late = jnp.minimum(middle, 15 * marks.soonest) * u, middle * (end / middle) ** (u / u[-1])
+    return jnp.concatenate([early, late], axis=1)
 
 
 def adapted(ages: Array, values: Array, visits: Array, leave: Array, cells: int) -> Array:
@@ -139,7 +136,7 @@ def adapted(ages: Array, values: Array, visits: Array, leave: Array, cells: int)
     of its square root make the best grid.
     """
     width, rise = widths(ages)[:, None], following(values) - values
-    solid = width > 1e-9 * hairs_past(following(ages), 1)[:, None]
+    solid = width > (hairs_past(ages, 1000) - ages)[:, None]  # and not the cell of a tick or a corner
     slope = rise / jnp.where(solid, width, 1.0)
     bends = [jnp.where(side(solid), jnp.abs(side(slope) - slope), 0.0) for side in (preceding, following)]
     error = jnp.sum(jnp.where(solid, jnp.abs(visits) * (sum(bends) * width + leave * jnp.abs(rise)), 0.0), axis=1)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from overhaul.control.keys.numbers import is_exactly
 from overhaul.control.language.outline import CALLS, RESPONSES
 from overhaul.policies.windows import Actions, Rules, idle, pick
 from overhaul.solvers.chain.arrays import along_nodes, total
@@ -42,6 +43,7 @@ class Solution(NamedTuple):
     money: Array  # the cost of a typical run, by which residuals and ties are measured
     residual: Array  # the Bellman residual, relative to |h| + money, at its largest
     rounds: Array
+    time_left: Array | None = None  # in a cycle, from each state; kept only where there is no discount
 
     @property
     def gain(self) -> Array:
@@ -67,7 +69,10 @@ def _price(chain: Chain, actions: Actions, guess: Array) -> Solution:
     size = jnp.abs(guess + correction)
     run = jnp.where(size < NO_GAIN, jnp.inf, chain.ages[0, chain.shape[2] // 2])
     money = size * jnp.minimum(cycle, run) + 1e-150
-    return Solution(actions, guess, correction, excess - correction * time, money, jnp.zeros(()), jnp.ones((), int))
+    # Taken from the new machine's, so that h is exactly 0 there: in a very long cycle, rounding alone is huge.
+    values = (excess - excess[0, 0, 0]) - correction * (time - cycle)
+    time_left = time if is_exactly(chain.discount, 0) else None
+    return Solution(actions, guess, correction, values, money, jnp.zeros(()), jnp.ones((), int), time_left)
 
 
 def optimise(
@@ -94,7 +99,7 @@ def optimise(
         # A policy is priced once more if the guess was too poor for the digits of its values, or of its gain.
         unchanged = jnp.where(changed, 0, state.unchanged + 1)
         far_off = jnp.abs(solution.correction) > 1e3 * jnp.abs(solution.gain) + NO_GAIN
-        goes_on = ((unchanged < 2) & (residual > 10 * _TIE)) | far_off
+        goes_on = ((unchanged < jnp.where(residual > 1e-6, 4, 2)) & (residual > 10 * _TIE)) | far_off
         if start is not None:
             restarts = first & (jnp.any(start[0] != nothing[0]) | jnp.any(start[1] != nothing[1]))
             better, goes_on = _either(restarts, start, better), goes_on | restarts
@@ -102,7 +107,9 @@ def optimise(
         return _State(solution, better, jnp.where(first, solution.gain, state.idle_gain), unchanged, goes_on)
 
     zero, none = jnp.zeros(()), jnp.zeros((), int)
-    blank = Solution(nothing, zero, zero, jnp.zeros(chain.shape), zero, zero, none)
+    by_state = jnp.zeros(chain.shape)
+    time_left = by_state if is_exactly(chain.discount, 0) else None
+    blank = Solution(nothing, zero, zero, by_state, zero, zero, none, time_left)
     opening = nothing if start is None else _either(with_idle, nothing, start)
     last = lax.while_loop(lambda state: state.goes_on, one_round, _State(blank, opening, zero, none, jnp.array(True)))
     return last.solution, last.idle_gain

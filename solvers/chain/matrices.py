@@ -45,10 +45,8 @@ def _rows(chain: Any, mode: int, action: list[tuple[int, int]]) -> Rows:
     called = [bundles[number].option for number, _ in action if bundles[number].choice == CALLS]
     course, state = chain.courses[max(called, default=0)], numbers[:, mode]
     time, is_open = course.time[:, mode], np.ones(state.shape, bool)
-    cost, entries = (
-        chain.cost_rate[:, mode] * time,
-        [(1 - course.leave[:, mode], state + (np.arange(nodes) < nodes - 1))],
-    )
+    cost, next_node = chain.cost_rate[:, mode] * time, state + (np.arange(nodes) < nodes - 1)
+    entries = [(1 - course.leave[:, mode], next_node)]
     for number, row in action:
         move = chain.moves[number]
         chance = course.call[:, mode] if bundles[number].choice == CALLS else course.fires[:, row, mode]

@@ -17,6 +17,7 @@ from overhaul.solvers.chain import grids
 from overhaul.solvers.chain.arrays import between, locate
 from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.flow import Flow, flow_of, times
+from overhaul.solvers.chain.improvement import Solution
 from overhaul.solvers.chain.pricing import Equations
 
 SHOWN_AGES = 201
@@ -42,6 +43,19 @@ def occupation(chain: Chain, actions: Actions) -> Occupied:
     stuck = jnp.where(in_loop & (jnp.sum(time, where=in_loop) <= jnp.maximum(instant, 1e-12 * length)), 1.0, 0.0)
     looping = by_job(chain.outline, flow.chances, stuck) > 1e-3
     return Occupied(flow, each_cycle / length, beyond, looping)
+
+
+def gain_spread(chain: Chain, solution: Solution, occupied: Occupied) -> Array:
+    """How far the gain of a set of states that the machine reaches, and never leaves, may lie from the chain's gain.
+
+    The chain ends its stay in such a set only after a very long time, over which h gathers that difference.
+    """
+    if solution.time_left is None:
+        return jnp.zeros(())
+    each_cycle = occupied.visits * solution.time_left[0, 0, 0]
+    goes_round = (each_cycle > 1e6) & (solution.time_left > 1e6 * chain.ages[:, None])
+    rests = (each_cycle > 0) & (occupied.flow.time > 1e140)
+    return jnp.max(jnp.abs(solution.values) / solution.time_left, where=goes_round | rests, initial=0.0)
 
 
 def _by_name(names: Sequence[str], labels: Iterable[Any], amounts: Iterable[Array]) -> Array:
@@ -108,21 +122,20 @@ def long_run(outline: Outline, running_time: Array, chances: Sequence[Array], vi
 
 
 def shown_ages(model: Dynamics, outline: Outline, thresholds: Array) -> Array:
-    """Even ages that span the lives of a new machine, and its first threshold."""
+    """Even ages that span the time to a new machine's first event, and its first threshold."""
     new, *_ = model.modes(jnp.zeros((), int)).values()
     laws = [event.law for event in new.events if isinstance(event.law, Law)]
-    lives = jnp.zeros(1)
+    life = jnp.zeros(())
     if laws:
         median, last = each(lambda law: law.age_at(new.age_speed * np.array([0.7, 9.2])), laws).T
-        lives = jnp.minimum(5 * median, last)
+        life = jnp.minimum(5 * median, last).min()
     ticks = table([0.0, *(event.law.age for event in new.events if isinstance(event.law, Clock))])
-    end = jnp.maximum(jnp.max(jnp.where(lives < jnp.inf, lives, 0.0)), ticks.max())
+    end = jnp.maximum(jnp.where(life < jnp.inf, life, 0.0), ticks.max())
     first = jnp.min(jnp.where(thresholds > 0, thresholds, jnp.inf), initial=jnp.inf)
     reached = first < jnp.where(grids.may_outlive(outline) | (end == 0), jnp.inf, 2 * end)
     end = jnp.maximum(end, jnp.where(reached, jnp.where(end > 0, 1.2, 2.0) * first, 0.0))
-    return jnp.linspace(0, 1, SHOWN_AGES) * jnp.where(
-        end > 0, end, 1 / (1.0 if model.discount is None else model.discount)
-    )
+    horizon = 1.0 if model.discount is None else 1 / model.discount
+    return jnp.linspace(0, 1, SHOWN_AGES) * jnp.where(end > 0, end, horizon)
 
 
 def resampled(ages: Array, shown: Array, values: Array, actions: Actions) -> tuple[Array, Actions]:

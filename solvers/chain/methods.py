@@ -70,8 +70,11 @@ class ChainMethod(Method):
     def run(self, model: Dynamics) -> Found:
         chain, solution, idle_gain, grid_error, occupied = solved = self.solve(model)
         policy = self.keys.read_off(chain.opens, solution.actions, chain.ages)
-        valid = is_sound(model, chain.ages) & ~occupied.looping.any()
+        spread = measures.gain_spread(chain, solution, occupied)
+        ends_apart = spread > self.tolerance * jnp.abs(solution.gain) + NO_GAIN
+        valid = is_sound(model, chain.ages) & ~occupied.looping.any() & ~ends_apart
         error = grid_error + (solution.residual + _ROUNDING) * jnp.abs(solution.gain)
+        error += jnp.where(spread > NO_GAIN, spread, 0.0)
         error += _unlisted(policy["_windows"], chain, occupied) * jnp.abs(solution.gain)
         return {
             **policy,
@@ -83,6 +86,7 @@ class ChainMethod(Method):
             "residual": solution.residual,
             "converged": solution.residual < 1e-4,
             "_looping": occupied.looping,
+            "_ends_apart": ends_apart,
             "_gain": solution.gain,
             "_ages": chain.ages,
             "_responses": solution.actions[0],
@@ -98,6 +102,9 @@ class ChainMethod(Method):
             cycle = f"jump {names[0]} repeats" if len(names) == 1 else f"jumps {' and '.join(names)} go round"
             remedy = "give a job a time, or let the machine run between them; in a policy, raise its age above 0"
             raise SolveError(f"no time passes, as the instant {cycle} for ever; {remedy}")
+        if found["_ends_apart"]:
+            problem = "chance decides in which states the machine stays for good, and their long-run costs differ"
+            raise SolveError(f"{problem}; give the model a discount, or a way back from each")
 
     def held_ages(self, model: Dynamics, ages: Array) -> Array:
         """The nodes of a solved chain, as functions of the model."""
@@ -186,7 +193,10 @@ def as_objective(model: Dynamics, gain: Array) -> Array:
 
 
 def as_value(model: Dynamics, gain: Array, relative: Array) -> Array:
-    return _signed(model, relative if model.discount is None else relative + gain / model.discount)
+    if model.discount is not None:
+        return _signed(model, relative + gain / model.discount)
+    # From a state in which the machine rests for good, the difference in cost has no limit.
+    return _signed(model, jnp.where(jnp.abs(relative) > 1 / NO_GAIN, relative * jnp.inf, relative))
 
 
 class Upwind(ChainMethod):

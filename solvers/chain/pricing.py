@@ -156,11 +156,9 @@ class Equations:
         """The expected discounted visits to each state in a cycle."""
         # XLA would work out the first sweep of a constant as it compiles, and very slowly.
         start = lax.optimization_barrier(jnp.zeros(self.chain.shape).at[0, 0, 0].set(1.0))
-        return (
-            _corrected(self.sweep.visits, self._scattered, start, 0.01)
-            if self.corrections
-            else self.sweep.visits(start)
-        )
+        if not self.corrections:
+            return self.sweep.visits(start)
+        return _corrected(self.sweep.visits, self._scattered, start, 0.01)
 
     def _those(self, wanted: Callable[[Landing], bool]) -> list[int]:
         return [n for n, bundle in enumerate(self.chain.outline.bundles) if any(map(wanted, bundle.landings))]

@@ -62,9 +62,8 @@ def _around_roots(action: Array, costs: list[Array], middles: Array, most: int) 
     after = jnp.concatenate(found[1:], axis=-1)
 
     def on_both_sides(values: Array) -> Array:
-        return jnp.take_along_axis(
-            jnp.broadcast_to(values, action.shape)[None], jnp.stack([after - 1, after]), -1, "clip"
-        )
+        sides = jnp.stack([after - 1, after])
+        return jnp.take_along_axis(jnp.broadcast_to(values, action.shape)[None], sides, -1, "clip")
 
     options, (old, new), (low, high) = [*map(on_both_sides, costs)], on_both_sides(action), on_both_sides(middles)
     switching = pick(new, options) - pick(old, options)

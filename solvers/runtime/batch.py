@@ -72,8 +72,7 @@ def solve_batch(structure: Structure, plan: Plan, numbers: Array, count: Array) 
     def one(row: Array) -> Found:
         model, method = structure.filled(row)
         found = method.run(model)
-        hints = [name for name in found if name.startswith("_hint")]  # for the choice of a finer method
-        return {name: found[name] for name in (*plan.names, *hints, "converged", "accurate")}
+        return {name: found[name] for name in (*plan.names, "converged", "accurate")}
 
     @jax.jit
     def side_by_side(rows: Array) -> Found:

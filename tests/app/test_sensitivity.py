@@ -10,22 +10,24 @@ KEPT = overhaul.RepairReplace(**imperfect(np.random.default_rng(0)))
 MODELS = {
     "repair-replace": (PAPER, {}),
     "upwind, with age kept": (KEPT, {"scheme": "upwind", "step": 0.125, "max_age": 2}),
-    "own model": (CONDITION, {}),
+    "own model": (CONDITION, {"tolerance": 1e-4}),
     **{kind: (example(kind), {}) for kind in ("quality-shift", "control-chart", "lot-sizing")},
     "operating-schedule": (example("operating-schedule", {"design_life": 1600, "lifetime.scale": 480}), {}),
 }
 WHOLE_PERIODS = {"up_time", "design_life"}  # the calendar rounds these, and the cost steps with them
 
 
+@pytest.mark.usefixtures("rough")
 @pytest.mark.parametrize("name", MODELS)
 def test_derivatives_agree_with_finite_differences(name):
     model, options = MODELS[name]
     result = overhaul.sensitivity(model, **options)
+    step = 1e-2 if "tolerance" in options else 1e-5  # the rough grid moves with the parameter
     assert (result["elasticity"] != 0).sum() >= 4
     for key, value in result["value"].to_pandas().items():
         if value and key not in WHOLE_PERIODS:
-            low, high = (overhaul.solve(model.updated({key: value * (1 + h)}), **options) for h in (-1e-5, 1e-5))
-            slope = float((high["objective"] - low["objective"]) / 2e-5 / abs(result["objective"]))
+            low, high = (overhaul.solve(model.updated({key: value * (1 + h)}), **options) for h in (-step, step))
+            slope = float((high["objective"] - low["objective"]) / (2 * step) / abs(result["objective"]))
             assert result["elasticity"].sel(parameter=key) == pytest.approx(slope, rel=1e-3, abs=1e-3), key
     assert overhaul.plot(result).axes[0].patches
 

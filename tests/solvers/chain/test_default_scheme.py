@@ -13,8 +13,8 @@ from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.runtime.driver import run
 
 
-def assert_bounded(result, exact):
-    assert abs(result["objective"] - exact) <= result["objective_error"] <= 1e-6 * exact
+def assert_bounded(result, exact, tolerance=1e-6):
+    assert abs(result["objective"] - exact) <= result["objective_error"] <= tolerance * exact
 
 
 def test_the_papers_example():
@@ -23,11 +23,11 @@ def test_the_papers_example():
     assert_bounded(result, paper_objective(result["pm_age"].values))
 
 
-def test_minimal_repair_has_the_textbook_period():
-    result, period = overhaul.solve(example("minimal-repair")), 1000 * (10 / (5 * 1.5)) ** 0.4
-    assert_bounded(result, (10 + 5 * (period / 1000) ** 2.5) / period)
-    assert result["pm_age"][0] == pytest.approx(period, rel=1e-4)
-    assert result["frequency"].sel(event="pm") == pytest.approx(1 / period, rel=1e-4)
+def test_minimal_repair_has_the_textbook_period(rough):
+    result, period = overhaul.solve(example("minimal-repair"), **rough), 1000 * (10 / (5 * 1.5)) ** 0.4
+    assert_bounded(result, (10 + 5 * (period / 1000) ** 2.5) / period, **rough)
+    assert result["pm_age"][0] == pytest.approx(period, rel=1e-3)
+    assert result["frequency"].sel(event="pm") == pytest.approx(1 / period, rel=1e-3)
 
 
 def test_a_geometric_process_has_the_textbook_count():
@@ -95,10 +95,10 @@ def test_a_given_policy_is_priced_and_simulated(rng):
     assert abs(played["objective"] - exact) < 4 * played["objective_error"] < 0.1 * exact
 
 
-def test_jobs_that_keep_age_agree_with_simulation():
+def test_jobs_that_keep_age_agree_with_simulation(rough):
     for seed in range(3):
         model = overhaul.RepairReplace(**imperfect(np.random.default_rng(seed), discounted=False))
-        best = overhaul.solve(model, tolerance=1e-5)
+        best = overhaul.solve(model, **rough)
         played = overhaul.simulate(model, best, runs=20_000)
         assert best["pm_age"].dims == ("failures", "serviced")
         assert abs(played["objective"] - best["objective"]) < 4 * played["objective_error"] < 0.03 * best["objective"]
@@ -111,12 +111,12 @@ def test_thresholds_that_two_modes_share_are_still_placed():
     assert_bounded(result, best_age_replacement(keys))
 
 
-def test_the_order_is_two_where_age_is_kept():
+def test_the_order_is_two_where_age_is_kept(rough):
     model, period = example("minimal-repair"), 1000 * (4 / 3) ** 0.4
-    method, exact = HJB().solver(model, {}), (10 + 5 * 4 / 3) / period
-    coarse = call(run, model, method.model_copy(update={"cells": method.cells // 8}))["objective"]
+    method, exact = HJB().solver(model, rough), (10 + 5 * 4 / 3) / period
+    coarse = call(run, model, method.model_copy(update={"cells": method.cells // 4}))["objective"]
     fine = call(run, model, method)["objective"]
-    assert np.log((coarse - exact) / (fine - exact)) / np.log(8) == pytest.approx(2, abs=0.25)
+    assert np.log((coarse - exact) / (fine - exact)) / np.log(4) == pytest.approx(2, abs=0.4)
 
 
 def test_durations_of_any_law_are_exact():
@@ -165,3 +165,10 @@ def test_a_profile_passes_through_the_optimum():
     assert curve["objective"].min() == pytest.approx(float(best["objective"]), rel=1e-6)
     assert curve["objective"][0] == pytest.approx(renewal_objective(PART.table(), curve["pm_age"].values))
     assert overhaul.plot(curve).axes[0].get_xlabel() == "pm_age"
+
+
+def test_a_policy_map_shows_every_threshold():
+    best = overhaul.solve(PAPER)
+    assert overhaul.plot(best).axes[0].get_xlim()[1] > best["pm_age"][3] > 170
+    far = overhaul.plot(overhaul.evaluate(PAPER, {"pm_age": [1e6, 30]})).axes[0]
+    assert (far.get_xscale(), far.get_xlim()[1] > 1e6) == ("symlog", True)

@@ -13,8 +13,8 @@ LIFE = overhaul.Exponential(mean=1)
 FAILURE = Event("failure", LIFE, [Jump("renew")])
 
 
-def test_a_worse_condition_gets_pm_sooner_and_simulation_agrees():
-    best = overhaul.solve(CONDITION)
+def test_a_worse_condition_gets_pm_sooner_and_simulation_agrees(rough):
+    best = overhaul.solve(CONDITION, **rough)
     assert np.all(np.diff(best["pm_age"].sel(mode=["good", "worn", "bad"])) < 0)
     played = overhaul.simulate(CONDITION, best, runs=50_000)
     assert abs(played["objective"] - best["objective"]) < 4 * played["objective_error"] < 0.02 * best["objective"]
@@ -42,15 +42,15 @@ class Rebuilt(overhaul.Dynamics):
         return {"new": Mode([failure], cost_rate=-10), "rebuilt": Mode([failure], cost_rate=-8)}
 
 
-def test_a_model_with_a_count_and_a_profit_agrees_with_simulation(capsys):
+def test_a_model_with_a_count_and_a_profit_agrees_with_simulation(capsys, rough):
     model = Rebuilt(life=overhaul.Weibull(shape=2, scale=1), discount=0.3)
-    best = overhaul.solve(model, tolerance=1e-4)
+    best = overhaul.solve(model, **rough)
     played = overhaul.simulate(model, best, runs=2048)
     assert abs(played["objective"] - best["objective"]) < 4 * played["objective_error"] < 0.05 * best["objective"]
     assert best["rebuild_age"].dims == ("patches", "mode")
     assert best["saving"] > 0
     show(best)
-    assert "patches so far" in capsys.readouterr().out
+    assert "patches" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

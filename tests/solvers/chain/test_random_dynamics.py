@@ -1,0 +1,27 @@
+"""Random dynamics are solved to within their stated error, or say that they are not."""
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from random_dynamics import draw, model_maker, verdict
+
+import overhaul
+
+# Each structure costs a compilation. Of these two, one has modes and a clock, and the other a count and a discount.
+STRUCTURES = range(100) if settings.default.max_examples > 50 else (8, 9)
+
+
+@pytest.mark.filterwarnings("ignore::overhaul.AccuracyWarning")
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_the_price_is_right_and_no_policy_is_better(structure, rough, monkeypatch):
+    monkeypatch.setattr("overhaul.solvers.chain.adaptive.Adaptive.finer", lambda *_: None)
+    draws = [draw(np.random.default_rng(structure), np.random.default_rng([structure, k])) for k in range(2)]
+    as_model, solved = model_maker(draws[0]), 0
+    for drawn in draws:
+        best = overhaul.solve(as_model(drawn), tolerance=1e-3)
+        if best["status"] == 0:
+            price, price_error, improved = verdict(drawn, best, cells=400)
+            assert abs(best["objective"] - price) <= best["objective_error"] + price_error
+            assert improved >= best["objective"] - best["objective_error"] - 3 * price_error
+            solved += 1
+    assert solved or len(STRUCTURES) > 2
