@@ -2,6 +2,7 @@
 
 The cells in age, the courses, the bundles of jumps and the Krylov method are those of the folder above. Read `chain`,
 `motion` (the level between jumps) and `landings` with `spreads` (at a jump); then `pricing` and `improvement`.
-`grids` and `passes` choose the nodes, and `method` and `layout` make a result. `upwind` is the plain chain of first
-order, which `matrices` exports. `periodic` compares simple rules of inspection.
+`grids`, `guesses` and `passes` choose the nodes, and `method` and `layout` make a result.
+`upwind` is the plain chain of first order, which `matrices` exports.
+`periodic` compares simple rules of inspection.
 """

@@ -55,23 +55,20 @@ def optimise(
         improves = price.gain < state.lowest - 1e-3 * tolerance * jnp.abs(price.gain)
         stalled, lowest = jnp.where(improves, 0, state.stalled + 1), jnp.minimum(state.lowest, price.gain)
         settled = jnp.max(gained / (jnp.abs(price.values) + money)) < 10 * _TIE
-        goes_on = (
-            ~settled
-            & (stalled < jnp.where(price.gain > lowest, 4, 3))
-            & (rounds < guess.rounds + _MOST_ROUNDS)
-            & jnp.isfinite(price.gain)
-        )
-        return _State(
-            Solution(state.actions, price, jnp.where(settled, 0.0, progress), rounds), better, lowest, stalled, goes_on
-        )
+        patient = stalled < jnp.where(price.gain > lowest, 4, 3)  # of two that take turns, end on the better
+        goes_on = ~settled & patient & (rounds < guess.rounds + _MOST_ROUNDS) & jnp.isfinite(price.gain)
+        solution = Solution(state.actions, price, jnp.where(settled, 0.0, progress), rounds)
+        return _State(solution, better, lowest, stalled, goes_on)
 
     first = _State(guess, guess.actions, jnp.array(jnp.inf), jnp.zeros((), int), jnp.array(True))
     return (one_round(first) if given else lax.while_loop(lambda state: state.goes_on, one_round, first)).solution
 
 
 class _Option(NamedTuple):
-    """One option of the calls, at its best pace. It would change a state's value by (excess + stay · d) / hold,
-    where d is the change at the next age."""
+    """One option of the calls, at its best pace.
+
+    It would change a state's value by (excess + stay · d) / hold, where d is the change at the next age.
+    """
 
     excess: Array
     stay: Array
@@ -90,7 +87,12 @@ def _improve(chain: Chain, flow: Flow, actions: Actions, price: Price, money: Ar
     best, responded = least(responses) if responses else (jnp.zeros(()), actions[RESPONSES])
     options = [_at_best_pace(chain, flow, actions, price, money, 0, best, jnp.zeros(()))]
     for call, number in enumerate(outline.options(CALLS), 1):
-        option = _at_best_pace(chain, flow, actions, price, money, call, best, worths[number][:, 0])
+        worth = worths[number][:, 0]
+        if outline.bundles[number].by_arc(lambda arc: arc.instant, absent=True).all():
+            # The pace matters only once the job is no longer chosen, so it follows that of the running machine.
+            option = _Option(worth - price.values, jnp.zeros(()), jnp.ones(()), options[0].pace)
+        else:
+            option = _at_best_pace(chain, flow, actions, price, money, call, best, worth)
         options.append(option._replace(excess=jnp.where(chain.opens[number][:, 0], option.excess, CLOSED)))
 
     def step(later: Array, row: list[tuple[Array, ...]]) -> tuple[Array, tuple[Array, Array]]:
@@ -108,18 +110,6 @@ def _at_best_pace(
     chain: Chain, flow: Flow, actions: Actions, price: Price, money: Array, call: int, response: Array, worth: Array
 ) -> _Option:
     values, present = price.values, actions[PACES][:, 0]
-    instant = (
-        call > 0
-        and chain.outline.bundles[chain.outline.options(CALLS)[call - 1]].by_arc(lambda arc: arc.instant, True).all()
-    )
-    if instant:
-        # The pace matters only once the job is no longer chosen, so it follows that of the running machine.
-        return _Option(
-            worth - values,
-            jnp.zeros(()),
-            jnp.ones(()),
-            _at_best_pace(chain, flow, actions, price, money, 0, response, jnp.zeros(())).pace,
-        )
     options: list[Any] = []
     rates = []
     for number, pace in enumerate(chain.paces):

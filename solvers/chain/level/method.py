@@ -15,8 +15,9 @@ from overhaul.solvers.chain import measures
 from overhaul.solvers.chain.grids import corner_nodes, pinned
 from overhaul.solvers.chain.level.chain import Chain, Grid, build, older
 from overhaul.solvers.chain.level.grids import limits_of
+from overhaul.solvers.chain.level.guesses import resampled
 from overhaul.solvers.chain.level.layout import level_layout
-from overhaul.solvers.chain.level.passes import Passes, Solved, resampled, scheme_of, start_node
+from overhaul.solvers.chain.level.passes import Passes, Solved, scheme_of, start_node
 from overhaul.solvers.chain.level.pricing import Equations, after_jumps, flow_of, running_on, step_cost, step_time
 from overhaul.solvers.chain.methods import as_objective, as_value, objectives
 from overhaul.solvers.runtime.method import Arrays, Found, Layout, Method

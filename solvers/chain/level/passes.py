@@ -15,16 +15,15 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.triggers import HAIR
 from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
-from overhaul.policies.windows import idle
 from overhaul.solvers.chain import schemes
-from overhaul.solvers.chain.arrays import between, following, locate
 from overhaul.solvers.chain.chain import Scheme
 from overhaul.solvers.chain.grids import corner_nodes, landmarks, with_marks
 from overhaul.solvers.chain.level import grids
 from overhaul.solvers.chain.level.chain import Chain, Grid, build
 from overhaul.solvers.chain.level.grids import Span
+from overhaul.solvers.chain.level.guesses import first_guess, resampled, under
 from overhaul.solvers.chain.level.improvement import Solution, optimise
-from overhaul.solvers.chain.level.pricing import Equations, Price, flow_of, step_cost, step_time
+from overhaul.solvers.chain.level.pricing import Equations, Flow, Price, flow_of, step_cost, step_time
 
 _STRIDES = (2, 2, 1)  # of the rough passes, whose grid has half the nodes of the last each way
 _MOST_PASSES = 16
@@ -125,39 +124,46 @@ class Passes:
     def _pass(self, shrink: int, stride: Array, plan: _Next, before: Solved | None) -> tuple[Solved, _Next]:
         run = self._run(plan.span)
         grid = self._grid(shrink, stride, plan, before, run)
-        chain = build(
-            self.model, self.outline, grid, scheme_of(self.age_cells // 8 // shrink, shrink > 1), self.model.discount
-        )
+        scheme = scheme_of(self.age_cells // 8 // shrink, rough=shrink > 1)
+        chain = build(self.model, self.outline, grid, scheme, self.model.discount)
         start = start_node(self.model, grid.levels)
         solution = optimise(chain, start, self._guess(chain, before), run, self.tolerance, self.policy is not None)
-        flow, (gain, values, residual) = flow_of(chain, solution.actions), solution.price
+        flow = flow_of(chain, solution.actions)
         visits = Equations(chain, flow, start).visits()
-        time, jumps = jnp.abs(visits) * step_time(chain, flow), jnp.abs(visits) * flow.course.leave
-        cost = jnp.abs(visits * step_cost(chain, flow, gain)) + jnp.abs(gain) * time
+        plan, cut, fits = self._planned(chain, flow, solution.price, jnp.abs(visits), plan, stride, run)
+        error = solution.progress + (10 * cut + 100 * solution.price.residual + _TABLES) * jnp.abs(solution.price.gain)
+        return Solved(grid, solution, visits, error, fits, chain if shrink == 1 else None), plan
+
+    def _planned(
+        self, chain: Chain, flow: Flow, price: Price, visits: Array, plan: _Next, stride: Array, run: Array
+    ) -> tuple[_Next, Array, Array]:
+        """The next grid's plan; the share of the cost that lies at this grid's ends; and whether its ranges fit."""
+        (ages, levels), (gain, values, _) = chain.grid, price
+        time, jumps = visits * step_time(chain, flow), visits * flow.course.leave
+        cost = visits * jnp.abs(step_cost(chain, flow, gain)) + jnp.abs(gain) * time
         by_level = time.sum(axis=(0, 1, 2)), cost.sum(axis=(0, 1, 2))
-        review = grids.reviewed(self.model, grid.levels, *by_level, self.marked, plan.growth, self.tolerance / 300)
+        review = grids.reviewed(self.model, levels, *by_level, self.marked, plan.growth, self.tolerance / 300)
         # In a mode in which the age makes no difference, the machine may grow as old as it likes.
         still_ageing = jnp.abs(values[:, :, -1] - values[:, :, 0]) > 1e-7 * jnp.abs(gain) * run
         beyond = jnp.sum(cost[:, :, -1], where=still_ageing) / cost.sum() if self.age_cells else jnp.zeros(())
-        outlives, mass = beyond > self.tolerance / 30 * stride**2, time / time.sum() + jumps / jumps.sum()
-        by_age = (jnp.swapaxes(each, 2, 3) for each in (values, mass, jnp.broadcast_to(flow.course.leave, chain.shape)))
-        across = (each.reshape(1, -1, *chain.shape[2:]) for each in (values, mass))
+        outlives = beyond > self.tolerance / 30 * stride**2
+        mass, leave = time / time.sum() + jumps / jumps.sum(), jnp.broadcast_to(flow.course.leave, chain.shape)
         plan = _Next(
-            review.span,
-            jnp.where(review.cut > 0.1, jnp.minimum(2 * plan.growth**2, 1e4), 1.0),
-            jnp.where(outlives, 2 * plan.reach**2, plan.reach),
-            grids.need_along(grid.ages, *by_age),
-            grids.need_along(grid.levels[None], *across),
+            span=review.span,
+            growth=jnp.where(review.cut > 0.1, jnp.minimum(2 * plan.growth**2, 1e4), 1.0),
+            reach=jnp.where(outlives, 2 * plan.reach**2, plan.reach),
+            age_need=grids.need_along(ages, *(jnp.swapaxes(each, 2, 3) for each in (values, mass, leave))),
+            level_need=grids.need_along(
+                levels[None], *(each.reshape(1, -1, *chain.shape[2:]) for each in (values, mass))
+            ),
         )
-        error = solution.progress + (10 * (review.cut + beyond) + 100 * residual + _TABLES) * jnp.abs(gain)
-        fits = ~(review.cramped | review.loose | outlives)
-        return Solved(grid, solution, visits, error, fits, chain if shrink == 1 else None), plan
+        return plan, review.cut + beyond, ~(review.cramped | review.loose | outlives)
 
     def _run(self, span: Span) -> Array:
         """A typical time: of a life, or for the level to cross its range."""
         width = span.high - span.low
         crossing = jnp.minimum(width / self.drift, (width / self.noise) ** 2)
-        timed = bool(self.outline.triggers) and any(event.kind != "limit" for event in self.outline.triggers)
+        timed = any(event.kind != "limit" for event in self.outline.triggers)
         return self.usual_age[0, 0] if timed else jnp.where(crossing < jnp.inf, crossing, self.usual_age[0, 0])
 
     def _grid(self, shrink: int, stride: Array, plan: _Next, before: Solved | None, run: Array) -> Grid:
@@ -170,15 +176,11 @@ class Passes:
         levels = grids.with_levels(levels, jnp.concatenate([self.marked, steps, jnp.zeros(1)]))
         if not self.age_cells:
             return Grid(jnp.tile(jnp.array([0.0, 1.0]) * run, (counts, 1)), levels)
-        span = Span(
-            0 * self.oldest, jnp.minimum(plan.reach * lax.cummax(self.oldest), 1e100), 0 * self.oldest, self.usual_age
-        )
+        cells, oldest = self.age_cells // shrink, jnp.minimum(plan.reach * lax.cummax(self.oldest), 1e100)
+        span = Span(low=0 * oldest, high=oldest, centre=0 * oldest, spread=self.usual_age)
         edges = jnp.zeros((counts, 0)) if self.policy is None else self.policy.edges
-        fixed = [corner_nodes(self.model, self.outline, self.age_cells // 8 // shrink), edges, edges * (1 - HAIR)]
-        return Grid(
-            with_marks(grids.redrawn(span, old.ages, needs[0], stride, self.age_cells // shrink), jnp.hstack(fixed)),
-            levels,
-        )
+        fixed = jnp.hstack([corner_nodes(self.model, self.outline, cells // 8), edges, edges * (1 - HAIR)])
+        return Grid(with_marks(grids.redrawn(span, old.ages, needs[0], stride, cells), fixed), levels)
 
     def _guess(self, chain: Chain, before: Solved | None) -> Solution:
         """The last pass's solution, if there was one."""
@@ -187,32 +189,3 @@ class Passes:
             carried = resampled(before.grid, chain.grid, before.solution)
             guess = jax.tree.map(partial(jnp.where, before.solution.rounds > 0), carried, guess)
         return under(self.keys, self.policy, chain, guess)
-
-
-def first_guess(model: Dynamics, chain: Chain) -> Solution:
-    """Run to failure, and steer the level toward its start."""
-    (ages, levels), zero = chain.grid, jnp.zeros(())
-    responses, calls = idle(chain.outline, chain.opens, (len(ages), *chain.shape[2:]))
-    paces = calls + jnp.where(levels > model.level_start, len(chain.paces) - 1, 0).astype(jnp.int8)
-    return Solution((responses, calls, paces), Price(zero, jnp.zeros(chain.shape), zero), zero, zero.astype(int))
-
-
-def under(keys: Keys, policy: LevelPolicy | None, chain: Chain, guess: Solution) -> Solution:
-    """The guess with the actions of a given policy, which each cell takes from its middle."""
-    if policy is None:
-        return guess
-    ages, levels = chain.grid
-    return guess._replace(actions=policy.actions(keys, chain.opens, chain.paces, (ages + following(ages)) / 2, levels))
-
-
-def resampled(old: Grid, new: Grid, solution: Solution) -> Solution:
-    """A solution on another grid."""
-    counts, modes, ages, levels = solution.price.values.shape
-    age, age_share = (each[:, None, :, None] for each in locate(old.ages, jnp.arange(counts)[:, None], new.ages))
-    level, level_share = locate(old.levels, 0, new.levels)
-    place = (jnp.arange(counts * modes).reshape(counts, modes, 1, 1) * ages + age) * levels + level
-    younger, elder = (between(solution.price.values, at, level_share) for at in (place, place + levels))
-    row, nearest = (age + (age_share == 1))[:, None], level + (level_share > 0.5)
-    responses, calls, paces = (jnp.take_along_axis(action, row, axis=3)[..., nearest] for action in solution.actions)
-    price = solution.price._replace(values=younger + age_share * (elder - younger))
-    return solution._replace(actions=(responses, calls, paces), price=price)
