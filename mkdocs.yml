@@ -2,6 +2,7 @@ site_name: overhaul
 site_description: When to service, repair and replace a wearing machine
 theme: readthedocs
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
+exclude_docs: "*.py"
 markdown_extensions: [tables, fenced_code]
 plugins:
   - search
@@ -11,28 +12,35 @@ plugins:
           options: {show_root_heading: true, show_source: false, heading_level: 3, members: false, show_root_full_path: false}
 nav:
   - index.md
-  - tutorial.md
-  - choosing.md
-  - The models:
+  - Tutorials:
+      - tutorial.md
+      - own-model.md
+  - How-to:
+      - records.md
+      - fleet.md
+      - report.md
+      - batches.md
+      - level.md
+  - Models:
+      - choosing.md
       - models/repair-replace.md
+      - models/inspection.md
+      - models/wear.md
+      - models/production.md
       - models/quality-shift.md
       - models/control-chart.md
       - models/lot-sizing.md
       - models/operating-schedule.md
-      - models/inspection.md
-  - Guides:
-      - records.md
-      - report.md
-      - batches.md
-      - own-model.md
+      - gallery.md
+      - papers.md
+  - Methods:
+      - method.md
+      - method-level.md
+      - search.md
   - Reference:
       - files.md
       - cache.md
       - api.md
-      - method.md
-      - search.md
-  - About:
-      - papers.md
       - benchmarks.md
       - comparison.md
       - architecture.md
