@@ -6,7 +6,7 @@ FOLDERS := $(shell find app control plots policies records solvers -type d ! -na
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
 BENCHMARKS := $(filter-out %/common.py %/release.py,$(wildcard benchmarks/*.py))
 
-.PHONY: demo test lint docs figures papers bench clean
+.PHONY: demo test test-long lint docs figures papers bench clean
 
 demo: .venv/base
 	mkdir -p out
@@ -17,6 +17,9 @@ demo: .venv/base
 
 test: .venv/dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+test-long: .venv/dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal --hypothesis-profile long
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ from overhaul.control.keys.numbers import NonNegative, checked_at
 from overhaul.control.model import Model
 from overhaul.control.models.inspection import Inspection
 from overhaul.control.models.repair_replace import RepairReplace
+from overhaul.control.models.wear import Wear
 from overhaul.fleet.machines import Source, read_fleet, reading_of
 from overhaul.fleet.pm_list import pm_list
 from overhaul.fleet.variants import Variants
@@ -27,12 +28,13 @@ def advise(
     fit: xr.Dataset | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """Solve a `repair-replace` or `inspection` model, and say what its best policy means for each machine.
+    """Solve a `repair-replace`, `inspection` or `wear` model, and say what its best policy means for each machine.
 
     Args:
         model: The model that the machines follow.
-        fleet: A table with the columns `unit`, `age` and `failures`, as a file or a pandas `DataFrame`. A column
-            that is headed by a key of the model, or by a covariate, sets it for each machine.
+        fleet: A table with the columns `unit`, `age` and `failures`, as a file or a pandas `DataFrame`. For `wear`
+            it has each unit's last `reading`, and the `age` since. A column that is headed by a key of the model, or
+            by a covariate, sets it for each machine.
         delay: A working time. The list then says what it costs to call no PM for so long, and is in that order.
         budget: What the PM jobs may cost in all. With `delay`, the list then says which machines to service.
         fit: The fit that gave the model's law, such as a study's `fit`. The list then names the law and keeps its
@@ -70,8 +72,8 @@ def advise(
 def _checked(model: Model, asked: dict[str, Any]) -> dict[str, float]:
     """Those of the delay and the budget that are given."""
     repairs = isinstance(model, RepairReplace) and model.kind == RepairReplace.kind
-    if not repairs and not isinstance(model, Inspection):
-        raise InputError("model", "must be of the kind repair-replace or inspection, as no other has a work list")
+    if not repairs and not isinstance(model, Inspection | Wear):
+        raise InputError("model", "must be of the kind repair-replace, inspection or wear, as no other has a work list")
     given = {key: checked_at(key, NonNegative, value) for key, value in asked.items() if value is not None}
     for key in () if repairs else given:
         raise InputError(key, f"is for repair-replace models, and this one is {model.kind}; leave it out")

@@ -126,8 +126,8 @@ def _player_of_windows(model: Dynamics, _: Any, found: Arrays) -> Any:
 
 
 def _simulated(cohorts: list[Cohort], machines: Fleet, events: list[str], horizon: Horizon) -> dict[str, Any]:
-    states, levels = starts(cohorts, machines.mode, machines.age, machines.count)
-    machines.warn_if_too_old(levels)
+    states, hazards = starts(cohorts, machines.mode, machines.age, machines.count, machines.level)
+    machines.warn_if_too_old(hazards)
     with progress(100) as advance, doing("forecasting"):
         found = Forecast(cohorts, states, events, horizon.period, horizon.periods, horizon.seed).run(advance)
     if not found["accurate"]:

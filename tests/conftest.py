@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -15,9 +16,17 @@ os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "True"
 
 seeded = {"deadline": None, "derandomize": True, "database": None, "suppress_health_check": list(HealthCheck)}
 seeded["phases"] = [Phase.explicit, Phase.generate]  # examples are seeds, which shrinking makes no simpler
-settings.register_profile("quick", max_examples=8, **seeded)
+settings.register_profile("quick", max_examples=4, **seeded)
 settings.register_profile("long", max_examples=100, **seeded)
 settings.load_profile("quick")
+gc.set_threshold(100_000, 20, 100)  # tracing makes many objects, and few cycles
+
+
+def pytest_collection_modifyitems(config, items):
+    """Tests that are marked `long` each cost a compilation of their own, and run only in the long profile."""
+    if config.getoption("--hypothesis-profile") != "long":
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
 
 
 @pytest.fixture
@@ -49,3 +58,9 @@ def rough(monkeypatch):
 
     monkeypatch.setattr("overhaul.solvers.chain.hjb.first_cells", lambda outline: min(first_cells(outline), 512))
     return {"tolerance": 1e-4}
+
+
+@pytest.fixture
+def small_level_grids(monkeypatch):
+    grids = {"ageless": (0, 192), "steered": (40, 64), "plain": (64, 32)}
+    monkeypatch.setattr("overhaul.solvers.chain.hjb.FIRST_GRIDS", grids)

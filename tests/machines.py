@@ -5,14 +5,23 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from hypothesis import strategies
+import pytest
+from hypothesis import settings, strategies
 
 import overhaul
 
 ROOT = Path(__file__).parents[1]
 PAPER_GRID = {"scheme": "upwind", "step": 0.2, "max_age": 100}
-# Drawing from NumPy spreads few examples evenly, where hypothesis itself would crowd them at the edges.
-generators = strategies.integers(0, 2**32 - 1).map(np.random.default_rng)
+LONG = settings.default.max_examples > 50
+# Drawing from NumPy spreads few examples evenly, where hypothesis itself would crowd them at the edges. There are
+# only as many seeds as examples, as hypothesis would otherwise take some from the numbers in the imported source.
+seeds = strategies.sampled_from(range(settings.default.max_examples))
+generators = seeds.map(np.random.default_rng)
+
+
+def long(*values, **keys):
+    """A case of a test that only the long profile runs."""
+    return pytest.param(*values, marks=pytest.mark.long, **keys)
 
 
 def example_text(name):

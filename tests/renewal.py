@@ -3,14 +3,11 @@
 import jax
 import numpy as np
 import pytest
-from hypothesis import settings
 
 import overhaul
 from overhaul.kinds import form_of
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.search.box import cycle_of
-
-quick = settings(max_examples=6, deadline=None, derandomize=True, database=None)
 
 
 def _objectives(model, method, policies):

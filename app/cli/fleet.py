@@ -55,8 +55,8 @@ def advise(
 ) -> None:
     """Make a work list for a fleet, most urgent first.
 
-    The fleet (CSV, TSV or xlsx) has the columns unit, age and failures (so far), and any keys of the model that
-    differ between machines. `overhaul example pump-fleet.csv` prints one.
+    The fleet (CSV, TSV or xlsx) has the columns unit, age and failures (so far) or, for a wear, reading; and any
+    keys of the model that differ between machines. `overhaul example pump-fleet.csv` prints one.
     """
     deliver = _delivery(output, plot, json, fleet)
     how = reading(columns, time_unit=time_unit, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)

@@ -13,6 +13,7 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.laws.law import Family
 from overhaul.control.model import Model
 from overhaul.control.models.repair_replace import RepairReplace
+from overhaul.control.models.wear import Wear
 from overhaul.policies.thresholds import Keys
 from overhaul.records import fleets
 from overhaul.records.tables.dates import ages
@@ -32,6 +33,7 @@ class Fleet:
 
     Attributes:
         count: As it was given, which may be above the model's last.
+        level: None if the model has none.
         keys: The values that machines have of their own, by dotted key.
         covariates: The same, by the name of a covariate.
     """
@@ -40,6 +42,7 @@ class Fleet:
     age: Floats
     count: Whole
     mode: Whole
+    level: Any = None
     keys: dict[str, Floats] = field(default_factory=dict)
     covariates: dict[str, Floats] = field(default_factory=dict)
     table: Table | None = None
@@ -50,16 +53,16 @@ class Fleet:
 
     @classmethod
     def new(cls) -> "Fleet":
-        """One new machine."""
+        """One new machine. A level is left to its model."""
         return cls(["new"], np.zeros(1), np.zeros(1, int), np.zeros(1, int))
 
     def attrs(self) -> dict[str, str]:
         """How it was read."""
         return {} if self.table is None else fleets.how_read(self.table)
 
-    def warn_if_too_old(self, level: Floats) -> None:
-        """`level` is the cumulative hazard that each machine has lived through."""
-        if self.table is not None and (unlikely := level > 30 + 3 * self.count).any():
+    def warn_if_too_old(self, hazard: Floats) -> None:
+        """`hazard` is the cumulative hazard that each machine has lived through."""
+        if self.table is not None and (unlikely := hazard > 30 + 3 * self.count).any():
             problem = f"{self.unit[unlikely.argmax()]!r:.60} is far older than the lifetime law lets a machine become"
             self.table.account.warn(f"{problem}; check that ages are in the model's unit of time")
 
@@ -71,18 +74,22 @@ def reading_of(options: dict[str, Any]) -> Reading:
 
 def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
     """A column that is headed by a key of the model, or by a covariate of its laws, sets that for each machine."""
-    names = [model.count_name, model.mode_name] if isinstance(model, Dynamics) else []
+    has_level = isinstance(model, Dynamics) and per_structure(Keys.of, model).outline.level is not None
+    names = [model.count_name, model.mode_name, *[model.level_name] * has_level] if isinstance(model, Dynamics) else []
     covariates = _covariates(model)
     keys = [key for key in _keys(model) if key not in (*fleets.COLUMNS, *names) and not key.startswith("covariates")]
     headings = [*(name.partition("=")[0] for name in covariates), *covariates, *map("covariates.{}".format, covariates)]
     with faults_in(source):
         table = read_table(source, [*headings, *keys, *fleets.COLUMNS, *names], reading)
         unit, own = fleets.units(table), {key: table.numbers(key) for key in keys if key in table}
+        if isinstance(model, Wear) and "age" not in table:  # which dates would count from the installation
+            raise InputError("", "has no column age; add it, with the time since each reading")
         count = mode = np.zeros(len(table), int)
         if isinstance(model, Dynamics):
             count = _counts(model, table, own)
             mode = fleets.modes(table, model.mode_name, _mode_names(model, own))
-        fleet = Fleet(unit, ages(table, "age"), count, mode, own, fleets.covariates(table, covariates), table, source)
+        state = ages(table, "age"), count, mode, table.numbers(names[-1]) if has_level else None
+        fleet = Fleet(unit, *state, own, fleets.covariates(table, covariates), table, source)
     fleets.warn_of_near_misses(table, [*keys, *covariates])
     return fleet
 

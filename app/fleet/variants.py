@@ -46,6 +46,8 @@ class Variants:
         if fleet.covariates:
             model = model.updated({f"covariates.{name}": 0.0 for name in fleet.covariates})
         self.groups = list(map(self._with_covariates, self._groups(model, options)))
+        if fleet.level is not None:
+            self._check_levels()
 
     def _groups(self, model: Model, options: Mapping[str, Any]) -> Iterator[Group]:
         structure, numbers = pack((model, form_of(model).solver(model, options)))
@@ -72,6 +74,19 @@ class Variants:
         for name, values in self.fleet.covariates.items():
             group.numbers[:, columns.covariates[name]] = values[self.examples[group.places]]
         return group
+
+    def _check_levels(self) -> None:
+        """Each machine's level must be within the range of its own model."""
+        assert self.fleet.table is not None
+        ranges = np.empty((2, len(self.examples)))
+        for group in self.groups:
+            for row, variant in enumerate(group.places):
+                ranges[:, variant] = (model := group.point(row)[0]).level_range
+        low, high = ranges.repeat(self.sizes, axis=1)[:, np.argsort(self.machines)]
+        outside = (self.fleet.level < low) | (self.fleet.level > high)
+        span = f"{low[outside.argmax()]:g} to {high[outside.argmax()]:g}"
+        with faults_in(self.fleet.source):
+            self.fleet.table.refuse(outside, model.level_name, f"is outside the model's range, {span}; correct it")
 
     def machines_of(self, variant: int) -> Any:
         return self.machines[self.starts[variant] :][: self.sizes[variant]]

@@ -7,7 +7,7 @@ import xarray as xr
 from rich.table import Table
 
 from overhaul.reports.parts import Report, figure, headline, table
-from overhaul.reports.thresholds import _jobs, _when
+from overhaul.reports.thresholds import long_run, when
 
 _SHARES = (0.02, 0.25, 0.5, 0.75, 0.98)
 _MOST_ROWS = 12
@@ -38,7 +38,7 @@ def policy(result: xr.Dataset, titles: dict[str, str]) -> Report:
             shown = sorted({*nodes, *_changes(ages, result["time_below"])})
             columns = {f"{level} {figure(result[level][n], 3)}": {level: n} for n in shown}
             yield f"{titles.get(name, name)}:"
-            yield _table(result, columns, lambda state, name=name: _when(state, name))
+            yield _table(result, columns, lambda state, name=name: when(state, name))
             yield ""
 
 
@@ -59,10 +59,3 @@ def _table(result: xr.Dataset, columns: dict[str, dict[str, int]], cell: Callabl
         own = result.isel({**lone, **dict(zip(dims, state, strict=True))})
         rows.append([*(own[dim].item() for dim in dims), *(cell(own.isel(at)) for at in columns.values())])
     return table([*dims, *columns], rows)
-
-
-def long_run(result: xr.Dataset) -> Report:
-    """The costs and the jobs."""
-    yield _jobs(result)
-    yield ""
-    yield f"Availability: {float(result['availability']):.2%}"

@@ -23,10 +23,15 @@ def report(result: xr.Dataset) -> Report:
         yield ""
     for name in result["decision"].values[result["on_bound"].values] if "on_bound" in result else ():
         yield f"A threshold of {name} lies on a bound that the file sets."
+    yield from long_run(result)
+    yield _saving(result)
+
+
+def long_run(result: xr.Dataset) -> Report:
+    """The costs and the jobs."""
     yield _jobs(result)
     yield ""
     yield f"Availability: {float(result['availability']):.2%}"
-    yield _saving(result)
 
 
 def _saving(result: xr.Dataset) -> str:
@@ -41,7 +46,8 @@ def _saving(result: xr.Dataset) -> str:
     return f"{against}: {figure(saving)} of {figure(baseline)}{share}"
 
 
-def _when(state: xr.Dataset, name: str) -> str:
+def when(state: xr.Dataset, name: str) -> str:
+    """The ages at which a job is done in one state."""
     windows = state[f"{name}_ages"].values if f"{name}_ages" in state else [(float(state[f"{name}_age"]), np.inf)]
     return ", ".join(_span(start, end) for start, end in windows if start < np.inf) or "never"
 
@@ -61,7 +67,7 @@ def _policy(result: xr.Dataset, decisions: list[str]) -> Table:
         [(label, policy.sel({mode: label})) for label in result[mode].values] if mode else [("", policy)]
     ):
         states = [in_mode.isel({count: n}) for n in range(result.sizes[count])] if count else [in_mode]
-        cells = [[_when(state, name) for name in decisions] for state in states]
+        cells = [[when(state, name) for name in decisions] for state in states]
         for same, run in groupby(enumerate(cells), key=lambda item: item[1]):
             counts = [n for n, _ in run]
             span = f"{counts[0]}-{counts[-1]}" if counts[1:] else counts[0]

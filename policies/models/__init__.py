@@ -1,1 +1,5 @@
-"""One folder for each model that is priced by an evaluator: `evaluator` is exact, and `run` simulates it."""
+"""What belongs to one model.
+
+One that is priced by an evaluator has a folder, in which `evaluator` is exact and `run` simulates it. An `outlook`
+says what lies ahead of a part in service.
+"""

@@ -38,9 +38,11 @@ def occupation(chain: Chain, actions: Actions) -> Occupied:
     time, jumps = jnp.abs(each_cycle) * step_time, jnp.abs(each_cycle) * flow.leave
     length, beyond = jnp.sum(each_cycle * step_time), jnp.maximum(*(x[..., -1].sum() / x.sum() for x in (time, jumps)))
     # An endless loop has about 1e10 visits, unless it passes through the new machine, and so makes up the cycle.
-    instant = 1e-20 * chain.ages[0, chain.shape[2] // 2]
-    in_loop = (each_cycle > 1e4) | ((each_cycle > 0) & ~(length > instant))
-    stuck = jnp.where(in_loop & (jnp.sum(time, where=in_loop) <= jnp.maximum(instant, 1e-12 * length)), 1.0, 0.0)
+    typical = chain.ages[0, chain.shape[2] // 2]
+    in_loop = (each_cycle > 1e4) | ((each_cycle > 0) & ~(length > 1e-20 * typical))
+    # Beside a state of rest any time is short, so each turn of the loop must be short too.
+    no_time = jnp.minimum(1e-12 * length, 1e-9 * typical * jnp.sum(each_cycle, where=in_loop))
+    stuck = jnp.where(in_loop & (jnp.sum(time, where=in_loop) <= jnp.maximum(1e-20 * typical, no_time)), 1.0, 0.0)
     looping = by_job(chain.outline, flow.chances, stuck) > 1e-3
     return Occupied(flow, each_cycle / length, beyond, looping)
 

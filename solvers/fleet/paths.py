@@ -18,7 +18,7 @@ from overhaul.solvers.chain.measures import occurrences
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.runtime.method import Found
-from overhaul.solvers.simulation.process import FADED, State, Step, new
+from overhaul.solvers.simulation.process import FADED, State, Step
 from overhaul.solvers.simulation.trajectory import Trajectory
 
 RUNS = 32  # in each row of a call
@@ -65,23 +65,27 @@ def _shown(model: Dynamics, player: Trajectory) -> Found:
     return player.show(model, jax.random.key(0, impl="philox4x32"))
 
 
-def starts(cohorts: Sequence[Cohort], mode: Any, age: Any, count: Any) -> tuple[State, Any]:
+def starts(cohorts: Sequence[Cohort], mode: Any, age: Any, count: Any, level: Any) -> tuple[State, Any]:
     """Each machine's state at time 0, and the cumulative hazard that it has lived through."""
     blocks = [block for cohort in cohorts for block in cohort.blocks()]
-    found = [block.run(_start, *map(block.filled, (mode, age, count))) for block in blocks]
+    found = [block.run(_start, *jax.tree.map(block.filled, (mode, age, count, level))) for block in blocks]
     rows = np.hstack([number * ROWS + np.arange(len(block.machines)) for number, block in enumerate(blocks)])
     order = rows[np.argsort(np.hstack([block.machines for block in blocks]))]
-    states, levels = jax.tree.map(lambda *parts: np.concatenate(parts)[order], *found)
-    return states, levels
+    states, hazards = jax.tree.map(lambda *parts: np.concatenate(parts)[order], *found)
+    return states, hazards
 
 
-def _start(model: Dynamics, _: Trajectory, mode: Array, age: Array, count: Array) -> tuple[State, Array]:
-    count = jnp.minimum(count, model.max_count)
-    levels = [
-        sum(event.law.cumulative_hazard(age) for event in own.events if isinstance(event.law, Law)) / own.age_speed
-        for own in model.modes(count).values()
+def _start(
+    model: Dynamics, player: Trajectory, mode: Array, age: Array, count: Array, level: Array | None
+) -> tuple[State, Array]:
+    state = player.start(model)._replace(mode=mode, age=age, count=jnp.minimum(count, model.max_count))
+    state = state if level is None else state._replace(level=level)
+    hazards = [
+        sum(event.law.cumulative_hazard(age) for event in own.at(state.level).events if isinstance(event.law, Law))
+        / own.age_speed
+        for own in model.modes(state.count).values()
     ]
-    return new()._replace(mode=mode, age=age, count=count), jnp.array(levels).min()
+    return state, jnp.array(hazards).min()
 
 
 def played(block: Cohort, states: State, repeats: int, plan: Plan, stream: tuple[int, int]) -> Iterator[Steps]:
@@ -134,7 +138,9 @@ def _advance(
 
 def _until(model: Dynamics, time: Array, period: Array, periods: Array) -> Array:
     """A run's cost is spread evenly over it. So if a cost rate varies, a run stops at each period's end."""
-    if not any(callable(mode.cost_rate) for mode in model.modes(jnp.zeros((), int)).values()):
+    modes = model.modes(jnp.zeros((), int)).values()
+    rates = [mode.cost_rate for mode in modes] + [drift.cost_rate for mode in modes for drift in mode.drifts]
+    if not any(map(callable, rates)):
         return period * periods
     until = period * jnp.minimum(jnp.floor(time / period + HAIR) + 1, periods)
     if model.discount is None:
@@ -153,7 +159,8 @@ def _described(model: Dynamics, player: Trajectory, state: State, made: Step, pe
     fade = None if model.discount is None else model.discount * period
     present = at_start if fade is None else at_start * jnp.exp(-fade * stop)
     present += running_rate * _present(start, stop, fade) + job_rate * _present(stop, end, fade)
-    return Steps(start, stop, end, running_rate, at_start, job_rate, event, job, begins & made.after.is_new, present)
+    renews = begins & player.is_new(model, made.after)
+    return Steps(start, stop, end, running_rate, at_start, job_rate, event, job, renews, present)
 
 
 def _rate(cost: Array, length: Array) -> Array:

@@ -53,7 +53,7 @@ def renewal_means(blocks: Sequence[Cohort], states: State, plan: Plan, tolerance
 
 def _renews(outline: Outline) -> bool:
     """Whether it is age replacement, as far as the structure tells."""
-    plain = outline.counts == len(outline.modes) == 1 and not (outline.varies or outline.clocks)
+    plain = outline.counts == len(outline.modes) == 1 and not (outline.varies or outline.clocks or outline.level)
     arcs = outline.arcs
     one_each = len(outline.triggers) == 1 and len(arcs) <= 2 and all(arc.instant for arc in arcs[1:])
     return plain and one_each and [end.age for end in outline.landings] == ["zero"] * len(arcs)

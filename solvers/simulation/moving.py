@@ -115,13 +115,11 @@ class Moving(Process):
             run, goal = jnp.where(self.noise != 0, safe, run), jnp.where(self.noise != 0, jnp.nan, goal)
         if self.outline.level.moves and self.outline.level.bends:
             crossing = jnp.minimum(size / jnp.abs(drift), (size / self.noise) ** 2)
-            short = jnp.where(
-                crossing < jnp.inf,
-                _SHORT * jnp.where(size > 1e-99, jnp.minimum(self._life(), crossing), self._life()),
-                _SHORT * self._life(),
+            short = _SHORT * jnp.minimum(
+                self._life(), jnp.where((size > 1e-99) & (crossing < jnp.inf), crossing, jnp.inf)
             )
             run, goal = jnp.minimum(run, short), jnp.where(short < 2 * run, jnp.nan, goal)
-        return run, goal
+        return jnp.minimum(run, self._time_left()), jnp.where(self._time_left() < run, jnp.nan, goal)
 
     def _life(self) -> Array:
         """The time within which the machine likely has an event, or the discount halves."""

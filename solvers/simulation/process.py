@@ -65,7 +65,8 @@ class Process:
     def step(self, key: Array) -> Step:
         draws = jax.random.uniform(key, (len(self.outline.events) + 4,), minval=1e-300)
         called = self.own(self.actions(self.state.age)[CALLS][0])
-        ages = jnp.hstack([self._call_age(called, draws[0]), self._event_ages(draws[4:]), self._next_edge()])
+        edge = jnp.minimum(self._next_edge(), self.state.age + self.speed * self._time_left())
+        ages = jnp.hstack([self._call_age(called, draws[0]), self._event_ages(draws[4:]), edge])
         first = jnp.argmin(jnp.maximum(ages, self.state.age))
         stop = self._run_to(jnp.maximum(ages[first], self.state.age), draws[1])
         is_event = (first > 0) & (first < len(ages) - 1) & (ages[first] < jnp.inf)
@@ -104,11 +105,13 @@ class Process:
         return jnp.where(clock.repeats | (passed == 0), hairs_past(clock.tick(passed + 1, rank), 0.4), jnp.inf)
 
     def _next_edge(self) -> Array:
-        """The next age at which the policy calls for something else, or at which the run is to stop."""
+        """The next age at which the policy calls for something else."""
         names = {arc.name for n in self.outline.options(CALLS) for arc in self.outline.bundles[n].arcs[0] if arc}
         edges = self.own(self.windows[np.array([name in names for name in self.keys.decisions], bool)], 3)
-        edge, until = jnp.min(jnp.where(edges > self.state.age, edges, jnp.inf), initial=jnp.inf), self.state.until
-        return edge if until is None else jnp.minimum(edge, self.state.age + self.speed * (until - self.state.time))
+        return jnp.min(jnp.where(edges > self.state.age, edges, jnp.inf), initial=jnp.inf)
+
+    def _time_left(self) -> Array:
+        return jnp.array(jnp.inf) if self.state.until is None else self.state.until - self.state.time
 
     def _run_to(self, age: Array, draw: Array) -> State:
         state, discount = self.state, self.model.discount

@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -78,6 +78,7 @@ def test_a_bad_delay_or_budget_is_refused(asked, key):
         advised(AGE, [1], **asked)
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.sampled_from([1e-9, 1, 1e12]), st.integers(0, 4))
 def test_the_chosen_set_is_the_best_of_all(seed, money, decimals):
     random = np.random.default_rng(seed)

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from machines import CONDITION, PAPER, PART, example, imperfect
+from machines import CONDITION, PAPER, PART, example, imperfect, long
 
 import overhaul
 
@@ -18,7 +18,7 @@ WHOLE_PERIODS = {"up_time", "design_life"}  # the calendar rounds these, and the
 
 
 @pytest.mark.usefixtures("rough")
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [long(name) if name == "control-chart" else name for name in MODELS])
 def test_derivatives_agree_with_finite_differences(name):
     model, options = MODELS[name]
     result = overhaul.sensitivity(model, **options)

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from machines import CONDITION, PAPER, PAPER_GRID, PART, example
+from machines import CONDITION, PAPER, PAPER_GRID, PART, example, long
 
 import overhaul
 from overhaul import AccuracyWarning, InputError
@@ -87,7 +87,8 @@ def test_shapes_may_vary_and_details_are_kept_on_request():
 
 
 @pytest.mark.parametrize(
-    ("model", "key", "values"), [(CONDITION, "loss_rate", [0.4, 0]), (example("lot-sizing"), "setup_cost", [50, 200])]
+    ("model", "key", "values"),
+    [long(CONDITION, "loss_rate", [0.4, 0]), (example("lot-sizing"), "setup_cost", [50, 200])],
 )
 def test_other_models_sweep_too(model, key, values):
     result = overhaul.sweep(model, {key: values})

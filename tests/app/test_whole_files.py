@@ -7,15 +7,14 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from machines import between, example_text, generators
+from hypothesis import given
+from machines import LONG, between, example_text, generators, long
 
 import overhaul
 from overhaul.kinds import KINDS
 
-# A new structure costs a compilation, so only the long profile changes laws and drops keys.
-LONG = settings.default.max_examples > 50
 SIZES = {"max_failures", "units", "up_time", "design_life"}
+WITH_A_LEVEL = {"production", "wear"}
 ODD = [-1, math.nan, math.inf, "3", True, [], {}]
 
 
@@ -27,6 +26,7 @@ def law(rng):
 
 
 def mutated(table, rng):
+    """A new structure costs a compilation, so only the long profile changes laws and drops keys."""
     changed = {}
     for key, value in table.items():
         luck = rng.random()
@@ -47,7 +47,7 @@ def as_toml(value):
     return repr(float(value)) if isinstance(value, float) else json.dumps(value)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [long(kind) if kind in WITH_A_LEVEL else kind for kind in KINDS])
 @given(rng=generators)
 def test_a_file_is_solved_or_refused(kind, rng, tmp_path):
     keys = tomllib.loads(example_text(kind))
@@ -64,7 +64,9 @@ def test_a_file_is_solved_or_refused(kind, rng, tmp_path):
     except overhaul.InputError as error:
         assert error.key, text
         return
-    except (overhaul.SolveError, overhaul.AccuracyWarning):
+    except overhaul.AccuracyWarning:  # the simulation says that it cannot tell
+        return
+    except overhaul.SolveError:
         assert LONG, text
         return
     assert not any(np.isnan(best[name]).any() for name in best if name.endswith(("objective", "_age", "components"))), (

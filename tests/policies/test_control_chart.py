@@ -3,9 +3,8 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
-from machines import example
-from renewal import assert_shows, assert_simulates, everywhere, objectives, quick
+from machines import example, seeds
+from renewal import assert_shows, assert_simulates, everywhere, objectives
 
 import overhaul
 
@@ -13,8 +12,7 @@ LINE = example("control-chart")
 PLAN = {"first_interval": 2, "intervals": 8, "sample_size": 17, "limit": 2.5}
 
 
-@quick
-@given(st.integers(0, 10**6))
+@given(seeds)
 def test_no_policy_on_a_dense_grid_beats_solve(seed):
     rng = np.random.default_rng(seed)
     ranges = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from machines import between, example, generators
-from renewal import assert_shows, assert_simulates, everywhere, objectives, quick
+from renewal import assert_shows, assert_simulates, everywhere, objectives
 from scipy import integrate, stats
 
 import overhaul
@@ -97,7 +97,6 @@ def test_a_policy_costs_what_a_double_quadrature_gives(hidden, rng):
 
 
 @pytest.mark.parametrize("hidden", [False, True])
-@quick
 @given(generators)
 def test_the_simulation_agrees(hidden, rng):
     model = random_part(rng, hidden).updated({"replacement.cost": 60})
@@ -106,7 +105,6 @@ def test_the_simulation_agrees(hidden, rng):
         assert_simulates(model, price(model, *policy), runs=50_000)
 
 
-@quick
 @given(generators)
 def test_no_policy_of_a_scan_beats_the_search(rng):
     model = random_part(rng).updated({"defect.shape": between(rng, 2, 12)})  # long tails take long
@@ -203,7 +201,6 @@ def unfailed(model, interval, done, age):
 
 
 @pytest.mark.parametrize("hidden", [False, True])
-@quick
 @given(generators)
 def test_a_parts_outlook_is_conditional_on_all_that_is_known(hidden, rng):
     model = random_part(rng, hidden)

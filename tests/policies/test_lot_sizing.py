@@ -3,9 +3,8 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
-from machines import example
-from renewal import assert_shows, assert_simulates, objectives, quick
+from machines import example, seeds
+from renewal import assert_shows, assert_simulates, objectives
 
 import overhaul
 
@@ -22,8 +21,7 @@ def test_a_machine_that_never_fails_makes_the_economic_quantity_in_any_unit(unit
     assert best["lot_size"].values == pytest.approx([math.sqrt(2 * 50 * 10 / (1 - 10 / 25))], rel=1e-5)
 
 
-@quick
-@given(st.integers(0, 10**6))
+@given(seeds)
 def test_no_change_of_one_age_and_no_other_number_of_runs_beats_solve(seed):
     rng = np.random.default_rng(seed)
     ranges = {"lifetime.shape": (0.6, 5), "breakdown_cost": (0, 300), "replacement.cost": (20, 500)}

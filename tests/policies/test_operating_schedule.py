@@ -4,9 +4,8 @@ from itertools import product
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
-from machines import example
-from renewal import assert_shows, assert_simulates, objectives, quick
+from machines import example, seeds
+from renewal import assert_shows, assert_simulates, objectives
 
 import overhaul
 
@@ -34,16 +33,14 @@ def test_the_best_schedule_simulates_and_prints(model, capsys):
     assert_shows(best, capsys, "of up time")
 
 
-@quick
-@given(st.integers(0, 10**6))
+@given(seeds)
 def test_no_interval_beats_solve(seed):
     model = varied(BLOCK, seed)
     costs = objectives(model, {}, pm_every=16.0 * np.arange(1, 101))
     assert float(overhaul.solve(model)["objective"]) == pytest.approx(costs.min(), rel=1e-7)
 
 
-@quick
-@given(st.integers(0, 10**6))
+@given(seeds)
 def test_no_sequence_beats_solve(seed):
     model = varied(RENEW, seed, design_life=7 * 16, **{"lifetime.scale": 50})
     times = [16.0 * np.flatnonzero([0, *chosen]) for chosen in product([0, 1], repeat=6)]
@@ -73,6 +70,7 @@ def test_without_wear_each_period_costs_the_same_in_any_unit(unit, mean):
     assert best["pm_every"] == math.inf
 
 
+@pytest.mark.long
 def test_a_long_life_in_which_cheap_pm_never_helps_gets_none():
     steady = {"lifetime": {"law": "exponential", "mean": 2000}, "lifetime_ratio": 1, "repair.cost_rate": 0}
     model = RENEW.updated({**steady, "design_life": 16 * 2100, "pm": {"effect": "renew", "cost": 1}})

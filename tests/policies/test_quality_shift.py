@@ -3,9 +3,8 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
-from machines import example
-from renewal import assert_shows, assert_simulates, everywhere, objectives, quick
+from machines import example, seeds
+from renewal import assert_shows, assert_simulates, everywhere, objectives
 from scipy.integrate import solve_ivp
 
 import overhaul
@@ -45,8 +44,7 @@ def test_the_profit_solves_the_forward_equations(laws):
     assert profit[0] == pytest.approx(by_ode(laws, 6, 14), rel=1e-8)
 
 
-@quick
-@given(st.integers(0, 10**6))
+@given(seeds)
 def test_no_policy_on_a_dense_grid_beats_solve(seed):
     rng = np.random.default_rng(seed)
     costs = {"pm.cost": rng.uniform(20, 700), "minimal.cost": rng.uniform(0, 400)}

@@ -161,6 +161,7 @@ def test_a_table_of_wear_points_at_readings_and_keeps_its_own_keys(folder):
         overhaul.load("pump.toml", {"lifetime": {"records": "readings.csv"}})
 
 
+@pytest.mark.long
 def test_a_pointer_gives_the_coefficients_and_they_are_drawn(folder):
     rng = np.random.default_rng(5)
     lives = pd.DataFrame({"site": ["South", "St. Ives"] * 60, "load": rng.uniform(1, 2, 120), "event": 1})
@@ -181,6 +182,7 @@ def test_a_pointer_gives_the_coefficients_and_they_are_drawn(folder):
         overhaul.load(path, {"covariates.site": "Suoth"})
 
 
+@pytest.mark.long
 def test_a_pointer_gives_the_modes_with_their_own_laws_and_costs_and_they_are_drawn(folder):
     rng = np.random.default_rng(6)
     times = np.array([10 * rng.weibull(4, 150), rng.exponential(30, 150)])

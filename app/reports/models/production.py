@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from overhaul.reports.levels import long_run, policy
+from overhaul.reports.levels import policy
 from overhaul.reports.parts import Report, figure, headline
+from overhaul.reports.thresholds import long_run
 
 _TITLES = {
     "hedging_level": "Produce at full capacity up to this stock, and then hold it",

@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from rich.table import Table
 
-from overhaul.reports.levels import long_run
 from overhaul.reports.parts import Report, figure, headline, table
+from overhaul.reports.thresholds import long_run
 
 
 def report(result: xr.Dataset) -> Report:

@@ -94,7 +94,7 @@ class Levelled(Method):
     def explain(self, model: Dynamics, found: Arrays) -> None:
         check_sound(model, *_states(Grid(found["_ages"], found["_levels"]), np))  # type: ignore[arg-type]
         if not found["_held"] and np.isfinite(found["_gain"]):
-            remedy = "let a drift or a jump bring it back, or add a discount"
+            remedy = f"let a drift or a jump bring it back, or {'raise the' if model.discount else 'add a'} discount"
             raise SolveError(f"the {self.keys.level_name} or the age grows without bound; {remedy}")
 
     def reprice(self, model: Dynamics, found: Found) -> Array:

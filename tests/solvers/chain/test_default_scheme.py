@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given
-from machines import PAPER, PART, between, example, generators, imperfect, press
+from machines import LONG, PAPER, PART, between, example, generators, imperfect, press
 from references import best_age_replacement, paper_objective, renewal_objective
 from scipy import stats
 
@@ -96,7 +96,7 @@ def test_a_given_policy_is_priced_and_simulated(rng):
 
 
 def test_jobs_that_keep_age_agree_with_simulation(rough):
-    for seed in range(3):
+    for seed in range(3 if LONG else 1):
         model = overhaul.RepairReplace(**imperfect(np.random.default_rng(seed), discounted=False))
         best = overhaul.solve(model, **rough)
         played = overhaul.simulate(model, best, runs=20_000)
@@ -170,5 +170,5 @@ def test_a_profile_passes_through_the_optimum():
 def test_a_policy_map_shows_every_threshold():
     best = overhaul.solve(PAPER)
     assert overhaul.plot(best).axes[0].get_xlim()[1] > best["pm_age"][3] > 170
-    far = overhaul.plot(overhaul.evaluate(PAPER, {"pm_age": [1e6, 30]})).axes[0]
+    far = overhaul.plot(best.assign(pm_age=best["pm_age"].where(best["failures"] > 0, 1e6))).axes[0]
     assert (far.get_xscale(), far.get_xlim()[1] > 1e6) == ("symlog", True)

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from hypothesis import settings
+from machines import LONG
 from random_dynamics import draw, model_maker, verdict
 
 import overhaul
 
 # Each structure costs a compilation. Of these two, one has modes and a clock, and the other a count and a discount.
-STRUCTURES = range(100) if settings.default.max_examples > 50 else (8, 9)
+STRUCTURES = range(100) if LONG else (8, 9)
 
 
 @pytest.mark.filterwarnings("ignore::overhaul.AccuracyWarning")
