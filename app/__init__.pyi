@@ -30,11 +30,11 @@ from .control.laws.names import Lifetime as Lifetime
 from .control.model import Model as Model
 from .control.models.control_chart import ControlChart as ControlChart, Reactive as Reactive, Sampling as Sampling
 from .control.models.earning import Earning as Earning
-from .control.models.inspection import Check as Check, Inspection as Inspection
+from .control.models.inspection import Inspection as Inspection
 from .control.models.lot_sizing import InstantJob as InstantJob, LotSizing as LotSizing
 from .control.models.operating_schedule import OperatingSchedule as OperatingSchedule, ScheduledPM as ScheduledPM
-from .control.models.production import Production as Production, Stock as Stock
-from .control.models.wear import GammaWear as GammaWear, Wear as Wear
+from .control.models.production import Production as Production
+from .control.models.wear import Wear as Wear
 from .control.models.quality_shift import QualityShift as QualityShift, QualityState as QualityState
 from .control.models.repair_replace import PM as PM, Repair as Repair, RepairReplace as RepairReplace
 from .derivatives import optimum as optimum, sensitivity as sensitivity

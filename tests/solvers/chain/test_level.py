@@ -105,7 +105,7 @@ def test_derivatives_agree_with_the_closed_form():
 def test_a_sweep_is_stored_by_dask_workers(folder):
     from distributed import Client
 
-    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
         swept = overhaul.sweep(MILL, {"stock.backlog_cost": [5, 20]}, store="mill.zarr", client=client, **LOOSE)
     exact = [bielecki_kumar(MILL.updated({"stock.backlog_cost": cost}))[1] for cost in (5, 20)]
     assert swept["objective"].values == pytest.approx(exact, rel=0.01)

@@ -7,8 +7,8 @@ from random_dynamics import draw, model_maker, verdict
 
 import overhaul
 
-# Each structure costs a compilation. Of these two, one has modes and a clock, and the other a count and a discount.
-STRUCTURES = range(100) if LONG else (8, 9)
+# Each structure costs a compilation. Of these two, one has modes, a clock and a discount, and the other a count.
+STRUCTURES = range(100) if LONG else (25, 23)
 
 
 @pytest.mark.filterwarnings("ignore::overhaul.AccuracyWarning")
