@@ -19,6 +19,7 @@ class _Iterate(NamedTuple):
     point: Array  # to be mapped next
     image: Array  # of the point before
     residual: Array  # of that point, in units of `scale`
+    largest: Array  # of its components, beyond their rounding
     scale: Array
     moves: Array  # recent changes of the image, combined as their `changes` are
     changes: Array  # of the residual, orthonormal
@@ -28,11 +29,16 @@ class _Iterate(NamedTuple):
 
 
 def fixed_point(
-    affine: Callable[[Array], tuple[Array, Any]], start: Array, scale_of: Callable[[Array], Array], tolerance: float
+    affine: Callable[[Array], tuple[Array, Any]],
+    start: Array,
+    scale_of: Callable[[Array], Array],
+    tolerance: float,
+    rounding: Callable[[Array, Any], Array | float] = lambda *_: 0.0,
 ) -> tuple[Any, Array]:
     """What `affine` returns beside its image at its fixed point; and the largest residual that is left there.
 
     `scale_of` gives, from the first image, the unit in which each component's residual must be within `tolerance`.
+    `rounding` gives, from what `affine` returns, the part of each residual that no step can remove.
     """
     memory = min(max(2**20 // start.size, 30), max(2**24 // start.size, 8), 300, start.size + 1)
     traced = jax.jit(affine)
@@ -41,6 +47,7 @@ def fixed_point(
         image, answer = traced(last.point)
         scale = jnp.where(last.steps == 0, scale_of(image), last.scale)
         residual = (image - last.point) / scale
+        largest = jnp.max(jnp.maximum(jnp.abs(residual) - rounding(image, answer) / scale, 0.0))
         slot = jnp.maximum(last.steps - 1, 0) % memory  # a full memory starts afresh
 
         def orthogonalise(number: Array, pair: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -53,20 +60,15 @@ def fixed_point(
         unit = jnp.where((last.steps > 0) & (length > 1e-11 * left), 1 / length, 0.0)
         moves, changes = last.moves.at[slot].set(unit * move), last.changes.at[slot].set(unit * change)
         point = lax.fori_loop(0, slot + 1, lambda n, point: point - jnp.sum(changes[n] * residual) * moves[n], image)
-        halved, patience = (
-            left < last.best / 2,
-            jnp.where(jnp.max(jnp.abs(residual)) < 1e3 * tolerance, 5, memory + _PATIENCE),
-        )
+        halved, patience = left < last.best / 2, jnp.where(largest < 1e3 * tolerance, 5, memory + _PATIENCE)
         best, due = jnp.where(halved, left, last.best), jnp.where(halved, last.steps + patience, last.due)
-        return _Iterate(last.steps + 1, point, image, residual, scale, moves, changes, answer, best, due)
+        return _Iterate(last.steps + 1, point, image, residual, largest, scale, moves, changes, answer, best, due)
 
     def unsettled(last: _Iterate) -> Array:
-        return (last.steps == 0) | (
-            (jnp.max(jnp.abs(last.residual)) > tolerance) & (last.steps < jnp.minimum(last.due, _MOST_STEPS))
-        )
+        return (last.largest > tolerance) & (last.steps < jnp.minimum(last.due, _MOST_STEPS))
 
     blank, history = jax.tree.map(jnp.zeros_like, jax.eval_shape(traced, start)[1]), jnp.zeros((memory, *start.shape))
-    none = jnp.zeros((), int)
-    first = _Iterate(none, start, start, start, start, history, history, blank, jnp.array(jnp.inf), none)
+    none, endless = jnp.zeros((), int), jnp.array(jnp.inf)
+    first = _Iterate(none, start, start, start, endless, start, history, history, blank, endless, none + 1)
     last = lax.while_loop(unsettled, step, first)
-    return last.answer, jnp.max(jnp.abs(last.residual))
+    return last.answer, last.largest

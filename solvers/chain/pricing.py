@@ -25,6 +25,7 @@ from overhaul.solvers.chain.krylov import fixed_point
 from overhaul.solvers.runtime.compiled import tight
 
 _ESCAPE = 1e-10  # the chance to leave a loop that the machine would never leave
+_ROUNDING = 4e-15  # in such a loop the totals are 1 / _ESCAPE times as large as the corrections, which lose digits
 
 
 class Jumps(NamedTuple):
@@ -145,9 +146,12 @@ class Equations:
         if not self.corrections:
             return self.sweep.values(rewards)
 
+        def sweep(reward: Array) -> Array:
+            return self.sweep.values(reward[None])[0]
+
         def solve(reward: Array) -> Array:
             usual = jnp.mean(jnp.abs(reward[..., : reward.shape[-1] // 2]))
-            return _corrected(lambda one: self.sweep.values(one[None])[0], self._gathered, reward, usual)
+            return _corrected(sweep, self._gathered, reward, usual, lambda _, totals: _ROUNDING * jnp.abs(totals))
 
         found: Array = lax.map(solve, rewards)
         return found
@@ -158,7 +162,12 @@ class Equations:
         start = lax.optimization_barrier(jnp.zeros(self.chain.shape).at[0, 0, 0].set(1.0))
         if not self.corrections:
             return self.sweep.visits(start)
-        return _corrected(self.sweep.visits, self._scattered, start, 0.01)
+
+        def rounding(arrivals: Array, _: Array) -> Array:
+            """Arrivals are only moved, so what their sum is off by counts as more machines that start."""
+            return _ROUNDING * jnp.sum(jnp.abs(arrivals)) * jnp.abs(arrivals)
+
+        return _corrected(self.sweep.visits, self._scattered, start, 0.01, rounding)
 
     def _those(self, wanted: Callable[[Landing], bool]) -> list[int]:
         return [n for n, bundle in enumerate(self.chain.outline.bundles) if any(map(wanted, bundle.landings))]
@@ -243,7 +252,13 @@ def _block(bundle: Bundle, weights: Array) -> Array:
     return over_outcomes(jnp.where(leads_to[..., None], weights[..., None, :], 0.0))
 
 
-def _corrected(sweep: Callable[[Array], Array], correct: Callable[[Array], Array], known: Array, size: Scalar) -> Array:
+def _corrected(
+    sweep: Callable[[Array], Array],
+    correct: Callable[[Array], Array],
+    known: Array,
+    size: Scalar,
+    rounding: Callable[[Array, Array], Array],
+) -> Array:
     """x = sweep(known + y) with y = correct(x). A correction far below `size` needs no digits of its own."""
 
     def corrections(guess: Array) -> tuple[Array, Array]:
@@ -254,5 +269,5 @@ def _corrected(sweep: Callable[[Array], Array], correct: Callable[[Array], Array
         """States differ by many orders of magnitude, and each needs its own digits."""
         return jnp.abs(first) + size + 1e-150
 
-    found: Array = fixed_point(corrections, jnp.zeros_like(known), scale_of, 1e-12)[0]
+    found: Array = fixed_point(corrections, jnp.zeros_like(known), scale_of, 1e-12, rounding)[0]
     return found
