@@ -22,6 +22,7 @@ MOST_STEPS = 2e9  # of all runs together
 _MOST_IN_A_RUN = 1e5
 # For the quantiles: so many runs of single machines, if they take few enough steps.
 _AMPLE_RUNS, _FEW_STEPS = 2**19, 2e7
+_LEVEL_STEP = 20  # a step with a level counts as so many, since it takes that much longer
 _KEPT, _DRAWS = 2**24, 4096  # the numbers that are kept for the quantiles, and the fleet's runs made from them
 
 
@@ -42,7 +43,9 @@ class Forecast:
     ) -> None:
         self.blocks = [block for cohort in cohorts for block in cohort.blocks()]
         self.states, self.machines, self.events = states, len(states.age), len(events)
-        self.plan = Plan(period, periods, seed, min(_MOST_IN_A_RUN, MOST_STEPS / (RUNS * self.machines)))
+        self.step_weight = 1 if states.level is None else _LEVEL_STEP
+        most_steps = MOST_STEPS / (self.step_weight * RUNS * self.machines)
+        self.plan = Plan(period, periods, seed, min(_MOST_IN_A_RUN, most_steps))
         self.room = _KEPT // (periods * (self.events + 1))  # for so many runs
         self.sums: dict[int, Sums] = {}
         self.samples: list[list[Floats]] = [[] for _ in self.blocks]
@@ -50,7 +53,7 @@ class Forecast:
     def run(self, advance: Callable[[int], None]) -> dict[str, Any]:
         """The result's variables, and whether they are `accurate`. `advance` moves a bar of 100 in each round."""
         self._play(RUNS, advance)
-        steps = sum(each.steps / each.runs for each in self.sums.values())  # in one run of the fleet
+        steps = self.step_weight * sum(each.steps / each.runs for each in self.sums.values())  # in one run of the fleet
         self._play(min(_AMPLE_RUNS / self.machines, _FEW_STEPS / steps) // RUNS * RUNS, advance)
         if (exact := renewal_means(self.blocks, self.states, self.plan, TOLERANCE)) is not None:
             return self._estimates(exact, sum(each.totals_error for each in exact)) | {"accurate": True}
