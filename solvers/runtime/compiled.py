@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from overhaul.solvers.runtime.identity import remembered
 from overhaul.solvers.runtime.kernel import Kernel as Kernel
-from overhaul.solvers.runtime.method import Method
+from overhaul.solvers.runtime.method import Method, Player
 
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
@@ -63,7 +63,8 @@ def _unpacked(function: Callable[..., T], structure: Structure, numbers: Array) 
 
 def _is_heavy(_function: Any, structure: Structure) -> bool:
     arguments = structure.filled(np.zeros(structure.size))
-    return any(argument.states() > _HEAVY for argument in arguments if isinstance(argument, Method))
+    large = any(each.states() > _HEAVY for each in arguments if isinstance(each, Method))
+    return large or any(each.heavy for each in arguments if isinstance(each, Player))
 
 
 _kernel = Kernel(_unpacked, static=2, heavy=_is_heavy)

@@ -65,6 +65,8 @@ class Method(Spec):
 class Player(Spec):
     """A checked policy, ready to be played out event by event."""
 
+    heavy: ClassVar[bool] = False  # whether its runs are so long that quick code would be a loss
+
     def play(self, model: Any, key: Array) -> tuple[Scalar, Scalar]:
         """One run's amount (in the model's sense) and length. The objective is E[amount] / E[length]."""
         raise NotImplementedError

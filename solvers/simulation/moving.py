@@ -95,7 +95,9 @@ class Moving(Process):
     def _next_point(self) -> Array:
         """The next age at which the switches change."""
         edges = (self.policy.ages[1:] + self.policy.ages[:-1]) / 2
-        return jnp.min(jnp.where(edges > self.state.age, edges, jnp.inf), initial=jnp.inf)
+        by_age = self.own(self.policy.switches[:, self.state.count], 1)
+        changes = (by_age[:, 1:] != by_age[:, :-1]).any(axis=0)
+        return jnp.min(jnp.where(changes & (edges > self.state.age), edges, jnp.inf), initial=jnp.inf)
 
     def _free_run(self) -> tuple[Array, Array]:
         """How long the level may move as it does now; and the level at which that ends, if it is sure."""

@@ -111,7 +111,8 @@ class Process:
         return jnp.min(jnp.where(edges > self.state.age, edges, jnp.inf), initial=jnp.inf)
 
     def _time_left(self) -> Array:
-        return jnp.array(jnp.inf) if self.state.until is None else self.state.until - self.state.time
+        """Until the run must stop. A job may have lasted beyond that."""
+        return jnp.array(jnp.inf) if self.state.until is None else jnp.maximum(self.state.until - self.state.time, 0.0)
 
     def _run_to(self, age: Array, draw: Array) -> State:
         state, discount = self.state, self.model.discount

@@ -24,6 +24,7 @@ class Trajectory(Player):
     """A policy, played on dynamics. A run that is not over after `most_steps` is given up."""
 
     history_steps: ClassVar[int] = 60
+    most_faded: ClassVar[float] = 20  # discount · time, at which a run ends even with no renewal
 
     keys: Keys
     windows: Any  # with a level, a policy of tables
@@ -50,7 +51,7 @@ class Trajectory(Player):
             ends = (made.job >= 0) & self.is_new(model, made.after)
             if model.discount is not None:
                 faded = model.discount * made.after.time
-                ends = (ends & ((faded > 9) | (steps > _ENOUGH_STEPS))) | (faded > 20)
+                ends = (ends & ((faded > 9) | (steps > _ENOUGH_STEPS))) | (faded > self.most_faded)
             return made.after, steps + 1, ends
 
         most = self.most_steps if model.discount is None else _MOST_STEPS
@@ -136,7 +137,9 @@ class Trajectory(Player):
 class LevelTrajectory(Trajectory):
     """The same for dynamics with a level, whose steps are shorter. Its result does not repeat the policy."""
 
+    heavy: ClassVar[bool] = True
     history_steps: ClassVar[int] = 3_000
+    most_faded: ClassVar[float] = 12  # a stock is never quite as at the start, and 6e-6 of the weight is left
 
     def start(self, model: Dynamics) -> State:
         return new()._replace(level=jnp.asarray(model.level_start, float))

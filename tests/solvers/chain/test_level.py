@@ -120,6 +120,17 @@ def test_the_batched_kernel_lowers_for_cuda():
         assert "callback" not in traced.lower(lowering_platforms=("cuda",)).as_text()
 
 
+@pytest.mark.long
+def test_a_forecast_runs_on_past_jobs_that_outlast_it(monkeypatch):
+    """A machine that starts up is down at the time t with the chance (1 - exp(-st)) / (10 s), for s = 1/10 + 1/3."""
+    monkeypatch.setattr("overhaul.solvers.fleet.forecast.TOLERANCE", 0.05)
+    monkeypatch.setattr("overhaul.solvers.fleet.forecast._AMPLE_RUNS", 2**13)
+    found = overhaul.forecast(MILL, period=5, periods=1, policy={"hedging_level": 2})
+    settling = 1 / 10 + 1 / 3
+    down = (1 + math.expm1(-5 * settling) / (5 * settling)) / (10 * settling)
+    assert found["availability"].item() == pytest.approx(1 - down, abs=0.01)
+
+
 def test_a_machine_that_cannot_meet_its_demand_is_refused():
     with pytest.raises(InputError, match=r"stock.demand: is 1, but at its best availability, 45.5%"):
         overhaul.solve(MILL.updated({"replacement.mean_time": 12}))
