@@ -32,6 +32,10 @@ def _machines(ax: Axes, result: xr.Dataset, lengths: Any, notes: list[str], kind
         ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, fontsize=9)
 
 
+def _percent(chance: float) -> str:
+    return f"{chance:.2%}" if 0 < chance < 0.01 else f"{chance:.0%}"
+
+
 def _due(ax: Axes, result: xr.Dataset) -> None:
     shown = result.isel(unit=slice(_MOST_MACHINES))
     if "next_job" in shown:
@@ -43,7 +47,7 @@ def _due(ax: Axes, result: xr.Dataset) -> None:
         labels = {"repair": ("repair if it fails", BLUE), "replace": ("replace if it fails", VERMILION)}
     kinds = {label: (kind == name, colour) for name, (label, colour) in labels.items()}
     notes = [
-        f"no {job}" if time == np.inf else f"{'now, ' if time == 0 else ''}{chance:.0%}"
+        f"no {job}" if time == np.inf else f"{'now, ' if time == 0 else ''}{_percent(chance)}"
         for time, chance in zip(times, shown["failure_chance"].values, strict=True)
     ]
     _machines(ax, result, np.where(times < np.inf, times, 0.0), notes, {"_none": (kind == "none", GREY), **kinds})
@@ -56,7 +60,7 @@ def _delay(ax: Axes, result: xr.Dataset) -> None:
     kinds = {"": (np.ones(len(losses), bool), BLUE)}
     if "chosen" in shown:
         kinds = {"service": (shown["chosen"].values, VERMILION), "wait": (~shown["chosen"].values, BLUE)}
-    _machines(ax, result, losses, [f"{chance:.0%}" for chance in shown["failure_within"].values], kinds)
+    _machines(ax, result, losses, list(map(_percent, shown["failure_within"].values)), kinds)
     ax.set_xlabel(f"cost of a delay of {result.attrs['delay']:,g}, with the chance of a failure within it")
 
 
