@@ -14,6 +14,7 @@ import overhaul
 from overhaul.cli import app
 from overhaul.control.keys import by_count
 from overhaul.kinds import KINDS
+from overhaul.reports import show
 from overhaul.solvers.chain.hjb import Options
 
 HERE = Path(__file__).parent
@@ -69,9 +70,27 @@ def test_a_stored_result_opens_draws_and_gives_back_its_model_and_policy(kind):
     assert overhaul.plot(stored).axes
 
 
-def test_a_stored_fit_opens():
-    stored = overhaul.open_result(HERE / "stored" / "format-1" / "fit.nc")
-    assert stored["shape"] == pytest.approx(2.406381)
+@pytest.mark.parametrize(
+    ("name", "variable", "total"),
+    [
+        ("fit", "shape", 2.406381),
+        ("work-list", "cost_of_delay", 1497.029),
+        ("forecast", "cost", 205468.6),
+        ("regression", "estimate", 97.75224),
+        ("failure-modes", "estimate", 230.4728),
+        ("readings", "estimate", 0.1704579),
+        ("uncertainty", "rival_objective", 0.1565086),
+        ("inspection-list", "due_in", 100.3839),
+        ("wear-list", "due_in", 58.25825),
+        ("wear-forecast", "cost", 276.961),
+        ("history", "history_level", 5138.346),
+    ],
+)
+def test_a_stored_result_of_another_task_opens_prints_and_draws(name, variable, total, capsys):
+    stored = overhaul.open_result(HERE / "stored" / "format-1" / f"{name}.nc")
+    assert stored[variable].sum() == pytest.approx(total)
+    show(stored)
+    assert capsys.readouterr().out
     assert overhaul.plot(stored).axes
 
 
