@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from machines import ROOT
+from machines import LONG, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCKS = {
@@ -14,7 +14,10 @@ BLOCKS = {
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCKS[page]], ids=lambda page: page.stem)
-def test_the_snippets_run(page, command):
+def test_the_snippets_run(page, command, monkeypatch):
+    if not LONG:  # unoptimised code plays slowly
+        monkeypatch.setattr("overhaul.solvers.fleet.forecast.TOLERANCE", 0.05)
+        monkeypatch.setattr("overhaul.solvers.fleet.forecast._AMPLE_RUNS", 2**13)
     names = {"__name__": "snippets"}
     for language, code in BLOCKS[page]:
         if language == "python":

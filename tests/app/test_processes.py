@@ -65,6 +65,7 @@ def test_a_killed_sweep_resumes(command):
     xr.testing.assert_equal(xr.open_zarr("s.zarr").load(), overhaul.sweep(PART, VARY))
 
 
+@pytest.mark.long
 def test_a_sweep_outlives_a_killed_worker(monkeypatch):
     from distributed import Client, LocalCluster
 

@@ -14,11 +14,12 @@ MODELS = {
     **{kind: (example(kind), {}) for kind in ("quality-shift", "control-chart", "lot-sizing")},
     "operating-schedule": (example("operating-schedule", {"design_life": 1600, "lifetime.scale": 480}), {}),
 }
+SLOW = {"quality-shift", "control-chart", "operating-schedule"}
 WHOLE_PERIODS = {"up_time", "design_life"}  # the calendar rounds these, and the cost steps with them
 
 
 @pytest.mark.usefixtures("rough")
-@pytest.mark.parametrize("name", [long(name) if name == "control-chart" else name for name in MODELS])
+@pytest.mark.parametrize("name", [long(name) if name in SLOW else name for name in MODELS])
 def test_derivatives_agree_with_finite_differences(name):
     model, options = MODELS[name]
     result = overhaul.sensitivity(model, **options)

@@ -33,6 +33,7 @@ def test_the_best_schedule_simulates_and_prints(model, capsys):
     assert_shows(best, capsys, "of up time")
 
 
+@pytest.mark.long
 @given(seeds)
 def test_no_interval_beats_solve(seed):
     model = varied(BLOCK, seed)

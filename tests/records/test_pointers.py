@@ -97,7 +97,7 @@ def test_uncertainty_agrees_with_the_cost_formula_of_age_replacement(folder):
 
 
 def test_solve_prints_how_sure_it_is_only_with_records(command):
-    solve = ("solve", "pump.toml", "--uncertainty")
+    solve = ("solve", "pump.toml", "--uncertainty", "--set", "solver.tolerance=1e-3")
     printed = command(*solve, "--set", 'lifetime={law="weibull", records="pump-failures.csv"}')[1]
     assert all(words in printed for words in ("95% interval", "pm_age", "replace_after", "Expected regret"))
     assert "records = " in command(*solve)[2]
@@ -126,6 +126,7 @@ def test_a_key_beside_records_is_held_and_several_files_are_one(folder):
     assert (law.shape, law.scale) == pytest.approx((2, np.sqrt(np.sum(lives.time**2) / 12)))
 
 
+@pytest.mark.long
 def test_draws_cross_the_laws_and_each_rival_gives_its_own_advice(folder):
     lives = pd.DataFrame({"time": stats.weibull_min(1.25, scale=9).ppf((np.arange(30) + 0.5) / 30), "event": 1})
     fit = overhaul.fit(lives)

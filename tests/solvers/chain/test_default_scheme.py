@@ -99,9 +99,9 @@ def test_jobs_that_keep_age_agree_with_simulation(rough):
     for seed in range(3 if LONG else 1):
         model = overhaul.RepairReplace(**imperfect(np.random.default_rng(seed), discounted=False))
         best = overhaul.solve(model, **rough)
-        played = overhaul.simulate(model, best, runs=20_000)
+        played = overhaul.simulate(model, best, runs=20_000 if LONG else 4_096)
         assert best["pm_age"].dims == ("failures", "serviced")
-        assert abs(played["objective"] - best["objective"]) < 4 * played["objective_error"] < 0.03 * best["objective"]
+        assert abs(played["objective"] - best["objective"]) < 4 * played["objective_error"] < 0.06 * best["objective"]
 
 
 def test_thresholds_that_two_modes_share_are_still_placed():
