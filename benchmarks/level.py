@@ -42,22 +42,18 @@ def by_sparse_lu(chain: ExportedChain) -> float:
 
 
 def main() -> bool:
+    met = []
+    for name, model, most in (("a line with repairs", LINE, 5), ("wear", example("wear").model, 1)):
+        met.append(verdict(f"{name}, seconds", seconds(lambda model=model: overhaul.solve(model), 2), at_most=most))
+    met.append(verdict("peak memory, GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, at_most=2))
     usual, tenfold = grid(100, 500), grid(400, 1250)
     ours, larger = (seconds(lambda own=own: overhaul.solve(LINE, **own), 2) for own in (usual, tenfold))
+    met.append(verdict("ten times the states, times as long", larger / ours, at_most=15))
     chain, start = overhaul.export_chain(LINE, **usual), time.perf_counter()
-    np.testing.assert_allclose(by_sparse_lu(chain), overhaul.solve(LINE, **usual)["objective"], rtol=1e-6)
-    theirs = time.perf_counter() - start - ours
-    met = [
-        verdict(
-            f"{len(chain.age):,} states: {ours:.2f} s against {theirs:.1f} s, times as fast",
-            theirs / ours,
-            at_least=100,
-        ),
-        verdict("ten times the states, times as long", larger / ours, at_most=15),
-    ]
-    for name, model, most in (("a line with repairs", LINE, 5), ("wear", example("wear").model, 1)):
-        met.append(verdict(f"{name}, seconds", seconds(lambda model=model: overhaul.solve(model), 1), at_most=most))
-    return all([*met, verdict("peak memory, GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, at_most=4)])
+    optimum, theirs = by_sparse_lu(chain), time.perf_counter() - start
+    np.testing.assert_allclose(optimum, overhaul.solve(LINE, **usual)["objective"], rtol=1e-6)
+    times = f"{len(chain.age):,} states: {ours:.2f} s against {theirs:.1f} s"
+    return all([*met, verdict(f"{times}, times as fast", theirs / ours, at_least=100)])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Operations on a chain's arrays, in the forms that XLA compiles to quick code. The node is always the last axis."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -64,24 +65,12 @@ def locate(nodes: Array, row: Array | int, points: Array) -> tuple[Array, Array]
 
 
 def along_nodes(step: Callable[[T, Any], tuple[T, Any]], start: T, arrays: Any, reverse: bool = False) -> Any:
-    """The outputs of `lax.scan` along the last axis, with no transpose. Arrays of one node hold at all."""
+    """The outputs of `lax.scan` along the last axis. Arrays of one node hold at all."""
     size = max(array.shape[-1] for array in jax.tree.leaves(arrays))
 
-    def at(node: Array | int) -> Any:
-        return jax.tree.map(
-            lambda x: lax.dynamic_index_in_dim(x, node, -1, False, allow_negative_indices=False), arrays
-        )
+    def advance(carry: T, node: Array) -> tuple[T, Any]:
+        at_node = partial(lax.dynamic_index_in_dim, index=node, axis=-1, keepdims=False, allow_negative_indices=False)
+        return step(carry, jax.tree.map(at_node, arrays))
 
-    def advance(number: Array, state: tuple[T, Any]) -> tuple[T, Any]:
-        node = size - 1 - number if reverse else number
-        carry, outputs = step(state[0], at(node))
-
-        def store(stored: Array, output: Array) -> Array:
-            return jnp.asarray(
-                lax.dynamic_update_index_in_dim(stored, output, node, stored.ndim - 1, allow_negative_indices=False)
-            )
-
-        return carry, jax.tree.map(store, state[1], outputs)
-
-    blank = jax.tree.map(lambda like: jnp.zeros((*like.shape, size), like.dtype), jax.eval_shape(step, start, at(0))[1])
-    return lax.fori_loop(0, size, advance, (start, blank))[1]
+    outputs = lax.scan(advance, start, jnp.arange(size), reverse=reverse)[1]
+    return jax.tree.map(lambda by_node: jnp.moveaxis(by_node, 0, -1), outputs)
