@@ -18,10 +18,10 @@ from overhaul.solvers.runtime import folder, identity
 from overhaul.solvers.runtime.waiting import doing
 
 # Kernels are long runs of small operations. On the CPU they go twice as fast on one thread, and compile a third
-# faster with the older emitters. XLA folds large constants slowly, and logs that it does. These options hold for one
-# compilation, and change no global flag.
+# faster with the older emitters. XLA folds large constants slowly, and logs that it does; and it splits each sum into
+# several operations. These options hold for one compilation, and change no global flag.
 _WELL: dict[str, Any] = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,constant_folding",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,constant_folding,tree_reduction_rewriter",
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_use_fusion_emitters": False,
 }
