@@ -83,9 +83,6 @@ def main() -> None:
     """Set up the process, which the library itself never does, and run."""
     gc.set_threshold(500_000)  # else the collector walks every imported module again and again,
     atexit.register(gc.freeze)  # and once more at exit
-    if "sweep" not in sys.argv:
-        # Where Dask is installed, xarray spends half a second on importing it. Only a sweep has a use for it.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     warnings.showwarning = _warn
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]

@@ -98,6 +98,19 @@ def test_a_silent_scheduler_and_a_missing_extra_get_a_remedy(command, monkeypatc
         assert "batch extra" in command(*arguments)[2]
 
 
+def test_the_command_hides_no_module():
+    # xarray 2026.12 takes any entry for Dask in sys.modules as a sign that it can be imported.
+    python("""
+import contextlib, sys
+from overhaul.cli import main
+
+sys.argv = ["overhaul", "--help"]
+with contextlib.suppress(SystemExit):
+    main()
+assert [name for name, module in sys.modules.items() if module is None] == []
+""")
+
+
 def test_all_devices_are_used_and_no_global_state_changes():
     python("""
 import logging, sys, warnings, jax, xarray
