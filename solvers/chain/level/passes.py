@@ -123,9 +123,13 @@ class Passes:
 
     def _pass(self, shrink: int, stride: Array, plan: _Next, before: Solved | None) -> tuple[Solved, _Next]:
         run = self._run(plan.span)
-        grid = self._grid(shrink, stride, plan, before, run)
+        grid, huddle_end = self._grid(shrink, stride, plan, before, run)
         scheme = scheme_of(self.age_cells // 8 // shrink, rough=shrink > 1)
         chain = build(self.model, self.outline, grid, scheme, self.model.discount)
+        if shrink > 1:
+            # The level crosses all the spare nodes in one cell of age. Negative weights there would let a policy
+            # feed an oscillation, and improvement would find that policy.
+            chain = chain._replace(stretch=chain.stretch * (grid.levels >= huddle_end))
         start = start_node(self.model, grid.levels)
         solution = optimise(chain, start, self._guess(chain, before), run, self.tolerance, self.policy is not None)
         flow = flow_of(chain, solution.actions)
@@ -166,21 +170,23 @@ class Passes:
         timed = any(event.kind != "limit" for event in self.outline.triggers)
         return self.usual_age[0, 0] if timed else jnp.where(crossing < jnp.inf, crossing, self.usual_age[0, 0])
 
-    def _grid(self, shrink: int, stride: Array, plan: _Next, before: Solved | None, run: Array) -> Grid:
+    def _grid(self, shrink: int, stride: Array, plan: _Next, before: Solved | None, run: Array) -> tuple[Grid, Array]:
+        """The next grid, and the level up to which its spare nodes huddle."""
         counts, hair = self.outline.counts, grids.LEVEL_HAIR * (plan.span.high - plan.span.low)
         old = Grid(jnp.zeros((counts, 2)), jnp.zeros(2)) if before is None else before.grid
         needs = [jnp.zeros((counts, 2)), jnp.zeros((1, 2))] if before is None else [plan.age_need, plan.level_need]
         (levels,) = grids.redrawn(plan.span, old.levels[None], needs[1], stride, self.level_cells // shrink)
+        huddle_end = levels[len(levels) - 1 - (len(levels) - 1) // stride]
         steps = jnp.zeros(0) if self.policy is None else self.policy.steps - hair
         # Costs often have a kink at a level of 0.
         levels = grids.with_levels(levels, jnp.concatenate([self.marked, steps, jnp.zeros(1)]))
         if not self.age_cells:
-            return Grid(jnp.tile(jnp.array([0.0, 1.0]) * run, (counts, 1)), levels)
+            return Grid(jnp.tile(jnp.array([0.0, 1.0]) * run, (counts, 1)), levels), huddle_end
         cells, oldest = self.age_cells // shrink, jnp.minimum(plan.reach * lax.cummax(self.oldest), 1e100)
         span = Span(low=0 * oldest, high=oldest, centre=0 * oldest, spread=self.usual_age)
         edges = jnp.zeros((counts, 0)) if self.policy is None else self.policy.edges
         fixed = jnp.hstack([corner_nodes(self.model, self.outline, cells // 8), edges, edges * (1 - HAIR)])
-        return Grid(with_marks(grids.redrawn(span, old.ages, needs[0], stride, cells), fixed), levels)
+        return Grid(with_marks(grids.redrawn(span, old.ages, needs[0], stride, cells), fixed), levels), huddle_end
 
     def _guess(self, chain: Chain, before: Solved | None) -> Solution:
         """The last pass's solution, if there was one."""
