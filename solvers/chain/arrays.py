@@ -64,13 +64,15 @@ def locate(nodes: Array, row: Array | int, points: Array) -> tuple[Array, Array]
     return node, jnp.clip((points - below) / jnp.where(above > below, above - below, 1.0), 0.0, 1.0)
 
 
-def along_nodes(step: Callable[[T, Any], tuple[T, Any]], start: T, arrays: Any, reverse: bool = False) -> Any:
-    """The outputs of `lax.scan` along the last axis. Arrays of one node hold at all."""
-    size = max(array.shape[-1] for array in jax.tree.leaves(arrays))
+def along_nodes(
+    step: Callable[[T, Any], tuple[T, Any]], start: T, arrays: Any, reverse: bool = False, axis: int = -1
+) -> Any:
+    """The outputs of `lax.scan` along an axis. Arrays of one node hold at all."""
+    size = max(array.shape[axis] for array in jax.tree.leaves(arrays))
 
     def advance(carry: T, node: Array) -> tuple[T, Any]:
-        at_node = partial(lax.dynamic_index_in_dim, index=node, axis=-1, keepdims=False, allow_negative_indices=False)
+        at_node = partial(lax.dynamic_index_in_dim, index=node, axis=axis, keepdims=False, allow_negative_indices=False)
         return step(carry, jax.tree.map(at_node, arrays))
 
     outputs = lax.scan(advance, start, jnp.arange(size), reverse=reverse)[1]
-    return jax.tree.map(lambda by_node: jnp.moveaxis(by_node, 0, -1), outputs)
+    return jax.tree.map(lambda by_node: jnp.moveaxis(by_node, 0, axis), outputs)

@@ -4,8 +4,9 @@ In a cell of age the machine runs for a course's `time`, while the level moves b
 
     V = (1 - leave) V_next + time · (cost rate - g + A V̄) + Σ chance of a jump · its worth.
 
-V̄ is V at the mean age in the cell. It is interpolated toward the next node and, a little, the one after: on an even
-grid the weights are 9/16, 6/16 and 1/16. That is of second order, and damps what two nodes alone would let oscillate.
+V̄ is V at the mean age in the cell. It is interpolated toward the node after next: on an even grid the weights are
+3/4, 0 and 1/4. That is of second order. With weight on the next node, a level that crosses many nodes in one cell would
+let the values oscillate from age to age, and improvement would find a policy that feeds on that.
 """
 
 from collections.abc import Callable, Sequence
@@ -46,7 +47,7 @@ class Chain(NamedTuple):
     event_cost: Array
     courses: list[tuple[Course, ...]]
     moves: list[Move]
-    skips: Array  # by count and age: the share of the node after next in `far`
+    skips: Array  # by count and age: whether `far` is the node after next
     stretch: Array  # the cell's width over the distance to `far`; 0 in a chain of first order
 
     @property
@@ -68,7 +69,7 @@ class Chain(NamedTuple):
 
     def far(self, values: Array) -> Array:
         """The values toward which V̄ is interpolated."""
-        return older(values) + self.skips * (older(older(values)) - older(values))
+        return jnp.where(self.skips, older(older(values)), older(values))
 
 
 def older(values: Array) -> Array:
@@ -77,7 +78,12 @@ def older(values: Array) -> Array:
 
 
 def build(
-    model: Dynamics, outline: Outline, grid: Grid, scheme: Scheme, discount: Scalar | None, second_order: bool = True
+    model: Dynamics,
+    outline: Outline,
+    grid: Grid,
+    scheme: Scheme,
+    discount: Scalar | None,
+    second_order: Array | bool = True,
 ) -> Chain:
     """The chain on a grid."""
     levels, capped = grid.levels, grid.levels[-1] >= model.level_range[1]
@@ -103,7 +109,7 @@ def build(
 
     parts = jax.vmap(at_count)(jnp.arange(outline.counts), grid.ages)
     width = widths(grid.ages)[:, None, :, None]
-    skips = jnp.where(older(width) > 1e-6 * width, 1 / 7, 0.0)  # but not over the step in V at a tick
+    skips = older(width) > 1e-6 * width  # but not over the step in V at a tick
     stretch = second_order * width / jnp.maximum(width + skips * older(width), 1e-300)
     return Chain(outline, grid, 0.0 if discount is None else discount, *parts, skips, stretch)  # type: ignore[call-arg]
 

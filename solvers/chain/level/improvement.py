@@ -1,18 +1,19 @@
 """Howard's policy improvement on a chain with a level."""
 
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from overhaul.control.language.outline import CALLS, RESPONSES
 from overhaul.policies.windows import pick
-from overhaul.solvers.chain.arrays import total
+from overhaul.solvers.chain.arrays import along_nodes, total
 from overhaul.solvers.chain.improvement import CLOSED, least
 from overhaul.solvers.chain.level.chain import Chain, older
-from overhaul.solvers.chain.level.motion import Generator
+from overhaul.solvers.chain.level.motion import Generator, shifted
 from overhaul.solvers.chain.level.pricing import PACES, Actions, Equations, Flow, Price, flow_of, running_on
+from overhaul.solvers.runtime.compiled import tight
 
 _MOST_ROUNDS = 60
 _TIE = 1e-8  # above what the Krylov method leaves
@@ -65,63 +66,111 @@ def optimise(
 
 
 class _Option(NamedTuple):
-    """One option of the calls, at its best pace.
+    """A call at one pace. If values change by d, the chain of first order asks of this state that
 
-    It would change a state's value by (excess + stay · d) / hold, where d is the change at the next age.
+    d = excess + stay · d at the next age + time · (up · (d above - d) + down · (d below - d)).
     """
 
     excess: Array
     stay: Array
-    hold: Array
-    pace: Array
+    time: Array
+    up: Array
+    down: Array
+
+    @property
+    def hold(self) -> Array:
+        return 1 + self.time * (self.up + self.down)
+
+    def change(self, later: Array, above: Array | float, below: Array | float) -> Array:
+        """d, given that of the neighbours."""
+        return (self.excess + self.stay * later + self.time * (self.up * above + self.down * below)) / self.hold
 
 
 def _improve(chain: Chain, flow: Flow, actions: Actions, price: Price, money: Array) -> tuple[Actions, Array]:
-    """One Bellman sweep down the ages, with the values at the landings and the neighbouring levels held."""
+    """One Bellman sweep, with the values at the landings held: the better actions, and what each state gains."""
     outline, worths = chain.outline, []
+    assert outline.level is not None
     for number, (bundle, move) in enumerate(zip(outline.bundles, chain.moves, strict=True)):
         later = move.factor * total(move.chance * chain.landed(number, price.values), 2)
         tie = _TIE * (jnp.abs(later) + money) if bundle.option else 0.0
         worths.append(jnp.where(move.open, move.cost - price.gain * move.time + later + tie, CLOSED))
     responses = [worths[number] for number in outline.options(RESPONSES)]
     best, responded = least(responses) if responses else (jnp.zeros(()), actions[RESPONSES])
-    options = [_at_best_pace(chain, flow, actions, price, money, 0, best, jnp.zeros(()))]
+    calls = [_at_each_pace(chain, flow, price, 0, best, jnp.zeros(()))]
     for call, number in enumerate(outline.options(CALLS), 1):
-        worth = worths[number][:, 0]
+        worth, is_open = worths[number][:, 0], chain.opens[number][:, 0]
         if outline.bundles[number].by_arc(lambda arc: arc.instant, absent=True).all():
-            # The pace matters only once the job is no longer chosen, so it follows that of the running machine.
-            option = _Option(worth - price.values, jnp.zeros(()), jnp.ones(()), options[0].pace)
+            options = [_Option(worth - price.values, *jnp.zeros((4, 1, 1, 1, 1)))]
         else:
-            option = _at_best_pace(chain, flow, actions, price, money, call, best, worth)
-        options.append(option._replace(excess=jnp.where(chain.opens[number][:, 0], option.excess, CLOSED)))
+            options = _at_each_pace(chain, flow, price, call, best, worth)
+        calls.append([each._replace(excess=jnp.where(is_open, each.excess, CLOSED)) for each in options])
 
-    def step(later: Array, row: list[tuple[Array, ...]]) -> tuple[Array, tuple[Array, Array]]:
-        change, call = least([(excess + stay * later) / hold for excess, stay, hold in row])
-        return change, (change, call)
-
-    rows = jax.tree.map(lambda x: jnp.moveaxis(jnp.broadcast_to(x, chain.shape), 2, 0), [each[:3] for each in options])
-    found = lax.scan(step, jnp.zeros_like(price.values[:, :, 0]), rows, reverse=True)[1]
-    change, called = (jnp.moveaxis(each, 0, 2) for each in found)
-    paced = jnp.broadcast_to(pick(called, [option.pace for option in options]), chain.shape)
+    change = _swept([option for options in calls for option in options], chain.shape, outline.level.moves)
+    tie = 1e-3 * _TIE * (jnp.abs(price.values) + money)
+    changes, paces = zip(*(_at_best_pace(options, change, actions[PACES][:, 0], tie) for options in calls), strict=True)
+    called = jnp.broadcast_to(least(changes)[1], chain.shape)
+    # The pace of an instant job matters only once that is no longer chosen, so it follows the running machine's.
+    paces = tuple(pace if len(options) > 1 else paces[0] for pace, options in zip(paces, calls, strict=True))
+    paced = jnp.broadcast_to(pick(called, paces), chain.shape)
     return (jnp.broadcast_to(responded, actions[RESPONSES].shape), called[:, None], paced[:, None]), -change
 
 
-def _at_best_pace(
-    chain: Chain, flow: Flow, actions: Actions, price: Price, money: Array, call: int, response: Array, worth: Array
-) -> _Option:
-    values, present = price.values, actions[PACES][:, 0]
-    options: list[Any] = []
-    rates = []
+def _at_each_pace(chain: Chain, flow: Flow, price: Price, call: int, response: Array, worth: Array) -> list[_Option]:
+    values, options = price.values, []
     for number, pace in enumerate(chain.paces):
         course = chain.course(number, call)
         generator = Generator.of(chain.grid.levels, pace.drift, chain.noise, flow.goes_on)
         early = (pace.cost_rate - price.gain) * course.time + total(course.fires * response, 1) + course.call * worth
         excess = early + running_on(chain, course, generator, values, older(values)) - values
-        hold = 1 + course.time * (1 - course.lag * chain.stretch) * generator.leaving
-        options.append((excess, 1 - course.leave, hold))
-        # Paces compete by their cost in a unit of time, and the present one wins a tie.
-        tie = jnp.where(present == number, 1e-3 * _TIE * (jnp.abs(values) + money), 0.0)
-        rates.append(jnp.where(pace.open, (excess - tie) / (course.time + 1e-150), CLOSED))
-    best = least(rates)[1]
-    excess, stay, hold = (pick(best, each) for each in zip(*options, strict=True))
-    return _Option(excess, stay, hold, best)
+        plain = Generator.of(chain.grid.levels, pace.drift, chain.noise, (False, False))
+        options.append(
+            _Option(jnp.where(pace.open, excess, CLOSED), 1 - course.leave, course.time, plain.up, plain.down)
+        )
+    return options
+
+
+def _swept(options: list[_Option], shape: tuple[int, ...], moves: bool) -> Array:
+    """The change of the values under the best options: down the ages and, at each, down and then up the levels.
+
+    A level may cross many nodes in one cell of age. If each node saw only its neighbours' old values, a better
+    course would spread by one node a round, and through states that the gain does not yet depend on.
+    """
+
+    def along(alone: list[Array], shares: list[Array], downward: bool) -> Array:
+        def step(neighbour: Array, node: tuple[list[Array], list[Array]]) -> tuple[Array, Array]:
+            change = reduce(jnp.minimum, (own + share * neighbour for own, share in zip(*node, strict=True)))
+            return change, change
+
+        found: Array = tight(along_nodes, step, jnp.zeros(shape[:2]), (alone, shares), downward)
+        return found
+
+    def at_age(later: Array, row: list[_Option]) -> tuple[Array, Array]:
+        above: Array | float = 0.0
+        if moves:
+            falling = along(
+                [each.change(later, 0.0, 0.0) for each in row], [each.time * each.up / each.hold for each in row], True
+            )
+            above = shifted(falling, 1)
+        changes = [each.change(later, above, 0.0) for each in row]
+        change = (
+            along(changes, [each.time * each.down / each.hold for each in row], False) if moves else least(changes)[0]
+        )
+        return change, change
+
+    swept: Array = along_nodes(at_age, jnp.zeros((*shape[:2], shape[3])), options, reverse=True, axis=2)
+    return swept
+
+
+def _at_best_pace(options: list[_Option], change: Array, present: Array, tie: Array) -> tuple[Array, Array]:
+    """The change that one call would bring, and its pace.
+
+    Paces compete by their cost in a unit of time, and the `present` one wins a tie.
+    """
+    later = shifted(jnp.swapaxes(change, 2, 3), 1).swapaxes(2, 3)
+    changes = [option.change(later, shifted(change, 1), shifted(change, -1)) for option in options]
+    rates = [
+        ((own - change) * option.hold - jnp.where(present == number, tie, 0.0)) / (option.time + 1e-150)
+        for number, (option, own) in enumerate(zip(options, changes, strict=True))
+    ]
+    pace = least(rates)[1]
+    return pick(pace, changes), pace

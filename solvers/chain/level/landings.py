@@ -48,7 +48,7 @@ def drifting(bundle: Bundle) -> list[tuple[int, ...]]:
 
 
 def move_of(
-    parts: Parts, ages: Array, levels: Array, start: Array, discount: Scalar | None, capped: Array, bends: bool
+    parts: Parts, ages: Array, levels: Array, start: Array, discount: Scalar | None, capped: Array, bends: Array | bool
 ) -> Move:
     """One count's move, for jumps that start at the ages `start`."""
     bundle, time = parts.bundle, parts.job_time(discount)[..., None, None]

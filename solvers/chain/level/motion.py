@@ -28,7 +28,7 @@ class Generator(NamedTuple):
     rates: tuple[Array, ...]
 
     @classmethod
-    def of(cls, levels: Array, drift: Array, noise: Array, goes_on: tuple[Array, Array]) -> "Generator":
+    def of(cls, levels: Array, drift: Array, noise: Array, goes_on: tuple[Array | bool, Array | bool]) -> "Generator":
         """`goes_on` says where the level moves on down from the node below, and up from the node above."""
         width = jnp.append(jnp.diff(levels), 0.0)
         far_below, below, above, far_above = widths = [shifted(width, cell) for cell in _CELLS]
@@ -49,9 +49,13 @@ class Generator(NamedTuple):
         return Generator(tuple(factor * rate for rate in self.rates))
 
     @property
-    def leaving(self) -> Array:
-        """The rate at which a node is left."""
-        return self.rates[2] - self.rates[1]
+    def up(self) -> Array:
+        """The rate of a step to the node above."""
+        return self.rates[2]
+
+    @property
+    def down(self) -> Array:
+        return -self.rates[1]
 
 
 class Factors(NamedTuple):

@@ -94,7 +94,7 @@ class Passes:
 
     def solve(self) -> Solved:
         rough = self._rough_passes()
-        last, _ = self._pass(1, jnp.ones((), int), rough.next, rough.solved)
+        last, _ = self._pass(1, jnp.array(len(_STRIDES) - 1), rough.next, rough.solved)
         change = jnp.abs(last.solution.price.gain - rough.solved.solution.price.gain)
         # Each halving of the step quarters the error, so a third of the last change is left, and a twelfth of the
         # one before. The last has a margin, and the one before stands in if the last is small by chance.
@@ -108,7 +108,7 @@ class Passes:
         plan = plan._replace(age_need=needs.age_need, level_need=needs.level_need)
 
         def step(before: _Pass) -> _Pass:
-            solved, plan = one_pass(jnp.array(_STRIDES)[before.stage], before.next, before.solved)
+            solved, plan = one_pass(before.stage, before.next, before.solved)
             gain = solved.solution.price.gain
             # A finer grid may find a range a little short. The cut is then counted, unless it is too much.
             held = solved.held | ((before.stage > 0) & (solved.error < 0.3 * self.tolerance * jnp.abs(gain)))
@@ -121,15 +121,13 @@ class Passes:
 
         return lax.while_loop(unsettled, step, _Pass(none, none, blank, jnp.zeros(()), plan))
 
-    def _pass(self, shrink: int, stride: Array, plan: _Next, before: Solved | None) -> tuple[Solved, _Next]:
+    def _pass(self, shrink: int, stage: Array, plan: _Next, before: Solved | None) -> tuple[Solved, _Next]:
+        # Until the ranges fit, a cell may dwarf a job. Only the first order then keeps all weights positive.
+        stride, second_order = jnp.array(_STRIDES)[stage], stage > 0
         run = self._run(plan.span)
-        grid, huddle_end = self._grid(shrink, stride, plan, before, run)
+        grid = self._grid(shrink, stride, plan, before, run)
         scheme = scheme_of(self.age_cells // 8 // shrink, rough=shrink > 1)
-        chain = build(self.model, self.outline, grid, scheme, self.model.discount)
-        if shrink > 1:
-            # The level crosses all the spare nodes in one cell of age. Negative weights there would let a policy
-            # feed an oscillation, and improvement would find that policy.
-            chain = chain._replace(stretch=chain.stretch * (grid.levels >= huddle_end))
+        chain = build(self.model, self.outline, grid, scheme, self.model.discount, second_order)
         start = start_node(self.model, grid.levels)
         solution = optimise(chain, start, self._guess(chain, before), run, self.tolerance, self.policy is not None)
         flow = flow_of(chain, solution.actions)
@@ -170,23 +168,21 @@ class Passes:
         timed = any(event.kind != "limit" for event in self.outline.triggers)
         return self.usual_age[0, 0] if timed else jnp.where(crossing < jnp.inf, crossing, self.usual_age[0, 0])
 
-    def _grid(self, shrink: int, stride: Array, plan: _Next, before: Solved | None, run: Array) -> tuple[Grid, Array]:
-        """The next grid, and the level up to which its spare nodes huddle."""
+    def _grid(self, shrink: int, stride: Array, plan: _Next, before: Solved | None, run: Array) -> Grid:
         counts, hair = self.outline.counts, grids.LEVEL_HAIR * (plan.span.high - plan.span.low)
         old = Grid(jnp.zeros((counts, 2)), jnp.zeros(2)) if before is None else before.grid
         needs = [jnp.zeros((counts, 2)), jnp.zeros((1, 2))] if before is None else [plan.age_need, plan.level_need]
         (levels,) = grids.redrawn(plan.span, old.levels[None], needs[1], stride, self.level_cells // shrink)
-        huddle_end = levels[len(levels) - 1 - (len(levels) - 1) // stride]
         steps = jnp.zeros(0) if self.policy is None else self.policy.steps - hair
         # Costs often have a kink at a level of 0.
         levels = grids.with_levels(levels, jnp.concatenate([self.marked, steps, jnp.zeros(1)]))
         if not self.age_cells:
-            return Grid(jnp.tile(jnp.array([0.0, 1.0]) * run, (counts, 1)), levels), huddle_end
+            return Grid(jnp.tile(jnp.array([0.0, 1.0]) * run, (counts, 1)), levels)
         cells, oldest = self.age_cells // shrink, jnp.minimum(plan.reach * lax.cummax(self.oldest), 1e100)
         span = Span(low=0 * oldest, high=oldest, centre=0 * oldest, spread=self.usual_age)
         edges = jnp.zeros((counts, 0)) if self.policy is None else self.policy.edges
         fixed = jnp.hstack([corner_nodes(self.model, self.outline, cells // 8), edges, edges * (1 - HAIR)])
-        return Grid(with_marks(grids.redrawn(span, old.ages, needs[0], stride, cells), fixed), levels), huddle_end
+        return Grid(with_marks(grids.redrawn(span, old.ages, needs[0], stride, cells), fixed), levels)
 
     def _guess(self, chain: Chain, before: Solved | None) -> Solution:
         """The last pass's solution, if there was one."""

@@ -45,7 +45,7 @@ def flow_of(chain: Chain, actions: Actions) -> Flow:
     pace, ways_out = picked(actions[PACES], chain.paces), (course.fires, course.call[:, None])
     chances = [jnp.where(actions[b.choice] == b.option, ways_out[b.choice], 0.0) for b in chain.outline.bundles]
     drift = jnp.broadcast_to(jnp.where(course.time > 0, pace.drift, 0.0), chain.shape)
-    second_order = jnp.any(chain.stretch > 0, axis=(0, 1, 2))  # by level
+    second_order = jnp.any(chain.stretch > 0)
     goes_on = shifted(drift < 0, -1) & second_order, shifted(drift > 0, 1) & second_order
     return Flow(course, pace.cost_rate, chances, goes_on, Generator.of(chain.grid.levels, drift, chain.noise, goes_on))
 
@@ -107,7 +107,7 @@ class Equations:
             here = known + stay * later[0]
             if moving is not None:
                 factors, far = moving
-                here = motion.solved(factors, here + far(later[0] + skips * (later[1] - later[0])))
+                here = motion.solved(factors, here + far(jnp.where(skips, later[1], later[0])))
             return (here, later[0]), here
 
         end = jnp.zeros_like(known[:, :, 0])

@@ -61,7 +61,7 @@ def _chance_beyond(survival: Array, changes: Array) -> Array:
     return jnp.diff(_integrals(survival, changes)[0]) / jnp.diff(changes)
 
 
-def _bent(survival: Array, changes: Array) -> Array:
+def _bent(survival: Array, changes: Array, may_bend: Array | bool) -> Array:
     """As `_chance_beyond`, for rising `changes` and values that bend in each cell as they do toward the next.
 
     With straight values, a job that is short beside a cell would spread the level by far too much. The bend takes
@@ -70,7 +70,7 @@ def _bent(survival: Array, changes: Array) -> Array:
     (first, second), width = _integrals(survival, changes), jnp.diff(changes)
     scatter = 2 * jnp.diff(second) - width * (first[:, 1:] + first[:, :-1])
     onward = shifted(width, 1)
-    bends = (changes[:, 1:] > 0) & (changes[:, :-1] < 1) & (4 * onward > width)
+    bends = may_bend & (changes[:, 1:] > 0) & (changes[:, :-1] < 1) & (4 * onward > width)
     lean = jnp.where(bends, scatter / (width + onward), 0.0)
     return (jnp.diff(first) + lean - shifted(lean, -1)) / width
 
@@ -91,7 +91,7 @@ def drawn(law: Law, origins: Array, levels: Array, capped: Array | bool) -> Arra
 
 
 def during_job(
-    job: Job, drift: Scalar, cost_rate: Varying, levels: Array, discount: Scalar | None, bends: bool
+    job: Job, drift: Scalar, cost_rate: Varying, levels: Array, discount: Scalar | None, bends: Array | bool
 ) -> tuple[Array, Array]:
     """From each level: the weights of where a job that drifts ends, and its discounted cost on the way.
 
@@ -111,5 +111,5 @@ def during_job(
     survival = jnp.clip((factor - 1 + lasting + rate * end * _area(lasting)) / factor, 0.0, 1.0)
     # A falling level is a rising one on the mirrored grid.
     facing = jnp.where(drift < 0, -levels[::-1], levels)
-    weights = _weights((_bent if bends else _chance_beyond)(survival, (facing - facing[:, None]) / (speed * end)))
+    weights = _weights(_bent(survival, (facing - facing[:, None]) / (speed * end), bends))
     return jnp.where(drift < 0, weights[::-1, ::-1], weights), cost

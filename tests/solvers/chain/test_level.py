@@ -147,6 +147,37 @@ def test_kept_age_and_a_pm_that_renews_agree_with_simulation(folder, capsys):
     assert [ax.get_ylabel() for ax in overhaul.plot(played).axes] == ["age", "stock"]
 
 
+def line_with_short_jobs(shape, scale, down, cost, capacity, backlog, pm_time, pm_cost):
+    """Its stock crosses many nodes in one cell of age, and it builds a stock just before each PM."""
+    return overhaul.Production(
+        lifetime=overhaul.Weibull(shape=shape, scale=scale),
+        replacement={"mean_time": down, "cost": cost},
+        pm={"duration": {"law": "gamma", "shape": 3, "mean": pm_time}, "cost": pm_cost},
+        stock={"demand": 1, "capacity": capacity, "holding_cost": 1, "backlog_cost": backlog},
+    )
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        (3, 20, 3, 60, 1.5, 12, 1.5, 20),
+        (4.1, 41, 1.06, 98, 1.77, 46, 0.75, 4.3),
+        (4.9, 51, 1.04, 143, 3.27, 99, 0.18, 7.9),
+        (3.4, 46, 0.53, 71, 2.64, 13, 0.18, 14.5),
+        (3.3, 28, 0.52, 120, 3.5, 24, 0.28, 9.5),
+    ],
+)
+def test_a_fast_stock_with_an_instant_pm_agrees_with_a_finer_grid_and_simulation(numbers, monkeypatch):
+    model, found = line_with_short_jobs(*numbers), []
+    for grid in ((128, 192), (256, 384)):
+        monkeypatch.setattr(hjb, "FIRST_GRIDS", {"steered": grid})
+        found.append(overhaul.solve(model, tolerance=0.005))
+    coarse, fine = found
+    assert_bounded(coarse, float(fine["objective"]))
+    assert_simulates(model, fine, runs=200_000)
+
+
 def test_the_upwind_chain_has_true_probabilities_and_the_same_optimum():
     chain = overhaul.export_chain(LINE, **UPWIND)
     assert chain.transitions.min() >= 0
