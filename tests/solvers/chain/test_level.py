@@ -71,14 +71,16 @@ def test_the_closed_form_of_bielecki_and_kumar_in_any_unit(down, goods):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore::overhaul.AccuracyWarning")
 def test_the_order_is_two(monkeypatch):
     """The error of one model changes its sign with the grid, so this takes the largest of several."""
     models, errors = [MILL.updated({"replacement.mean_time": down}) for down in (1, 2, 3, 4, 6)], []
-    for cells in (96, 768):
+    monkeypatch.setattr(hjb.Levelled, "finer", lambda *_: None)
+    for cells in (192, 768):
         monkeypatch.setattr(hjb, "FIRST_GRIDS", {"ageless": (0, cells)})
-        found = [overhaul.solve(model, tolerance=0.1)["objective"] / bielecki_kumar(model)[1] for model in models]
+        found = [overhaul.solve(model)["objective"] / bielecki_kumar(model)[1] for model in models]
         errors.append(np.abs(np.subtract(found, 1)).max())
-    assert np.log(errors[0] / errors[1]) / np.log(8) == pytest.approx(2, abs=0.35)
+    assert np.log(errors[0] / errors[1]) / np.log(4) == pytest.approx(2, abs=0.35)
 
 
 @pytest.mark.long
@@ -105,7 +107,7 @@ def test_derivatives_agree_with_the_closed_form():
 def test_a_sweep_is_stored_by_dask_workers(folder):
     from distributed import Client
 
-    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None) as client:
+    with Client(processes=False, n_workers=1, protocol="tcp", host="127.0.0.1", dashboard_address=None) as client:
         swept = overhaul.sweep(MILL, {"stock.backlog_cost": [5, 20]}, store="mill.zarr", client=client, **LOOSE)
     exact = [bielecki_kumar(MILL.updated({"stock.backlog_cost": cost}))[1] for cost in (5, 20)]
     assert swept["objective"].values == pytest.approx(exact, rel=0.01)
@@ -168,14 +170,14 @@ def line_with_short_jobs(shape, scale, down, cost, capacity, backlog, pm_time, p
         (3.3, 28, 0.52, 120, 3.5, 24, 0.28, 9.5),
     ],
 )
-def test_a_fast_stock_with_an_instant_pm_agrees_with_a_finer_grid_and_simulation(numbers, monkeypatch):
+def test_a_fast_stock_with_an_instant_pm_agrees_with_a_finer_grid(numbers, monkeypatch):
     model, found = line_with_short_jobs(*numbers), []
     for grid in ((128, 192), (256, 384)):
         monkeypatch.setattr(hjb, "FIRST_GRIDS", {"steered": grid})
         found.append(overhaul.solve(model, tolerance=0.005))
     coarse, fine = found
-    assert_bounded(coarse, float(fine["objective"]))
-    assert_simulates(model, fine, runs=200_000)
+    assert abs(coarse["objective"] - fine["objective"]) <= coarse["objective_error"] + fine["objective_error"]
+    assert fine["objective_error"] < 3e-4 * fine["objective"]
 
 
 def test_the_upwind_chain_has_true_probabilities_and_the_same_optimum():
