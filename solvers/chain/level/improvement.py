@@ -66,30 +66,35 @@ def optimise(
 
 
 class _Option(NamedTuple):
-    """A call at one pace. If values change by d, the chain of first order asks of this state that
+    """A call at one pace. If the values change by d, and the level steps only to its neighbours, this state has
 
-    d = excess + stay · d at the next age + time · (up · (d above - d) + down · (d below - d)).
+    d = excess + stay · d at the next age + time · A ((1 - toward) d + toward · d at the far age).
     """
 
     excess: Array
     stay: Array
     time: Array
-    up: Array
+    toward: Array
+    up: Array  # the rates of A
     down: Array
 
     @property
     def hold(self) -> Array:
-        return 1 + self.time * (self.up + self.down)
+        return 1 + self.time * (1 - self.toward) * (self.up + self.down)
 
-    def change(self, later: Array, above: Array | float, below: Array | float) -> Array:
-        """d, given that of the neighbours."""
-        return (self.excess + self.stay * later + self.time * (self.up * above + self.down * below)) / self.hold
+    def from_other_ages(self, later: Array, far: Array) -> Array:
+        """d, if it were 0 at the neighbouring levels."""
+        moved = self.up * (shifted(far, 1) - far) + self.down * (shifted(far, -1) - far)
+        return (self.excess + self.stay * later + self.time * self.toward * moved) / self.hold
+
+    def share(self, rate: Array) -> Array:
+        """What d takes of the d at the neighbour to which the level steps at this rate."""
+        return self.time * (1 - self.toward) * rate / self.hold
 
 
 def _improve(chain: Chain, flow: Flow, actions: Actions, price: Price, money: Array) -> tuple[Actions, Array]:
     """One Bellman sweep, with the values at the landings held: the better actions, and what each state gains."""
     outline, worths = chain.outline, []
-    assert outline.level is not None
     for number, (bundle, move) in enumerate(zip(outline.bundles, chain.moves, strict=True)):
         later = move.factor * total(move.chance * chain.landed(number, price.values), 2)
         tie = _TIE * (jnp.abs(later) + money) if bundle.option else 0.0
@@ -100,14 +105,16 @@ def _improve(chain: Chain, flow: Flow, actions: Actions, price: Price, money: Ar
     for call, number in enumerate(outline.options(CALLS), 1):
         worth, is_open = worths[number][:, 0], chain.opens[number][:, 0]
         if outline.bundles[number].by_arc(lambda arc: arc.instant, absent=True).all():
-            options = [_Option(worth - price.values, *jnp.zeros((4, 1, 1, 1, 1)))]
+            options = [_Option(worth - price.values, *jnp.zeros((5, 1, 1, 1, 1)))]
         else:
             options = _at_each_pace(chain, flow, price, call, best, worth)
         calls.append([each._replace(excess=jnp.where(is_open, each.excess, CLOSED)) for each in options])
 
-    change = _swept([option for options in calls for option in options], chain.shape, outline.level.moves)
+    change = _swept(chain, [option for options in calls for option in options])
     tie = 1e-3 * _TIE * (jnp.abs(price.values) + money)
-    changes, paces = zip(*(_at_best_pace(options, change, actions[PACES][:, 0], tie) for options in calls), strict=True)
+    changes, paces = zip(
+        *(_at_best_pace(chain, options, change, actions[PACES][:, 0], tie) for options in calls), strict=True
+    )
     called = jnp.broadcast_to(least(changes)[1], chain.shape)
     # The pace of an instant job matters only once that is no longer chosen, so it follows the running machine's.
     paces = tuple(pace if len(options) > 1 else paces[0] for pace, options in zip(paces, calls, strict=True))
@@ -123,13 +130,12 @@ def _at_each_pace(chain: Chain, flow: Flow, price: Price, call: int, response: A
         early = (pace.cost_rate - price.gain) * course.time + total(course.fires * response, 1) + course.call * worth
         excess = early + running_on(chain, course, generator, values, older(values)) - values
         plain = Generator.of(chain.grid.levels, pace.drift, chain.noise, (False, False))
-        options.append(
-            _Option(jnp.where(pace.open, excess, CLOSED), 1 - course.leave, course.time, plain.up, plain.down)
-        )
+        excess = jnp.where(pace.open, excess, CLOSED)
+        options.append(_Option(excess, 1 - course.leave, course.time, course.lag * chain.stretch, plain.up, plain.down))
     return options
 
 
-def _swept(options: list[_Option], shape: tuple[int, ...], moves: bool) -> Array:
+def _swept(chain: Chain, options: list[_Option]) -> Array:
     """The change of the values under the best options: down the ages and, at each, down and then up the levels.
 
     A level may cross many nodes in one cell of age. If each node saw only its neighbours' old values, a better
@@ -141,33 +147,37 @@ def _swept(options: list[_Option], shape: tuple[int, ...], moves: bool) -> Array
             change = reduce(jnp.minimum, (own + share * neighbour for own, share in zip(*node, strict=True)))
             return change, change
 
-        found: Array = tight(along_nodes, step, jnp.zeros(shape[:2]), (alone, shares), downward)
+        found: Array = tight(along_nodes, step, jnp.zeros(chain.shape[:2]), (alone, shares), downward)
         return found
 
-    def at_age(later: Array, row: list[_Option]) -> tuple[Array, Array]:
-        above: Array | float = 0.0
-        if moves:
-            falling = along(
-                [each.change(later, 0.0, 0.0) for each in row], [each.time * each.up / each.hold for each in row], True
-            )
-            above = shifted(falling, 1)
-        changes = [each.change(later, above, 0.0) for each in row]
-        change = (
-            along(changes, [each.time * each.down / each.hold for each in row], False) if moves else least(changes)[0]
-        )
-        return change, change
+    def at_age(later: tuple[Array, Array], row: tuple[list[_Option], Array]) -> tuple[tuple[Array, Array], Array]:
+        options, skips = row
+        changes = [option.from_other_ages(later[0], jnp.where(skips, later[1], later[0])) for option in options]
+        if chain.outline.level and chain.outline.level.moves:
+            ups, downs = [each.share(each.up) for each in options], [each.share(each.down) for each in options]
+            above = shifted(along(changes, ups, downward=True), 1)
+            change = along([own + up * above for own, up in zip(changes, ups, strict=True)], downs, downward=False)
+        else:
+            change = least(changes)[0]
+        return (change, later[0]), change
 
-    swept: Array = along_nodes(at_age, jnp.zeros((*shape[:2], shape[3])), options, reverse=True, axis=2)
+    end = jnp.zeros(chain.shape)[:, :, 0]
+    swept: Array = along_nodes(at_age, (end, end), (options, chain.skips), reverse=True, axis=2)
     return swept
 
 
-def _at_best_pace(options: list[_Option], change: Array, present: Array, tie: Array) -> tuple[Array, Array]:
+def _at_best_pace(
+    chain: Chain, options: list[_Option], change: Array, present: Array, tie: Array
+) -> tuple[Array, Array]:
     """The change that one call would bring, and its pace.
 
     Paces compete by their cost in a unit of time, and the `present` one wins a tie.
     """
-    later = shifted(jnp.swapaxes(change, 2, 3), 1).swapaxes(2, 3)
-    changes = [option.change(later, shifted(change, 1), shifted(change, -1)) for option in options]
+    later, far, above, below = older(change), chain.far(change), shifted(change, 1), shifted(change, -1)
+    changes = [
+        each.from_other_ages(later, far) + each.share(each.up) * above + each.share(each.down) * below
+        for each in options
+    ]
     rates = [
         ((own - change) * option.hold - jnp.where(present == number, tie, 0.0)) / (option.time + 1e-150)
         for number, (option, own) in enumerate(zip(options, changes, strict=True))
