@@ -82,9 +82,9 @@ class _Option(NamedTuple):
     def hold(self) -> Array:
         return 1 + self.time * (1 - self.toward) * (self.up + self.down)
 
-    def from_other_ages(self, later: Array, far: Array) -> Array:
-        """d, if it were 0 at the neighbouring levels."""
-        moved = self.up * (shifted(far, 1) - far) + self.down * (shifted(far, -1) - far)
+    def from_other_ages(self, later: Array, far: Array, below: bool = True) -> Array:
+        """d, if it were 0 at the neighbouring levels; or without `below`, at all ages of the lower one."""
+        moved = self.up * (shifted(far, 1) - far) + self.down * (below * shifted(far, -1) - far)
         return (self.excess + self.stay * later + self.time * self.toward * moved) / self.hold
 
     def share(self, rate: Array) -> Array:
@@ -152,10 +152,13 @@ def _swept(chain: Chain, options: list[_Option]) -> Array:
 
     def at_age(later: tuple[Array, Array], row: tuple[list[_Option], Array]) -> tuple[tuple[Array, Array], Array]:
         options, skips = row
-        changes = [option.from_other_ages(later[0], jnp.where(skips, later[1], later[0])) for option in options]
+        far = jnp.where(skips, later[1], later[0])
+        changes = [option.from_other_ages(later[0], far) for option in options]
         if chain.outline.level and chain.outline.level.moves:
             ups, downs = [each.share(each.up) for each in options], [each.share(each.down) for each in options]
-            above = shifted(along(changes, ups, downward=True), 1)
+            # The first pass has yet to see the levels below, so it must hope for nothing from them.
+            cautious = [option.from_other_ages(later[0], far, below=False) for option in options]
+            above = shifted(along(cautious, ups, downward=True), 1)
             change = along([own + up * above for own, up in zip(changes, ups, strict=True)], downs, downward=False)
         else:
             change = least(changes)[0]
