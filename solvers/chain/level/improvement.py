@@ -1,8 +1,9 @@
 """Howard's policy improvement on a chain with a level."""
 
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -29,8 +30,10 @@ class Solution(NamedTuple):
 
 
 class _State(NamedTuple):
-    solution: Solution
+    last: Solution
     actions: Actions  # to be priced next
+    best: Solution
+    score: Array  # of the best
     lowest: Array  # of the gains so far
     stalled: Array  # rounds since that has fallen
     goes_on: Array
@@ -41,28 +44,35 @@ def optimise(
 ) -> Solution:
     """The best policy from `guess` on or, if it is `given`, only its price. A typical `run` sizes the ties.
 
-    Differences of second order are not monotone, so policies that differ in a node or two may take turns for
-    ever. Improvement therefore also ends once the gain has stalled.
+    Differences of second order are not monotone, so policies may take turns for ever, or feed on an oscillation.
+    Improvement therefore also ends once the gain has stalled, and a round counts for less the more it leaves to gain.
     """
 
-    def one_round(state: _State) -> _State:
-        flow, before = flow_of(chain, state.actions), state.solution.price
-        price = Equations(chain, flow, start).price(before, jnp.abs(before.gain) * run + 1e-150)
-        if given:
-            return state._replace(solution=Solution(state.actions, price, jnp.zeros(()), state.solution.rounds + 1))
-        money = jnp.abs(price.gain) * run + 1e-150
-        better, gained = _improve(chain, flow, state.actions, price, money)
-        progress, rounds = jnp.abs(price.gain - before.gain), state.solution.rounds + 1
-        improves = price.gain < state.lowest - 1e-3 * tolerance * jnp.abs(price.gain)
-        stalled, lowest = jnp.where(improves, 0, state.stalled + 1), jnp.minimum(state.lowest, price.gain)
-        settled = jnp.max(gained / (jnp.abs(price.values) + money)) < 10 * _TIE
-        patient = stalled < jnp.where(price.gain > lowest, 4, 3)  # of two that take turns, end on the better
-        goes_on = ~settled & patient & (rounds < guess.rounds + _MOST_ROUNDS) & jnp.isfinite(price.gain)
-        solution = Solution(state.actions, price, jnp.where(settled, 0.0, progress), rounds)
-        return _State(solution, better, lowest, stalled, goes_on)
+    def priced(actions: Actions, before: Solution) -> tuple[Flow, Solution]:
+        flow, gain = flow_of(chain, actions), before.price.gain
+        price = Equations(chain, flow, start).price(before.price, jnp.abs(gain) * run + 1e-150)
+        return flow, Solution(actions, price, jnp.abs(price.gain - gain), before.rounds + 1)
 
-    first = _State(guess, guess.actions, jnp.array(jnp.inf), jnp.zeros((), int), jnp.array(True))
-    return (one_round(first) if given else lax.while_loop(lambda state: state.goes_on, one_round, first)).solution
+    def one_round(state: _State) -> _State:
+        flow, last = priced(state.actions, state.last)
+        gain, money = last.price.gain, jnp.abs(last.price.gain) * run + 1e-150
+        better, gained = _improve(chain, flow, last.actions, last.price, money)
+        settled = jnp.max(jnp.abs(gained) / (jnp.abs(last.price.values) + money)) < 10 * _TIE
+        last = last._replace(progress=jnp.where(settled, 0.0, last.progress))
+        noticeable = 1e-3 * tolerance * jnp.abs(gain)
+        score = gain + jnp.abs(gained[0, 0, 0, start]) / run
+        is_worse = ~settled & (score > state.score + noticeable)
+        best = jax.tree.map(partial(jnp.where, is_worse), state.best, last)._replace(rounds=last.rounds)
+        stalled = jnp.where(gain < state.lowest - noticeable, 0, state.stalled + 1)
+        patient = (stalled < jnp.where(is_worse, 4, 3)) & (last.rounds < guess.rounds + _MOST_ROUNDS)
+        score, lowest = jnp.where(is_worse, state.score, score), jnp.minimum(state.lowest, gain)
+        return _State(last, better, best, score, lowest, stalled, ~settled & patient & jnp.isfinite(gain))
+
+    if given:
+        return priced(guess.actions, guess)[1]._replace(progress=jnp.zeros(()))
+    endless = jnp.array(jnp.inf)
+    first = _State(guess, guess.actions, guess, endless, endless, jnp.zeros((), int), jnp.array(True))
+    return lax.while_loop(lambda state: state.goes_on, one_round, first).best
 
 
 class _Option(NamedTuple):

@@ -159,19 +159,30 @@ def line_with_short_jobs(shape, scale, down, cost, capacity, backlog, pm_time, p
     )
 
 
+def line_that_ages_with_output(shape, scale, down, cost, capacity, backlog, pm_cost):
+    """While it is idle, its stock crosses any number of nodes at one age."""
+    return overhaul.Production(
+        lifetime=overhaul.Weibull(shape=shape, scale=scale),
+        replacement={"mean_time": down, "cost": cost},
+        pm={"mean_time": 1, "cost": pm_cost, "call_rate": 1},
+        stock={"demand": 1, "capacity": capacity, "holding_cost": 1, "backlog_cost": backlog, "ages_with": "output"},
+    )
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "numbers",
+    "model",
     [
-        (3, 20, 3, 60, 1.5, 12, 1.5, 20),
-        (4.1, 41, 1.06, 98, 1.77, 46, 0.75, 4.3),
-        (4.9, 51, 1.04, 143, 3.27, 99, 0.18, 7.9),
-        (3.4, 46, 0.53, 71, 2.64, 13, 0.18, 14.5),
-        (3.3, 28, 0.52, 120, 3.5, 24, 0.28, 9.5),
+        line_with_short_jobs(3, 20, 3, 60, 1.5, 12, 1.5, 20),
+        line_with_short_jobs(4.1, 41, 1.06, 98, 1.77, 46, 0.75, 4.3),
+        line_with_short_jobs(4.9, 51, 1.04, 143, 3.27, 99, 0.18, 7.9),
+        line_with_short_jobs(3.4, 46, 0.53, 71, 2.64, 13, 0.18, 14.5),
+        line_that_ages_with_output(1.67, 27, 1.37, 52, 2.57, 5, 22),
+        line_that_ages_with_output(1.47, 37.6, 0.75, 23.7, 2.59, 66.5, 2.17),
     ],
 )
-def test_a_fast_stock_with_an_instant_pm_agrees_with_a_finer_grid(numbers, monkeypatch):
-    model, found = line_with_short_jobs(*numbers), []
+def test_a_fast_stock_agrees_with_a_finer_grid(model, monkeypatch):
+    found = []
     for grid in ((128, 192), (256, 384)):
         monkeypatch.setattr(hjb, "FIRST_GRIDS", {"steered": grid})
         found.append(overhaul.solve(model, tolerance=0.005))
