@@ -33,10 +33,13 @@ def check_modes(model: Dynamics, modes: Mapping[Any, Mode]) -> None:
     )
     for name, mode in modes.items():
         with within(f"mode {name!r}"):
-            _check_mode(mode, list(modes), model.count_name)
+            _check_lists(mode)
     landings = sum(len(jump.landings()) for mode in modes.values() for jump in mode.jumps)
     too_many = f"has {landings:,} jumps and outcomes, and the limit is {MOST_LANDINGS:,}; {_AS_COUNT}"
     require(landings <= MOST_LANDINGS, f"{own}.modes", too_many)
+    for name, mode in modes.items():  # slow, so only for a model within the limits
+        with within(f"mode {name!r}"):
+            _check_mode(mode, list(modes), model.count_name)
     _check_reach(modes)
     menus = {tuple(drift.name for drift in mode.drifts) for mode in modes.values() if mode.drifts[1:]}
     require(len(menus) <= 1, f"{own}.modes", "offer different drifts; give every choice of drifts the same names")
@@ -47,11 +50,21 @@ def _all_are(items: object, kind: type) -> bool:
     return isinstance(items, list | tuple) and all(isinstance(item, kind) for item in items)
 
 
-def _check_mode(mode: Mode, names: list[Any], count_name: str) -> None:
+def _check_lists(mode: Mode) -> None:
     require(isinstance(mode, Mode), "", "must be a Mode")
     require(_all_are(mode.events, Event), "events", "must be a list of Event(name, law, jumps)")
     require(_all_are(mode.interventions, Intervention), "interventions", "must be a list of Intervention(jump)")
     require(all(isinstance(call.jump, Jump) for call in mode.interventions), "interventions", "each need a Jump")
+    for event in mode.events:
+        require(
+            _all_are(event.jumps, Jump) and event.jumps, f"event {event.name!r}", "needs a list with at least one Jump"
+        )
+    for jump in mode.jumps:
+        key = f"jump {jump.name!r}.outcomes"
+        require(_all_are(jump.outcomes, Outcome), key, "must be a list of Outcome(chance, ...)")
+
+
+def _check_mode(mode: Mode, names: list[Any], count_name: str) -> None:
     _check_options("interventions", mode.interventions)
     _check_number("cost_rate", mode.cost_rate)
     _check_number("age_speed", mode.age_speed, may_vary=False)
@@ -111,7 +124,6 @@ def _check_event(event: Event) -> None:
         require(coordinates(law) == ("level",), "law", "may be a function of the level alone; write lambda level: …")
         law = law(jnp.ones(()))
     require(isinstance(law, Law) or isinstance(event.law, Clock | Limit), "", f"needs a law; {remedy}")
-    require(_all_are(event.jumps, Jump) and event.jumps, "", "needs a list with at least one Jump")
     _check_options("", event.jumps)
     _check_number("cost", event.cost)
     if isinstance(event.law, Clock):
@@ -123,7 +135,6 @@ def _check_event(event: Event) -> None:
 def _check_jump(jump: Jump, names: list[Any]) -> None:
     require(str(jump.name).isidentifier(), "", "needs a name of letters, digits and underscores")
     require(isinstance(jump.job, Job), "", "needs a Job as its job")
-    require(_all_are(jump.outcomes, Outcome), "outcomes", "must be a list of Outcome(chance, ...)")
     _check_number("cost", jump.cost)
     _check_number("drift", jump.drift, may_vary=False)
     require("age" not in coordinates(jump.cost_rate), "cost_rate", "cannot depend on the age; write lambda level: …")

@@ -61,6 +61,7 @@ def test_a_model_with_a_count_and_a_profit_agrees_with_simulation(capsys, rough)
         (lambda n: {"up": Mode(cost_rate=lambda age: jnp.ones(2))}, r"cost_rate: must return one number.*shape \(2,\)"),
         (lambda n: {"up": Mode([Event("leak", LIFE, [Jump("fix", outcomes=[Outcome(0.7)])])])}, "add up to 1, not 0.7"),
         (lambda n: {"up": Mode([Event("test", Every(0), [Jump("fix")])])}, "'test'.age: must be above 0"),
+        (lambda n: {k: Mode([FAILURE] * 45) for k in range(45)}, "jumps and outcomes, and the limit is 2,000"),
         (lambda n: {k: Mode([FAILURE]) for k in range(51)}, "limit is 50; number the conditions by the count"),
         (lambda n: {"up": Mode([Event("leak", 3.0, [Jump("fix")])])}, "event 'leak': needs a law"),
         (lambda n: {"up": Mode([Event("leak", LIFE, [Jump("fix", count="add")])])}, "no jump at the last count"),
