@@ -185,10 +185,19 @@ def _switches(keys: Keys, paces: Array, grid: Any, visits: Array, shown_ages: Ar
     assert keys.outline.level is not None
     (ages, levels), found, differs = grid, {}, jnp.zeros(paces.shape, bool)
     for number, name in enumerate(keys.outline.level.drifts[1:]):
-        # The lowest node is no guide, since the level cannot fall from it.
-        passed = (paces > 2 * number).at[..., 0].set(paces[..., 1] > 2 * number)
-        switch = first_age(passed, levels)
+        passed = paces > 2 * number
+        switch = jnp.append(levels, jnp.inf)[_best_split(passed, visits)]
         differs |= passed != (levels >= switch[..., None])
         cell = jax.vmap(lambda nodes: jnp.searchsorted(nodes, shown_ages + shown_ages[1] / 4, side="right") - 1)(ages)
         found[f"{name}_level"] = keys.shaped(jnp.take_along_axis(switch, cell[:, None], axis=-1))
     return found, jnp.sum(visits, where=differs) <= _UNSEEN * visits.sum()
+
+
+def _best_split(passed: Array, visits: Array) -> Array:
+    """The node from which on `passed` holds, with the fewest visits and then the fewest nodes against that.
+
+    The first node that has passed is no guide: near the cut end of a range, the machine may give up.
+    """
+    weight = visits / (visits.sum(axis=-1, keepdims=True) + 1e-300) + 1e-9
+    against = jnp.cumsum(jnp.where(passed, weight, -weight), axis=-1)
+    return jnp.argmin(jnp.concatenate([jnp.zeros_like(against[..., :1]), against], axis=-1), axis=-1)

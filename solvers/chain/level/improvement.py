@@ -68,6 +68,6 @@ def optimise(
     endless = jnp.array(jnp.inf)
     first = _State(guess, guess.actions, guess, endless, endless, jnp.zeros((), int), jnp.array(True))
     end = lax.while_loop(lambda state: state.goes_on, one_round, first)
-    has_risen = end.last.price.gain > end.lowest + 1e-3 * tolerance * jnp.abs(end.lowest)
+    has_risen = end.last.price.gain > end.lowest + 0.1 * tolerance * jnp.abs(end.lowest)
     found: Solution = jax.tree.map(partial(jnp.where, has_risen), end.best, end.last)
     return found

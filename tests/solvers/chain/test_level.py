@@ -13,6 +13,7 @@ from scipy.sparse.linalg import spsolve
 import overhaul
 from overhaul import InputError, Job, Jump, Mode
 from overhaul.kinds import form_of
+from overhaul.policies import levels
 from overhaul.reports import show
 from overhaul.solvers.chain import hjb
 from overhaul.solvers.runtime import batch
@@ -189,6 +190,13 @@ def test_a_fast_stock_agrees_with_a_finer_grid(model, monkeypatch):
     coarse, fine = found
     assert abs(coarse["objective"] - fine["objective"]) <= coarse["objective_error"] + fine["objective_error"]
     assert fine["objective_error"] < 3e-4 * fine["objective"]
+
+
+def test_a_stray_pace_at_the_cut_end_is_not_the_hedging_level():
+    passed = np.array([[0, 1, 0, 0, 0, 1, 1], [0, 0, 1, 0, 0, 0, 1], [0] * 7, [1] * 7], bool)
+    visits = np.zeros(passed.shape)
+    visits[1, 2] = 1
+    assert levels._best_split(passed, visits).tolist() == [5, 2, 7, 0]
 
 
 def test_the_upwind_chain_has_true_probabilities_and_the_same_optimum():
