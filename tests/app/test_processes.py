@@ -111,6 +111,7 @@ assert [name for name, module in sys.modules.items() if module is None] == []
 """)
 
 
+@pytest.mark.long
 def test_all_devices_are_used_and_no_global_state_changes():
     python("""
 import logging, sys, warnings, jax, xarray

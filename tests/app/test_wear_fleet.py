@@ -46,6 +46,7 @@ def jobs_on_paths(reading, interval, level, periods, length, paths=4000, step=0.
     return jobs.mean(axis=-1), jobs.std(axis=-1) / np.sqrt(paths)
 
 
+@pytest.mark.long
 def test_a_forecast_starts_from_the_reading_and_agrees_with_paths_of_the_wear(monkeypatch):
     monkeypatch.setattr(simulated, "TOLERANCE", 0.05)
     monkeypatch.setattr(simulated, "_AMPLE_RUNS", 2**13)

@@ -13,6 +13,7 @@ PLAN = {"first_interval": 2, "intervals": 8, "sample_size": 17, "limit": 2.5}
 
 
 @given(seeds)
+@pytest.mark.long
 def test_no_policy_on_a_dense_grid_beats_solve(seed):
     rng = np.random.default_rng(seed)
     ranges = {

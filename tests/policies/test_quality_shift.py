@@ -101,6 +101,7 @@ def test_a_free_instant_pm_is_done_at_once_and_leaves_only_the_first_hazards():
     assert float(best["objective"]) == pytest.approx((300 - 800 / 16) / (1 + 1 / 16), rel=1e-7)
 
 
+@pytest.mark.long
 def test_the_two_forms_agree_and_feedback_beats_two_ages(capsys):
     feedback = overhaul.solve(MACHINE, family="feedback")
     assert feedback["objective_error"] < 1e-6 * feedback["objective"]  # it holds the gap between the forms

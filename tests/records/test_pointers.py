@@ -96,6 +96,7 @@ def test_uncertainty_agrees_with_the_cost_formula_of_age_replacement(folder):
     assert sure.regret.item() == pytest.approx(np.mean(regret), rel=1e-3)
 
 
+@pytest.mark.long
 def test_solve_prints_how_sure_it_is_only_with_records(command):
     solve = ("solve", "pump.toml", "--uncertainty", "--set", "solver.tolerance=1e-3")
     printed = command(*solve, "--set", 'lifetime={law="weibull", records="pump-failures.csv"}')[1]

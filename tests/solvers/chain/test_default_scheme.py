@@ -95,6 +95,7 @@ def test_a_given_policy_is_priced_and_simulated(rng):
     assert abs(played["objective"] - exact) < 4 * played["objective_error"] < 0.1 * exact
 
 
+@pytest.mark.long
 def test_jobs_that_keep_age_agree_with_simulation(rough):
     for seed in range(3 if LONG else 1):
         model = overhaul.RepairReplace(**imperfect(np.random.default_rng(seed), discounted=False))

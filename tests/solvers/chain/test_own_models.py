@@ -42,6 +42,7 @@ class Rebuilt(overhaul.Dynamics):
         return {"new": Mode([failure], cost_rate=-10), "rebuilt": Mode([failure], cost_rate=-8)}
 
 
+@pytest.mark.long
 def test_a_model_with_a_count_and_a_profit_agrees_with_simulation(capsys, rough):
     model = Rebuilt(life=overhaul.Weibull(shape=2, scale=1), discount=0.3)
     best = overhaul.solve(model, **rough)
