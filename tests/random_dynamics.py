@@ -134,11 +134,11 @@ def model_maker(first):
 class Reference:
     """The equations for the relative values h and the gain g, which is the last unknown."""
 
-    def __init__(self, drawn, result, cells):
+    def __init__(self, drawn, result, cells, shorter=1):
         self.drawn, self.discount = drawn, drawn.discount or 0.0
         self.windows = {name: _windows(result, name, drawn) for name in result["decision"].values}
         periods = [event.scale for mode in drawn.modes for event in mode.events if event.law == "clock"]
-        self.oldest = 60.0 if periods else 3000.0
+        self.oldest = (60.0 if periods else 3000.0) / shorter
         ticks = np.concatenate([[], *(np.arange(1, self.oldest / period) * period for period in periods)])
         edges = np.concatenate([[], *(each.ravel() for each in self.windows.values())])
         ages = np.append(0.02 * np.expm1(np.linspace(0, np.log1p(self.oldest / 0.02), cells)), 0.7)
@@ -259,4 +259,8 @@ def verdict(drawn, result, cells=1500):
     coarse, fine = Reference(drawn, result, cells), Reference(drawn, result, 2 * cells)
     unknowns = fine.price()
     rough, priced = coarse.objective(coarse.price()), fine.objective(unknowns)
-    return priced + (priced - rough) / 3, abs(priced - rough) + 1e-7 * priced, fine.objective(fine.price(unknowns))
+    error = abs(priced - rough) + 1e-7 * priced
+    if any(event.law == "loglogistic" for mode in drawn.modes for event in mode.events):  # whose tail the grid cuts
+        short = Reference(drawn, result, cells, shorter=10)
+        error += 3 * abs(short.objective(short.price()) - rough)
+    return priced + (priced - rough) / 3, error, fine.objective(fine.price(unknowns))

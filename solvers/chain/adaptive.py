@@ -26,6 +26,7 @@ from overhaul.solvers.chain.tidy import tidied
 FEWEST_CELLS = 64
 _FIRST_REACH, _FARTHEST = 1.1, 1e96  # of the last node, over the oldest age that the model's laws name
 _BEYOND = 1e-10  # the share of the time, or of the jumps, that the last cell may hold
+_LEFT_OUT = 3.0  # a tail's rest over its last stretch; enough for a survival that falls as age^-1.05
 
 
 def most_cells(outline: Outline) -> int:
@@ -51,6 +52,7 @@ class _Pass(NamedTuple):
     change: Array  # of the gain in the last pass
     reach: Array  # for the next pass
     unsure: Array  # whether the next pass is needed, whatever the error
+    cut: Array  # the error from ending a grid that the machine still goes beyond
 
 
 class Adaptive(ChainMethod):
@@ -110,17 +112,20 @@ class Adaptive(ChainMethod):
         def step(before: _Pass) -> _Pass:
             solved, free = one_pass(before.done, before.marks, before.reach, before.solved)
             gain, change = solved.solution.gain, jnp.abs(solved.solution.gain - before.solved.solution.gain)
-            # Each halving of the step quarters the error, so either is about three times what is left.
-            error = 1.6 * jnp.maximum(change, before.change / 4)
+            goes_beyond = solved.occupied.beyond > _BEYOND
+            # What lies farther out is judged by what the grid's last growth took in.
+            cut = jnp.where(goes_beyond, jnp.where(before.unsure, _LEFT_OUT * change, before.cut), 0.0)
+            # Each halving of the step quarters the error, so either change is about three times what is left.
+            error = jnp.maximum(1.6 * jnp.maximum(change, before.change / 4), cut)
             # The grid grows while the machine goes beyond it, unless that has proved to make no difference.
-            moved = change > self.tolerance * jnp.abs(gain)
+            moved = _LEFT_OUT * change > 0.9 * self.tolerance * jnp.abs(gain)
             matters = (before.reach == _FIRST_REACH) | moved | (jnp.abs(gain) < NO_GAIN)
-            grows = (solved.occupied.beyond > _BEYOND) & matters
+            grows = goes_beyond & matters
             reach = jnp.where(grows, jnp.clip(before.reach**2, 1e3, _FARTHEST), before.reach)
             unsure = grows & ((before.reach < _FARTHEST) | moved)
             soars = only_idle & unsure & (before.done > 1) & (gain > 30 * jnp.abs(before.solved.solution.gain))
             done = jnp.where(soars, len(strides), before.done + 1)  # its cost has no limit
-            return _Pass(done, _after(before.solved, solved, error), free, change, reach, unsure)
+            return _Pass(done, _after(before.solved, solved, error), free, change, reach, unsure, cut)
 
         def unsettled(last: _Pass) -> Array:
             tolerance = jnp.where(only_idle, jnp.maximum(self.tolerance, 1e-5), 0.9 * self.tolerance)
@@ -131,9 +136,9 @@ class Adaptive(ChainMethod):
 
         spare = marks.quantiles[:, -1:] * (jnp.arange(self.cells // 2) + 0.382) / self.cells
         free = jnp.pad(spare, ((0, 0), (0, switches.mark_count(outline, self._switches))))
-        none, reach = jnp.zeros((), int), jnp.array(_FIRST_REACH, float)
+        none, zero, reach = jnp.zeros((), int), jnp.zeros(()), jnp.array(_FIRST_REACH, float)
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, free, reach, None)[0])
-        last = lax.while_loop(unsettled, step, _Pass(none, blank, free, jnp.zeros(()), reach, jnp.array(True)))
+        last = lax.while_loop(unsettled, step, _Pass(none, blank, free, zero, reach, jnp.array(True), zero))
         doubt = jnp.where(last.unsure, jnp.abs(last.solved.solution.gain), 0.0)
         return last._replace(solved=last.solved._replace(error=jnp.maximum(last.solved.error, doubt)))
 
@@ -203,7 +208,7 @@ class Quick(Adaptive):
         none, zero = jnp.zeros((), int), jnp.zeros(())
         marks = jnp.zeros((outline.counts, switches.mark_count(outline, self._switches)))
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, marks, None)[0])
-        solved = lax.while_loop(unsettled, step, _Pass(none, blank, marks, zero, zero, zero)).solved
+        solved = lax.while_loop(unsettled, step, _Pass(none, blank, marks, zero, zero, zero, zero)).solved
         occupied = measures.occupation(solved.chain, solved.solution.actions)
         # This grid cannot grow, so all that happens beyond it is in doubt.
         error = solved.error + jnp.minimum(10 * occupied.beyond, 1.0) * (jnp.abs(solved.solution.gain) + 2 * NO_GAIN)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from machines import PART
-from scipy import integrate, optimize
+from scipy import integrate, optimize, special
 
 import overhaul
 from overhaul import At, Event, Exponential, InputError, Intervention, Jump, Mode, Outcome, SolveError, Weibull
@@ -79,6 +79,17 @@ def test_a_bad_number_that_the_model_works_out_is_named(changes, message, rough)
 def test_a_long_tail_is_counted():
     result = overhaul.solve(PART.updated({"lifetime": overhaul.Lognormal(mu=10, sigma=7)}))
     assert abs(result["objective"] - 5 / math.exp(10 + 7**2 / 2)) <= result["objective_error"] < result["objective"]
+
+
+@pytest.mark.parametrize(("shape", "tolerance"), [(1.05, 1e-2), (1.1, 1e-2)])
+def test_a_tail_that_is_cut_within_the_tolerance_is_in_the_stated_error(shape, tolerance, rough):
+    """One minimal repair, and then a replacement: the mean cycle is ∫ (1 + H) exp(-H) da, with H = log(1 + a^shape)."""
+    mean_life = math.pi / shape / math.sin(math.pi / shape)
+    cycle = mean_life * (1 + special.digamma(1) - special.digamma(1 - 1 / shape))
+    jobs = {"repair": {"cost": 2, "age_kept": 1}, "replacement": {"cost": 27}}
+    life = overhaul.Loglogistic(shape=shape, scale=1)
+    model = overhaul.RepairReplace(lifetime=life, max_failures=1, running_cost=5, **jobs)
+    assert_within_error(overhaul.solve(model, tolerance=tolerance), 5 + 29 / cycle)
 
 
 def test_a_tie_between_jobs_draws_no_window(rough):
