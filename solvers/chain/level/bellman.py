@@ -84,7 +84,7 @@ def _at_each_pace(chain: Chain, flow: Flow, price: Price, call: int, response: A
         excess = early + running_on(chain, course, generator, values, older(values)) - values
         plain = Generator.of(chain.grid.levels, pace.drift, chain.noise, (False, False))
         excess = jnp.where(pace.open, excess, CLOSED)
-        options.append(_Option(excess, 1 - course.leave, course.time, course.lag * chain.stretch, plain.up, plain.down))
+        options.append(_Option(excess, 1 - course.leave, course.time, chain.toward(course), plain.up, plain.down))
     return options
 
 

@@ -71,6 +71,10 @@ class Chain(NamedTuple):
         """The values toward which V̄ is interpolated."""
         return jnp.where(self.skips, older(older(values)), older(values))
 
+    def toward(self, course: Course) -> Array:
+        """The weight of `far` in V̄."""
+        return course.lag * self.stretch
+
 
 def older(values: Array) -> Array:
     """The value at the next age; at the last, its own."""

@@ -23,13 +23,24 @@ class Solution(NamedTuple):
     rounds: Array
 
 
+class _Record(NamedTuple):
+    """The best of the rounds so far."""
+
+    best: Solution
+    score: Array  # its gain, plus what is left to gain
+    lowest: Array  # of all gains
+    stalled: Array  # rounds since that has fallen
+
+    def after(self, last: Solution, score: Array, is_worse: Array, noticeable: Array) -> "_Record":
+        best, score = jax.tree.map(partial(jnp.where, is_worse), (self.best, self.score), (last, score))
+        stalled = jnp.where(last.price.gain < self.lowest - noticeable, 0, self.stalled + 1)
+        return _Record(best._replace(rounds=last.rounds), score, jnp.minimum(self.lowest, last.price.gain), stalled)
+
+
 class _State(NamedTuple):
     last: Solution
     actions: Actions  # to be priced next
-    best: Solution
-    score: Array  # of the best
-    lowest: Array  # of the gains so far
-    stalled: Array  # rounds since that has fallen
+    record: _Record
     goes_on: Array
 
 
@@ -56,18 +67,16 @@ def optimise(
         last = last._replace(progress=jnp.where(settled, 0.0, last.progress))
         noticeable = 1e-3 * tolerance * jnp.abs(gain)
         score = gain + jnp.abs(gained[0, 0, 0, start]) / run
-        is_worse = ~settled & (score > state.score + noticeable)
-        best = jax.tree.map(partial(jnp.where, is_worse), state.best, last)._replace(rounds=last.rounds)
-        stalled = jnp.where(gain < state.lowest - noticeable, 0, state.stalled + 1)
-        patient = (stalled < jnp.where(is_worse, 4, 3)) & (last.rounds < guess.rounds + _MOST_ROUNDS)
-        score, lowest = jnp.where(is_worse, state.score, score), jnp.minimum(state.lowest, gain)
-        return _State(last, better, best, score, lowest, stalled, ~settled & patient & jnp.isfinite(gain))
+        is_worse = ~settled & (score > state.record.score + noticeable)
+        record = state.record.after(last, score, is_worse, noticeable)
+        patient = (record.stalled < jnp.where(is_worse, 4, 3)) & (last.rounds < guess.rounds + _MOST_ROUNDS)
+        return _State(last, better, record, ~settled & patient & jnp.isfinite(gain))
 
     if given:
         return priced(guess.actions, guess)[1]._replace(progress=jnp.zeros(()))
     endless = jnp.array(jnp.inf)
-    first = _State(guess, guess.actions, guess, endless, endless, jnp.zeros((), int), jnp.array(True))
-    end = lax.while_loop(lambda state: state.goes_on, one_round, first)
-    has_risen = end.last.price.gain > end.lowest + 0.1 * tolerance * jnp.abs(end.lowest)
-    found: Solution = jax.tree.map(partial(jnp.where, has_risen), end.best, end.last)
+    first = _State(guess, guess.actions, _Record(guess, endless, endless, jnp.zeros((), int)), jnp.array(True))
+    last, _, record, _ = lax.while_loop(lambda state: state.goes_on, one_round, first)
+    has_risen = last.price.gain > record.lowest + 0.1 * tolerance * jnp.abs(record.lowest)
+    found: Solution = jax.tree.map(partial(jnp.where, has_risen), record.best, last)
     return found

@@ -50,7 +50,7 @@ class Generator(NamedTuple):
 
     @property
     def up(self) -> Array:
-        """The rate of a step to the node above."""
+        """The rate of a step to the node above, if the differences are of first order."""
         return self.rates[2]
 
     @property

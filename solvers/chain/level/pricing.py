@@ -75,7 +75,7 @@ def after_jumps(chain: Chain, flow: Flow, values: Array) -> Array:
 
 def running_on(chain: Chain, course: Course, generator: Generator, values: Array, later: Array) -> Array:
     """What the running machine adds to a state's value: from the next age, whose values are `later`, and the level."""
-    toward = course.lag * chain.stretch
+    toward = chain.toward(course)
     moved = (1 - toward) * generator(values) + toward * generator(chain.far(values))
     return (1 - course.leave) * later + course.time * moved
 
@@ -93,7 +93,7 @@ class Equations:
         assert chain.outline.level is not None
         self.chain, self.flow, self.start, course = chain, flow, start, flow.course
         self.landing_ages = chain.shape[2] if any(move.age is not None for move in chain.moves) else 1
-        toward, moving = course.lag * chain.stretch, None
+        toward, moving = chain.toward(course), None
         if chain.outline.level.moves:
             own, far = (flow.generator.times(course.time * share) for share in (1 - toward, toward))
             moving = motion.factored(own), far
@@ -144,7 +144,5 @@ class Equations:
             (visits,) = of_reward((jnp.ones(()), from_start.at[:, :, : self.landing_ages].add(guess)))
             return of_landing(visits)[0], visits
 
-        visits: Array = fixed_point(arrivals, landing, lambda image: jnp.abs(image).sum() + 1e-150 + 0 * image, 1e-11)[
-            0
-        ]
-        return visits
+        visits, _ = fixed_point(arrivals, landing, lambda image: jnp.abs(image).sum() + 1e-150 + 0 * image, 1e-11)
+        return jnp.asarray(visits)

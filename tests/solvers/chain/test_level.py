@@ -212,9 +212,8 @@ def test_the_upwind_chain_has_true_probabilities_and_the_same_optimum():
 
 @pytest.mark.parametrize(("name", "exact"), [long("noisy-drift", 74.68807), ("shutdowns", 0.3976955)])
 def test_a_script_has_its_known_cost_and_simulation_agrees(name, exact, capsys, monkeypatch):
-    monkeypatch.setitem(
-        hjb.FIRST_GRIDS, "plain", (96, 32)
-    )  # with fewer ages, the rough passes are no guide to the error
+    # With fewer ages, the rough passes are no guide to the error.
+    monkeypatch.setitem(hjb.FIRST_GRIDS, "plain", (96, 32))
     model = script(name)
     best = overhaul.solve(model, **LOOSE)
     assert_bounded(best, exact)
