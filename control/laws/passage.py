@@ -16,7 +16,8 @@ class Passage(Law):
 
     def cumulative_hazard(self, age: Scalar) -> Array:
         shape, distance = jnp.broadcast_arrays(self.shape_rate * age, jnp.maximum(self.distance, 1e-300))
-        return jnp.where(shape > 0, -gamma_log_lower(jnp.maximum(shape, 1e-300), distance), 0.0)
+        floored = jnp.maximum(shape, 1e-100)  # any less, and the derivative overflows at age 0
+        return jnp.where(shape > 0, -gamma_log_lower(floored, distance), 0.0)
 
     def age_at(self, level: Scalar) -> Array:
         """By bisection of the logarithm, as H has no inverse in closed form."""

@@ -8,6 +8,7 @@ from scipy import integrate, stats
 
 from overhaul import InputError
 from overhaul.control.laws.names import as_law
+from overhaul.control.laws.passage import Passage
 
 PEERS = [
     ({"law": "weibull", "shape": 0.4, "scale": 3}, stats.weibull_min(0.4, scale=3)),
@@ -72,6 +73,13 @@ def test_the_gamma_tail_does_not_underflow():
 def test_the_gamma_law_has_a_gradient_in_its_shape(method):
     def total(shape):
         return getattr(as_law({"law": "gamma", "shape": shape, "scale": 1}), method)(jnp.array([0, 0.5, 9])).sum()
+
+    assert jax.grad(total)(3.0) == pytest.approx(float(total(3.00001) - total(2.99999)) / 2e-5, rel=1e-7)
+
+
+def test_a_passage_has_a_gradient_at_age_0_too():
+    def total(shape_rate):
+        return Passage(shape_rate=shape_rate, distance=3.0).cumulative_hazard(jnp.array([0, 0.5, 9])).sum()
 
     assert jax.grad(total)(3.0) == pytest.approx(float(total(3.00001) - total(2.99999)) / 2e-5, rel=1e-7)
 
