@@ -36,6 +36,14 @@ def _usual(result: xr.Dataset) -> tuple[float, float]:
     return max(low - margin, levels[0]), min(high + margin, levels[-1])
 
 
+def _oldest(result: xr.Dataset, jumps: list[str]) -> float:
+    """The end of the age axis: past the machine's own ages, and past the thresholds at its usual levels."""
+    reached, time_below = float(result["age"][-1]), result["time_below"].values
+    first, last = np.searchsorted(time_below, [0.02, 0.98])
+    ages = np.concatenate([[0], *(result[f"{name}_age"].values[..., first : last + 1].ravel() for name in jumps)])
+    return max(reached, 1.1 * ages[ages < 4 * reached].max())
+
+
 def _panels(result: xr.Dataset, canvas: Canvas) -> list[tuple[Axes, xr.Dataset]]:
     states = _states(result, _MOST_PANELS)
     columns = len(states) if len(states) <= 3 else -(-len(states) // 2)
@@ -52,7 +60,7 @@ def _panels(result: xr.Dataset, canvas: Canvas) -> list[tuple[Axes, xr.Dataset]]
 
 def regions(result: xr.Dataset, canvas: Canvas, words: dict[str, str] | None = None) -> None:
     """Where each jump is taken. The first is a tint and the others hatching, so that they can overlap."""
-    levels, oldest, words = result[result.attrs["level"]].values, float(result["age"][-1]), words or {}
+    levels, words = result[result.attrs["level"]].values, words or {}
     chosen = [
         name
         for name in result["decision"].values[::-1]
@@ -64,6 +72,7 @@ def regions(result: xr.Dataset, canvas: Canvas, words: dict[str, str] | None = N
         else {"facecolor": BLUE, "alpha": 0.4}
         for n, name in enumerate(chosen)
     }
+    oldest = _oldest(result, chosen)
     lines: list[Artist] = []
     for ax, part in _panels(result, canvas):
         ax.set(facecolor=PALE, ylim=(0, oldest))

@@ -36,10 +36,16 @@ def policy(result: xr.Dataset, titles: dict[str, str]) -> Report:
         ages = result[f"{name}_age"]
         if not (np.isinf(ages).all() or (ages == 0).all()):
             shown = sorted({*nodes, *_changes(ages, result["time_below"])})
-            columns = {f"{level} {figure(result[level][n], 3)}": {level: n} for n in shown}
+            titled = zip(_rounded(result[level].values[shown]), shown, strict=True)
+            columns = {f"{level} {text}": {level: n} for text, n in titled}
             yield f"{titles.get(name, name)}:"
             yield _table(result, columns, lambda state, name=name: when(state, name))
             yield ""
+
+
+def _rounded(levels: np.ndarray) -> list[str]:
+    """Three digits each. One that is tiny beside the others is a node's way to say 0."""
+    return [figure(level * (abs(level) > 1e-3 * np.abs(levels).max()) + 0.0, 3) for level in levels]
 
 
 def _changes(ages: xr.DataArray, time_below: xr.DataArray) -> list[int]:

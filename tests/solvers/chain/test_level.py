@@ -1,6 +1,7 @@
 """Dynamics with a level. Each structure takes long to compile, so grids are small and tests share models."""
 
 import math
+import re
 import runpy
 
 import jax
@@ -145,7 +146,8 @@ def test_kept_age_and_a_pm_that_renews_agree_with_simulation(folder, capsys):
     assert best["pm_age"].dims == ("failures", "stock")
     overhaul.save(best, "line.nc")
     show(overhaul.open_result("line.nc"))
-    assert "Hold a stock of" in capsys.readouterr().out
+    assert re.search("Hold a stock of .*\n.* call PM from age", capsys.readouterr().out)
+    assert overhaul.plot(best).axes[0].get_ylim()[1] > best["pm_age"].sel(stock=0, method="nearest").max()
     assert overhaul.plot(best, "hedging").axes[0].get_ylabel() == "hedging level"
     assert [ax.get_ylabel() for ax in overhaul.plot(played).axes] == ["age", "stock"]
 
@@ -237,6 +239,14 @@ def test_wear_beats_its_simple_rules_and_simulation_agrees(capsys):
     show(best)
     assert "the best periodic rule" in capsys.readouterr().out
     assert overhaul.plot(best).axes[0].get_xlabel() == "last reading"
+
+
+@pytest.mark.long
+def test_the_derivatives_of_wear_follow_from_its_units():
+    elasticity = overhaul.sensitivity(example("wear"), **LOOSE)["elasticity"].to_series()
+    assert elasticity["wear.shape_rate"] == pytest.approx(1, abs=0.02)
+    assert elasticity["wear.scale"] == pytest.approx(-elasticity["wear.limit"], rel=0.02)
+    assert elasticity.filter(like="cost").sum() == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize(
