@@ -6,6 +6,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from overhaul.plots.text import printable
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW = PALETTE = (
     "#0072B2",
@@ -48,8 +50,7 @@ Drawing = Callable[[xr.Dataset, Canvas], None]
 
 def literal(text: object) -> str:
     """Users' text as a label: never mathematics, and with control characters spelt out."""
-    shown = "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
-    return shown.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def label(variable: xr.DataArray) -> str:

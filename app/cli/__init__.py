@@ -61,7 +61,7 @@ def _overhaul(
 
 
 def _say(label: str, message: object) -> None:
-    from overhaul.reports.parts import printable
+    from overhaul.plots.text import printable
 
     print(f"{label}: {printable(message)}", file=sys.stderr)
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from rich.table import Table
 
 from overhaul.page.sections import Section
-from overhaul.reports.parts import printable
+from overhaul.plots.text import printable
 
 _KEY_DOT = re.compile(r"(?<=[a-z]\.)(?=[a-z])")  # where a long key may break
 _PIXELS_PER_INCH = 100  # on a screen; a picture holds twice as many, for print

@@ -9,8 +9,9 @@ import xarray as xr
 
 from overhaul.fitting import fitted_tables, table_name
 from overhaul.limits import cautions
+from overhaul.plots.text import printable
 from overhaul.records.fitting.draws import Candidate, candidates_of
-from overhaul.reports.parts import Report, figure, preface, printable, table
+from overhaul.reports.parts import Report, figure, preface, table
 
 
 def report(result: xr.Dataset) -> Report:

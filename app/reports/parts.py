@@ -8,12 +8,9 @@ import xarray as xr
 from rich import box
 from rich.table import Table
 
+from overhaul.plots.text import printable
+
 Report = Iterator[str | Table]
-
-
-def printable(text: object) -> str:
-    """Users' text for a terminal, with control characters spelt out."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
 def figure(value: Any, digits: int = 4) -> str:

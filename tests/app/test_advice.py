@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import overhaul
 from overhaul.cli import app
 
-NAMES = ["=1+1", "$\\frac$ $", "[bold]x[/red]", "\x1b[31mred\x07", "@cmd;=2", "#N/A", "Pompe é"]
+NAMES = ["=1+1", "$\\frac$ $", "[bold]x[/red]", "\x1b[31mred\x07", "@cmd;=2", "#N/A", "Pompe\xa0é"]
 
 
 @pytest.fixture(scope="module")
