@@ -91,7 +91,8 @@ def test_a_given_policy_is_priced_and_simulated(rng):
     model, exact = overhaul.RepairReplace(**keys), renewal_objective(keys, *policy.values())
     priced, played = overhaul.evaluate(model, policy), overhaul.simulate(model, policy, runs=1024)
     assert_bounded(priced, exact)
-    assert priced["pm_age"].values == pytest.approx(policy["pm_age"])
+    reached = (policy["pm_age"] * keys["lifetime_ratio"] ** np.arange(4)) ** keys["lifetime"]["shape"] < 30
+    assert priced["pm_age"].values[reached] == pytest.approx(policy["pm_age"][reached])  # the others may show as never
     assert abs(played["objective"] - exact) < 4 * played["objective_error"] < 0.1 * exact
 
 
