@@ -53,6 +53,7 @@ class _Pass(NamedTuple):
     reach: Array  # for the next pass
     unsure: Array  # whether the next pass is needed, whatever the error
     cut: Array  # the error from ending a grid that the machine still goes beyond
+    fell: Array  # whether the gain has ever dropped by half its size, as one with no limit does not
 
 
 class Adaptive(ChainMethod):
@@ -76,7 +77,8 @@ class Adaptive(ChainMethod):
         both = lax.map(passes, jnp.array([True, False]))
         idle, best = (jax.tree.map(itemgetter(number), both) for number in range(2))
         idle_gain = idle.solved.idle_gain
-        endless = idle.unsure & (idle.change > 0.5 * jnp.abs(idle_gain)) & (idle_gain > best.solved.solution.gain)
+        still_rises = idle.unsure & ~idle.fell & (idle.change > 0.5 * jnp.abs(idle_gain))
+        endless = still_rises & (idle_gain > best.solved.solution.gain)
         known = idle.solved.error <= 1e-3 * jnp.maximum(jnp.abs(idle_gain), jnp.abs(best.solved.solution.gain))
         idle_gain = jnp.where(known, idle_gain, jnp.where(endless, jnp.inf, jnp.nan))
         missed = 0.0 if self.windows is not None else best.solved.solution.gain - idle_gain - idle.solved.error
@@ -125,7 +127,8 @@ class Adaptive(ChainMethod):
             unsure = grows & ((before.reach < _FARTHEST) | moved)
             soars = only_idle & unsure & (before.done > 1) & (gain > 30 * jnp.abs(before.solved.solution.gain))
             done = jnp.where(soars, len(strides), before.done + 1)  # its cost has no limit
-            return _Pass(done, _after(before.solved, solved, error), free, change, reach, unsure, cut)
+            fell = before.fell | ((before.done > 0) & (before.solved.solution.gain - gain > 0.5 * jnp.abs(gain)))
+            return _Pass(done, _after(before.solved, solved, error), free, change, reach, unsure, cut, fell)
 
         def unsettled(last: _Pass) -> Array:
             tolerance = jnp.where(only_idle, jnp.maximum(self.tolerance, 1e-5), 0.9 * self.tolerance)
@@ -138,7 +141,8 @@ class Adaptive(ChainMethod):
         free = jnp.pad(spare, ((0, 0), (0, switches.mark_count(outline, self._switches))))
         none, zero, reach = jnp.zeros((), int), jnp.zeros(()), jnp.array(_FIRST_REACH, float)
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, free, reach, None)[0])
-        last = lax.while_loop(unsettled, step, _Pass(none, blank, free, zero, reach, jnp.array(True), zero))
+        first = _Pass(none, blank, free, zero, reach, jnp.array(True), zero, jnp.array(False))
+        last = lax.while_loop(unsettled, step, first)
         doubt = jnp.where(last.unsure, jnp.abs(last.solved.solution.gain), 0.0)
         return last._replace(solved=last.solved._replace(error=jnp.maximum(last.solved.error, doubt)))
 
@@ -208,7 +212,7 @@ class Quick(Adaptive):
         none, zero = jnp.zeros((), int), jnp.zeros(())
         marks = jnp.zeros((outline.counts, switches.mark_count(outline, self._switches)))
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, marks, None)[0])
-        solved = lax.while_loop(unsettled, step, _Pass(none, blank, marks, zero, zero, zero, zero)).solved
+        solved = lax.while_loop(unsettled, step, _Pass(none, blank, marks, zero, zero, zero, zero, zero)).solved
         occupied = measures.occupation(solved.chain, solved.solution.actions)
         # This grid cannot grow, so all that happens beyond it is in doubt.
         error = solved.error + jnp.minimum(10 * occupied.beyond, 1.0) * (jnp.abs(solved.solution.gain) + 2 * NO_GAIN)

@@ -25,3 +25,11 @@ def test_the_price_is_right_and_no_policy_is_better(structure, rough, monkeypatc
             assert improved >= best["objective"] - best["objective_error"] - 3 * price_error
             solved += 1
     assert solved or len(STRUCTURES) > 2
+
+
+@pytest.mark.long
+def test_a_price_that_is_lost_in_rounding_is_not_called_endless():
+    """With no PM this machine's age drifts without bound, and its cost is about 7.2."""
+    drawn = draw(np.random.default_rng(8), np.random.default_rng([8, 1]), wide=False)
+    idle = float(overhaul.solve(model_maker(drawn)(drawn), tolerance=1e-3)["run_to_failure"])
+    assert np.isnan(idle) or idle == pytest.approx(7.2, rel=0.05)
