@@ -2,5 +2,6 @@
 
 `method` is the interface, `driver` runs one solve and `batch` many. They call kernels through `compiled`.
 Below that, a `kernel` decides how hard to compile, and `executables` does it; `identity` and `folder` keep the
-result between runs. `waiting` tells a terminal of any of it that takes long.
+result between runs, and `mappings` says when the process holds too much. `waiting` tells a terminal of any of it that
+takes long.
 """

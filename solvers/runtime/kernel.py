@@ -1,16 +1,18 @@
 """A function that is compiled once for each structure: quickly at first, and well once that pays."""
 
+import gc
 import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, ClassVar
+from weakref import WeakSet
 
 import jax
 import numpy as np
 
-from overhaul.solvers.runtime import identity
+from overhaul.solvers.runtime import identity, mappings
 from overhaul.solvers.runtime.executables import Executable, executable, forget, note_slow
 from overhaul.solvers.runtime.waiting import doing
 
@@ -57,6 +59,9 @@ class Kernel:
 class _Instance:
     """A kernel for one structure, on one device."""
 
+    _loaded: ClassVar[WeakSet["_Instance"]] = WeakSet()
+    _loaded_lock = threading.Lock()
+
     def __init__(self, function: Callable[..., Any], request: Any, heavy: Callable[[], bool]) -> None:
         self._function, self._request, self._heavy = function, request, heavy
         self._code: Executable | None = None
@@ -85,11 +90,25 @@ class _Instance:
 
     def _ready(self, arrays: Sequence[Any]) -> Executable:
         with self._lock:
-            if self._code is None:
-                effort = os.environ.get(EFFORT)
-                well = effort == "well" or (effort != "quick" and self._heavy())
-                self._code = executable(self._function, arrays, identity.name_of(*self._request), well)
-            elif self._seconds_run > _WORN * self._code.seconds and os.environ.get(EFFORT) != "quick":
-                self._code = executable(self._function, arrays, identity.name_of(*self._request), well=True)
-                self._seconds_run = 0.0
-            return self._code
+            code, effort = self._code, os.environ.get(EFFORT)
+            if code is None:
+                return self._load(arrays, well=effort == "well" or (effort != "quick" and self._heavy()))
+            if self._seconds_run > _WORN * code.seconds and effort != "quick":
+                return self._load(arrays, well=True)
+            return code
+
+    def _load(self, arrays: Sequence[Any], well: bool) -> Executable:
+        self._make_room()
+        self._code = code = executable(self._function, arrays, identity.name_of(*self._request), well)
+        self._seconds_run = 0.0
+        return code
+
+    def _make_room(self) -> None:
+        """If the process is full of machine code, all kernels drop theirs, and load it again when they need it."""
+        with self._loaded_lock:
+            if mappings.run_short():
+                while self._loaded:
+                    self._loaded.pop()._code = None
+                jax.clear_caches()  # which hold the code too
+                gc.collect()
+            self._loaded.add(self)

@@ -152,6 +152,23 @@ def test_a_kernel_that_keeps_running_is_compiled_well_and_kept_so(monkeypatch):
     assert efforts == [executables._QUICKLY, executables._WELL]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is Linux's")
+def test_a_process_that_is_full_of_code_lets_go_of_it():
+    """In a process of its own, since all kernels are dropped."""
+    code = """
+from pathlib import Path
+from overhaul.solvers.runtime import mappings
+from overhaul.solvers.runtime.kernel import Kernel
+mappings.SAFE_SHARE = 0
+power = Kernel(lambda n, x: x**n, static=1)
+for n in [*range(2, 22), 2]:
+    assert power(n, 2.0) == 2**n
+    print(Path("/proc/self/maps").read_text().count("r-xp 00000000 00:00 0"))
+"""
+    held = [int(line) for line in subprocess.check_output([sys.executable, "-c", code]).split()]
+    assert 0 < held[-1] <= held[1]
+
+
 def test_only_the_option_that_xla_refuses_is_dropped(monkeypatch):
     monkeypatch.setattr(executables, "_refused", set())
     monkeypatch.setitem(executables._QUICKLY, "xla_no_such_thing", True)
