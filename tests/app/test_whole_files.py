@@ -7,14 +7,14 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
-from machines import LONG, between, example_text, generators, long
+from hypothesis import given, settings
+from machines import LONG, between, example_text, generators
 
 import overhaul
 from overhaul.kinds import KINDS
 
 SIZES = {"max_failures", "units", "up_time", "design_life"}
-WITH_A_LEVEL = {"production", "wear"}
+WITH_A_LEVEL = ("production", "wear")
 ODD = [-1, math.nan, math.inf, "3", True, [], {}]
 
 
@@ -47,9 +47,21 @@ def as_toml(value):
     return repr(float(value)) if isinstance(value, float) else json.dumps(value)
 
 
-@pytest.mark.parametrize("kind", [long(kind) if kind in WITH_A_LEVEL else kind for kind in KINDS])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in WITH_A_LEVEL])
 @given(rng=generators)
 def test_a_file_is_solved_or_refused(kind, rng, tmp_path):
+    solve_a_mutant(kind, rng, tmp_path)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", WITH_A_LEVEL)
+@settings(max_examples=10)  # most cost a minute's compilation
+@given(rng=generators)
+def test_a_file_with_a_level_is_solved_or_refused(kind, rng, tmp_path):
+    solve_a_mutant(kind, rng, tmp_path)
+
+
+def solve_a_mutant(kind, rng, tmp_path):
     keys = tomllib.loads(example_text(kind))
     if kind == "operating-schedule":
         keys["design_life"] = 100 * keys["up_time"]
