@@ -75,7 +75,7 @@ def settled(model: Model, method: Method) -> tuple[Method, Arrays]:
         method.explain(model, found)
         raise SolveError(
             "the solver found no finite, settled objective; "
-            "look for a cost that grows for ever, or for keys many orders of magnitude apart"
+            "look for a cost that grows for ever, or for keys many orders of magnitude apart, or add a small discount"
         )
     if found["status"] == Status.MISSED_TOLERANCE:
         reached = f"the objective is {found['objective']:.9g} ± {found['objective_error']:.1g}"
