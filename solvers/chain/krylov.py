@@ -4,6 +4,7 @@ The map is evaluated in one place only, for the first residual and the last answ
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 _MOST_STEPS = 1000
+_GOOD = 1e-3  # the largest residual of an answer that is worth keeping
 _PATIENCE = 100  # steps without progress, after which only rounding is left or nothing helps
 
 
@@ -19,7 +21,7 @@ class _Iterate(NamedTuple):
     point: Array  # to be mapped next
     image: Array  # of the point before
     residual: Array  # of that point, in units of `scale`
-    largest: Array  # of its components, beyond their rounding
+    largest: Array  # of the answer's residuals, beyond their rounding
     scale: Array
     moves: Array  # recent changes of the image, combined as their `changes` are
     changes: Array  # of the residual, orthonormal
@@ -62,6 +64,9 @@ def fixed_point(
         point = lax.fori_loop(0, slot + 1, lambda n, point: point - jnp.sum(changes[n] * residual) * moves[n], image)
         halved, patience = left < last.best / 2, jnp.where(largest < 1e3 * tolerance, 5, memory + _PATIENCE)
         best, due = jnp.where(halved, left, last.best), jnp.where(halved, last.steps + patience, last.due)
+        # Steps that only rounding guides may diverge, so a good answer gives way only to a better one.
+        replaces = (largest < last.largest) | (last.largest > _GOOD)
+        answer, largest = jax.tree.map(partial(jnp.where, replaces), (answer, largest), (last.answer, last.largest))
         return _Iterate(last.steps + 1, point, image, residual, largest, scale, moves, changes, answer, best, due)
 
     def unsettled(last: _Iterate) -> Array:
