@@ -254,13 +254,18 @@ def _windows(result, name, drawn):
     return spans.reshape(len(spans), 2, drawn.last + 1, len(drawn.modes))
 
 
+def laws_of(drawn):
+    return {event.law for mode in drawn.modes for event in mode.events}
+
+
 def verdict(drawn, result, cells=1500):
     """The price of the result's policy, that price's own error, and the price of one step of improvement from it."""
     coarse, fine = Reference(drawn, result, cells), Reference(drawn, result, 2 * cells)
     unknowns = fine.price()
     rough, priced = coarse.objective(coarse.price()), fine.objective(unknowns)
-    error = abs(priced - rough) + 1e-7 * priced
-    if any(event.law == "loglogistic" for mode in drawn.modes for event in mode.events):  # whose tail the grid cuts
+    # With a clock the price wanders by 2e-5 from grid to grid, and does not fall in step.
+    error = abs(priced - rough) + (3e-5 if "clock" in laws_of(drawn) else 1e-7) * priced
+    if "loglogistic" in laws_of(drawn):  # whose tail the grid cuts
         short = Reference(drawn, result, cells, shorter=10)
         error += 3 * abs(short.objective(short.price()) - rough)
     return priced + (priced - rough) / 3, error, fine.objective(fine.price(unknowns))

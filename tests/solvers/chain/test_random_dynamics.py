@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from machines import LONG
-from random_dynamics import draw, model_maker, verdict
+from random_dynamics import draw, laws_of, model_maker, verdict
 
 import overhaul
 
@@ -12,15 +12,22 @@ STRUCTURES = range(100) if LONG else (25, 23)
 
 
 @pytest.mark.filterwarnings("ignore::overhaul.AccuracyWarning")
+@pytest.mark.filterwarnings("ignore::scipy.sparse.linalg.MatrixRankWarning")
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_the_price_is_right_and_no_policy_is_better(structure, rough, monkeypatch):
     monkeypatch.setattr("overhaul.solvers.chain.adaptive.Adaptive.finer", lambda *_: None)
     draws = [draw(np.random.default_rng(structure), np.random.default_rng([structure, k])) for k in range(2)]
     as_model, solved = model_maker(draws[0]), 0
     for drawn in draws:
-        best = overhaul.solve(as_model(drawn), tolerance=1e-3)
+        try:
+            best = overhaul.solve(as_model(drawn), tolerance=1e-3)
+        except overhaul.SolveError:  # the limit that docs/method.md states
+            assert "loglogistic" in laws_of(drawn) and drawn.discount is None
+            continue
         if best["status"] == 0:
             price, price_error, improved = verdict(drawn, best, cells=400)
+            if LONG and np.isnan(price):
+                pytest.skip("the reference's equations are singular for this policy")
             assert abs(best["objective"] - price) <= best["objective_error"] + price_error
             assert improved >= best["objective"] - best["objective_error"] - 3 * price_error
             solved += 1
