@@ -26,8 +26,8 @@ def test_the_price_is_right_and_no_policy_is_better(structure, rough, monkeypatc
             continue
         if best["status"] == 0:
             price, price_error, improved = verdict(drawn, best, cells=400)
-            if LONG and np.isnan(price):
-                pytest.skip("the reference's equations are singular for this policy")
+            if LONG and np.isnan([price, improved]).any():
+                pytest.skip("the reference's equations are singular for one of the policies")
             assert abs(best["objective"] - price) <= best["objective_error"] + price_error
             assert improved >= best["objective"] - best["objective_error"] - 3 * price_error
             solved += 1
