@@ -7,7 +7,7 @@ from overhaul.control.errors import InputError
 from overhaul.control.models.production import Downtime, Production
 from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.chain.level.method import Levelled
-from overhaul.solvers.chain.methods import ChainMethod
+from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.runtime.driver import run
 

@@ -62,7 +62,7 @@ def export_chain(model: Dynamics, **options: Any) -> ExportedChain:
         model: A model that is written as dynamics.
         **options: As for `solve`.
     """
-    from overhaul.solvers.chain.matrices import matrices
+    from overhaul.solvers.fused.matrices import matrices
 
     if not isinstance(model, Dynamics):
         raise InputError("model", "has no chain; only a model that is written as dynamics has one")

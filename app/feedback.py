@@ -9,7 +9,7 @@ from overhaul.control.errors import within
 from overhaul.policies.models.quality_shift.evaluator import FamilyOptions, Windows
 from overhaul.policies.renewal.task import Task
 from overhaul.solvers.chain.hjb import HJB
-from overhaul.solvers.chain.methods import ChainMethod
+from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.method import Found, Method
 from overhaul.solvers.search.renewal import Pricing, Renewal
 

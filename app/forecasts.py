@@ -20,11 +20,11 @@ from overhaul.fleet.variants import Variants
 from overhaul.kinds import form_of
 from overhaul.policies.thresholds import Keys
 from overhaul.results import STATUS_ATTRS, policy_table, provenance
-from overhaul.solvers.chain.measures import occurrences
-from overhaul.solvers.chain.methods import ChainMethod
 from overhaul.solvers.fleet.cohorts import Cohort
 from overhaul.solvers.fleet.forecast import QUANTILES, TOLERANCE, Forecast
 from overhaul.solvers.fleet.paths import check_playable, starts
+from overhaul.solvers.fused.measures import occurrences
+from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.compiled import per_structure
 from overhaul.solvers.runtime.driver import Status
 from overhaul.solvers.runtime.method import Arrays

@@ -54,7 +54,7 @@ def command(folder, monkeypatch, capsys):
 @pytest.fixture
 def rough(monkeypatch):
     """The options for a default grid of an eighth the size, as unoptimised code is slow on a large one."""
-    from overhaul.solvers.chain.adaptive import first_cells
+    from overhaul.solvers.fused.adaptive import first_cells
 
     monkeypatch.setattr("overhaul.solvers.chain.hjb.first_cells", lambda outline: min(first_cells(outline), 512))
     return {"tolerance": 1e-4}

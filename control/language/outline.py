@@ -77,7 +77,6 @@ class Motion(NamedTuple):
     bends: bool  # whether a drift, a noise or a hazard is a function
     sets_hazard: bool
     sets_speed: bool  # whether the drifts differ in how fast they age the machine
-    ageless: bool  # whether nothing depends on the age
 
 
 class Bundle(NamedTuple):
@@ -128,6 +127,7 @@ class Outline:
         events: By row and mode.
         varies: Whether some number is a function, or some law has corners.
         repeats: Whether some clock ticks for ever.
+        ageless: Whether nothing depends on the age.
         level: None if the model has no level.
     """
 
@@ -137,6 +137,7 @@ class Outline:
     bundles: tuple[Bundle, ...]
     varies: bool
     repeats: bool
+    ageless: bool
     level: Motion | None
 
     def __hash__(self) -> int:  # asked for at each solve
@@ -246,6 +247,7 @@ def _outline(model: Dynamics, count: jax.Array) -> Outline:
         ),
         varies=any(map(functions_of, modes)) or any(corners_of(event.law) for event in events),
         repeats=any(isinstance(event.law, Clock) and event.law.repeats for event in events),
+        ageless=all(map(_is_ageless, modes)),
         level=_motion(modes),
     )
 
@@ -265,7 +267,6 @@ def _motion(modes: Sequence[Mode]) -> Motion | None:
     sets_hazard, read = any(map(callable, laws)), any("level" in coordinates(function) for function in functions)
     if not (moves or jumped or sets_hazard or read or any(isinstance(law, Limit) for law in laws)):
         return None
-    timeless = all(_is_memoryless(event.law) for mode in modes for event in mode.at(jnp.ones(())).events)
     return Motion(
         drifts=max((tuple(drift.name for drift in mode.drifts) for mode in modes), key=len),
         moves=moves,
@@ -274,8 +275,12 @@ def _motion(modes: Sequence[Mode]) -> Motion | None:
         or any(callable(x) for x in (*(drift.rate for drift in drifts), *(mode.noise for mode in modes))),
         sets_hazard=sets_hazard,
         sets_speed=any(drift.age_speed is not None for drift in drifts),
-        ageless=timeless and not any("age" in coordinates(function) for function in functions),
     )
+
+
+def _is_ageless(mode: Mode) -> bool:
+    memoryless = all(_is_memoryless(event.law) for event in mode.at(jnp.ones(())).events)
+    return memoryless and not any("age" in coordinates(function) for function in functions_of(mode))
 
 
 def _is_memoryless(law: object) -> bool:

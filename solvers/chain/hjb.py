@@ -11,11 +11,11 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.policies import levels
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.written import Reader
-from overhaul.solvers.chain.adaptive import FEWEST_CELLS, Adaptive, Quick, first_cells, most_cells
-from overhaul.solvers.chain.grids import resets_only
 from overhaul.solvers.chain.level.method import MOST_WITH_LEVEL, Levelled
 from overhaul.solvers.chain.level.upwind import LevelUpwind
-from overhaul.solvers.chain.methods import MOST_STATES, ChainMethod, Upwind
+from overhaul.solvers.fused.adaptive import FEWEST_CELLS, Adaptive, Quick, first_cells, most_cells
+from overhaul.solvers.fused.grids import resets_only
+from overhaul.solvers.fused.methods import MOST_STATES, ChainMethod, Upwind
 from overhaul.solvers.runtime.compiled import per_structure
 from overhaul.solvers.simulation.trajectory import LevelTrajectory, Trajectory
 
@@ -95,7 +95,7 @@ def _with_level(kind: type[Levelled], keys: Keys, options: LevelOptions, policy:
         raise InputError("", f"level_name is {keys.level_name!r}, which results need for another thing; rename it")
     if options.scheme:
         return _upwind_with_level(keys, options, policy)
-    ageless = keys.outline.level.ageless and (policy is None or policy.is_ageless)
+    ageless = keys.outline.ageless and (policy is None or policy.is_ageless)
     ages, nodes = FIRST_GRIDS["ageless" if ageless else "steered" if keys.outline.level.drifts[1:] else "plain"]
     for shrink in (1, 2, 4):
         cells: dict[str, Any] = {"age_cells": ages // shrink, "level_cells": nodes // shrink}

@@ -4,7 +4,7 @@ import numpy as np
 
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.policies.thresholds import Keys
-from overhaul.solvers.chain.measures import components, occurrences
+from overhaul.solvers.fused.measures import components, occurrences
 from overhaul.solvers.runtime.method import Layout, Variable
 
 

@@ -24,8 +24,8 @@ from overhaul.control.language.outline import functions_of
 from overhaul.control.language.stacking import next_count
 from overhaul.control.laws import Law
 from overhaul.policies.thresholds import Keys
-from overhaul.solvers.chain.arrays import between, locate
 from overhaul.solvers.fleet.panels import DECAYS, Panels
+from overhaul.solvers.fused.arrays import between, locate
 
 _HAIR = 1 + 1e-12  # an age that is a threshold but for rounding has reached it
 

@@ -14,8 +14,8 @@ from jax import Array, lax
 from overhaul.control.errors import InputError, SolveError
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.laws import Law
-from overhaul.solvers.chain.measures import occurrences
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort
+from overhaul.solvers.fused.measures import occurrences
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.runtime.method import Found
 from overhaul.solvers.simulation.process import FADED, State, Step

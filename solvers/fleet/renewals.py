@@ -17,10 +17,10 @@ from scipy import fft
 
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.outline import Outline
-from overhaul.solvers.chain.measures import occurrences
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort, threaded
 from overhaul.solvers.fleet.paths import HAIR, Plan
 from overhaul.solvers.fleet.tally import Floats, Means
+from overhaul.solvers.fused.measures import occurrences
 from overhaul.solvers.simulation.process import State
 from overhaul.solvers.simulation.trajectory import Trajectory
 

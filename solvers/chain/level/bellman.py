@@ -8,11 +8,11 @@ from jax import Array
 
 from overhaul.control.language.outline import CALLS, RESPONSES
 from overhaul.policies.windows import pick
-from overhaul.solvers.chain.arrays import along_nodes, total
-from overhaul.solvers.chain.improvement import CLOSED, least
 from overhaul.solvers.chain.level.chain import Chain, older
 from overhaul.solvers.chain.level.motion import Generator, shifted
 from overhaul.solvers.chain.level.pricing import PACES, Actions, Flow, Price, running_on
+from overhaul.solvers.fused.arrays import along_nodes, total
+from overhaul.solvers.fused.improvement import CLOSED, least
 from overhaul.solvers.runtime.compiled import tight
 
 TIE = 1e-8  # above what the Krylov method leaves

@@ -25,10 +25,10 @@ from overhaul.control.language.paces import Pace, paces_of
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.stacking import table, values
 from overhaul.control.language.triggers import Limit, hairs_past
-from overhaul.solvers.chain.arrays import following, widths
-from overhaul.solvers.chain.chain import Course, Scheme, courses_of
 from overhaul.solvers.chain.level import landings
 from overhaul.solvers.chain.level.landings import Move
+from overhaul.solvers.fused.arrays import following, widths
+from overhaul.solvers.fused.chain import Course, Scheme, courses_of
 
 
 class Grid(NamedTuple):

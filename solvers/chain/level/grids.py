@@ -13,7 +13,7 @@ from overhaul.control.language.paces import paces_of
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.stacking import table, values
 from overhaul.control.language.triggers import Limit
-from overhaul.solvers.chain.arrays import between, following, locate, preceding, widths
+from overhaul.solvers.fused.arrays import between, following, locate, preceding, widths
 
 LEVEL_HAIR = 1e-9  # of the range: a node this near below a given level keeps a step in the value sharp
 _ADAPTED = 0.6  # the share of the nodes that follow the solution

@@ -6,10 +6,10 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import idle
-from overhaul.solvers.chain.arrays import between, following, locate
 from overhaul.solvers.chain.level.chain import Chain, Grid
 from overhaul.solvers.chain.level.improvement import Solution
 from overhaul.solvers.chain.level.pricing import Price
+from overhaul.solvers.fused.arrays import between, following, locate
 
 
 def first_guess(model: Dynamics, chain: Chain) -> Solution:

@@ -15,8 +15,8 @@ from overhaul.control.keys.numbers import Scalar
 from overhaul.control.language.levels import Draw
 from overhaul.control.language.outline import Bundle
 from overhaul.control.language.parts import Parts
-from overhaul.solvers.chain.arrays import locate, total
 from overhaul.solvers.chain.level import spreads
+from overhaul.solvers.fused.arrays import locate, total
 
 Split = tuple[Array, Array]
 """The node at or below a landing, and the share of the way to the next."""

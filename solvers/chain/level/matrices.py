@@ -12,7 +12,7 @@ from scipy import sparse
 
 from overhaul.control.language.outline import CALLS
 from overhaul.solvers.chain.level.landings import drawing, drifting
-from overhaul.solvers.chain.matrices import Rows, actions_of
+from overhaul.solvers.fused.matrices import Rows, actions_of
 
 
 class States(NamedTuple):

@@ -11,15 +11,15 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.soundness import check_sound, is_sound
 from overhaul.policies.levels import read_off
 from overhaul.policies.thresholds import Keys
-from overhaul.solvers.chain import measures
-from overhaul.solvers.chain.grids import corner_nodes, pinned
 from overhaul.solvers.chain.level.chain import Chain, Grid, build, older
 from overhaul.solvers.chain.level.grids import limits_of
 from overhaul.solvers.chain.level.guesses import resampled
 from overhaul.solvers.chain.level.layout import level_layout
 from overhaul.solvers.chain.level.passes import Passes, Solved, scheme_of, start_node
 from overhaul.solvers.chain.level.pricing import Equations, after_jumps, flow_of, running_on, step_cost, step_time
-from overhaul.solvers.chain.methods import as_objective, as_value, objectives
+from overhaul.solvers.fused import measures
+from overhaul.solvers.fused.grids import corner_nodes, pinned
+from overhaul.solvers.fused.methods import as_objective, as_value, objectives
 from overhaul.solvers.runtime.method import Arrays, Found, Layout, Method
 
 MOST_WITH_LEVEL = 3_000_000

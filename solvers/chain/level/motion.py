@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from overhaul.solvers.chain.arrays import along_nodes
+from overhaul.solvers.fused.arrays import along_nodes
 from overhaul.solvers.runtime.compiled import tight
 
 _CELLS = (-2, -1, 0, 1)  # whose slopes the generator uses; cell 0 lies above the node

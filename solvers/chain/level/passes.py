@@ -15,15 +15,15 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.triggers import HAIR
 from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
-from overhaul.solvers.chain import schemes
-from overhaul.solvers.chain.chain import Scheme
-from overhaul.solvers.chain.grids import corner_nodes, landmarks, with_marks
 from overhaul.solvers.chain.level import grids
 from overhaul.solvers.chain.level.chain import Chain, Grid, build
 from overhaul.solvers.chain.level.grids import Span
 from overhaul.solvers.chain.level.guesses import first_guess, resampled, under
 from overhaul.solvers.chain.level.improvement import Solution, optimise
 from overhaul.solvers.chain.level.pricing import Equations, Flow, Price, flow_of, step_cost, step_time
+from overhaul.solvers.fused import schemes
+from overhaul.solvers.fused.chain import Scheme
+from overhaul.solvers.fused.grids import corner_nodes, landmarks, with_marks
 
 _STRIDES = (2, 2, 1)  # of the rough passes, whose grid has half the nodes of the last each way
 _MOST_PASSES = 16

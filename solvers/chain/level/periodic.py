@@ -14,7 +14,7 @@ from overhaul.control.language.outline import CALLS, RESPONSES
 from overhaul.solvers.chain.level.chain import Chain
 from overhaul.solvers.chain.level.method import Levelled
 from overhaul.solvers.chain.level.passes import Solved
-from overhaul.solvers.chain.methods import as_objective
+from overhaul.solvers.fused.methods import as_objective
 from overhaul.solvers.runtime.method import Found, Layout, Variable
 
 _ROUNDS = 8  # of Dinkelbach's method, which is Newton's

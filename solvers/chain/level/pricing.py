@@ -12,13 +12,13 @@ from jax import Array, lax
 
 from overhaul.control.language.outline import CALLS
 from overhaul.policies.windows import pick
-from overhaul.solvers.chain.arrays import total
-from overhaul.solvers.chain.chain import Course
-from overhaul.solvers.chain.flow import over_outcomes
-from overhaul.solvers.chain.krylov import fixed_point
 from overhaul.solvers.chain.level import motion
 from overhaul.solvers.chain.level.chain import Chain
 from overhaul.solvers.chain.level.motion import Generator, shifted
+from overhaul.solvers.fused.arrays import total
+from overhaul.solvers.fused.chain import Course
+from overhaul.solvers.fused.flow import over_outcomes
+from overhaul.solvers.fused.krylov import fixed_point
 
 PACES = 2
 Actions = tuple[Array, Array, Array]

@@ -16,8 +16,8 @@ from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import Scalar
 from overhaul.control.language.functions import Varying, value_at
 from overhaul.control.laws import Law
-from overhaul.solvers.chain.arrays import gather
 from overhaul.solvers.chain.level.motion import shifted
+from overhaul.solvers.fused.arrays import gather
 
 _POINTS = np.linspace(0, 1, 2049) ** 4  # shares of a law's range, crowded where a density may be infinite
 _STEPS = np.diff(_POINTS)

@@ -5,13 +5,13 @@ from typing import Self
 import jax.numpy as jnp
 
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.solvers.chain import schemes
 from overhaul.solvers.chain.level.chain import Chain, Grid, build
 from overhaul.solvers.chain.level.guesses import first_guess, under
 from overhaul.solvers.chain.level.improvement import optimise
 from overhaul.solvers.chain.level.method import Levelled
 from overhaul.solvers.chain.level.passes import Solved, start_node
 from overhaul.solvers.chain.level.pricing import Equations, flow_of
+from overhaul.solvers.fused import schemes
 
 
 class LevelUpwind(Levelled):

@@ -145,7 +145,7 @@ def test_bounds_hold_and_are_reported(bounds, age):
 
 
 def test_a_missed_tolerance_is_reported(monkeypatch):
-    monkeypatch.setattr("overhaul.solvers.chain.adaptive.most_cells", lambda outline: 64)
+    monkeypatch.setattr("overhaul.solvers.fused.adaptive.most_cells", lambda outline: 64)
     with pytest.warns(overhaul.AccuracyWarning, match="tolerance was missed"):
         assert overhaul.solve(PART, tolerance=1e-14)["status"] == 1
 

@@ -15,7 +15,7 @@ STRUCTURES = range(100) if LONG else (25, 23)
 @pytest.mark.filterwarnings("ignore::scipy.sparse.linalg.MatrixRankWarning")
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_the_price_is_right_and_no_policy_is_better(structure, rough, monkeypatch):
-    monkeypatch.setattr("overhaul.solvers.chain.adaptive.Adaptive.finer", lambda *_: None)
+    monkeypatch.setattr("overhaul.solvers.fused.adaptive.Adaptive.finer", lambda *_: None)
     draws = [draw(np.random.default_rng(structure), np.random.default_rng([structure, k])) for k in range(2)]
     as_model, solved = model_maker(draws[0]), 0
     for drawn in draws:

@@ -23,7 +23,7 @@ def model_of(script):
 
 @pytest.mark.parametrize("script", COSTS)
 def test_the_first_grid_gives_the_cost(script, rough, monkeypatch):
-    monkeypatch.setattr("overhaul.solvers.chain.adaptive.Adaptive.finer", lambda *_: None)
+    monkeypatch.setattr("overhaul.solvers.fused.adaptive.Adaptive.finer", lambda *_: None)
     best = overhaul.solve(model_of(script), **rough)
     assert abs(best["objective"] - COSTS[script]) <= best["objective_error"] + 1e-9 * COSTS[script]
     assert best["status"] == 0

@@ -17,11 +17,11 @@ from jax import Array, lax
 
 from overhaul.control.keys.numbers import Scalar
 from overhaul.control.language.outline import Bundle, Landing
-from overhaul.solvers.chain import blocks
-from overhaul.solvers.chain.arrays import along_nodes, between, gather, total
-from overhaul.solvers.chain.chain import Chain
-from overhaul.solvers.chain.flow import Flow, over_outcomes, times
-from overhaul.solvers.chain.krylov import fixed_point
+from overhaul.solvers.fused import blocks
+from overhaul.solvers.fused.arrays import along_nodes, between, gather, total
+from overhaul.solvers.fused.chain import Chain
+from overhaul.solvers.fused.flow import Flow, over_outcomes, times
+from overhaul.solvers.fused.krylov import fixed_point
 from overhaul.solvers.runtime.compiled import tight
 
 _ESCAPE = 1e-10  # the chance to leave a loop that the machine would never leave

@@ -16,10 +16,10 @@ from jax import Array, lax
 from overhaul.control.keys.numbers import is_exactly
 from overhaul.control.language.outline import CALLS, RESPONSES
 from overhaul.policies.windows import Actions, Rules, idle, pick
-from overhaul.solvers.chain.arrays import along_nodes, total
-from overhaul.solvers.chain.chain import Chain, landed
-from overhaul.solvers.chain.flow import costs, flow_of, times
-from overhaul.solvers.chain.pricing import Equations
+from overhaul.solvers.fused.arrays import along_nodes, total
+from overhaul.solvers.fused.chain import Chain, landed
+from overhaul.solvers.fused.flow import costs, flow_of, times
+from overhaul.solvers.fused.pricing import Equations
 from overhaul.solvers.runtime.compiled import tight
 
 MOST_ROUNDS = 200

@@ -21,7 +21,7 @@ from overhaul.control.language.outline import CALLS, Outline, item
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.stacking import table, values
 from overhaul.control.language.triggers import hairs_past
-from overhaul.solvers.chain.arrays import between, locate, total, widths
+from overhaul.solvers.fused.arrays import between, locate, total, widths
 
 
 class Course(NamedTuple):

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from overhaul.solvers.chain.arrays import total
+from overhaul.solvers.fused.arrays import total
 
 
 def times_vector(matrix: Array, vector: Array) -> Array:

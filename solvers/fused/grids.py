@@ -14,8 +14,8 @@ from overhaul.control.language.outline import RESPONSES, Outline, functions_of
 from overhaul.control.language.stacking import each, table
 from overhaul.control.language.triggers import HAIR, Clock, hairs_past
 from overhaul.control.laws import Law
-from overhaul.solvers.chain.arrays import between, following, locate, preceding, widths
-from overhaul.solvers.chain.ticks import tick_nodes
+from overhaul.solvers.fused.arrays import between, following, locate, preceding, widths
+from overhaul.solvers.fused.ticks import tick_nodes
 
 _LAST_LEVEL = 36.0  # the cumulative hazard at the last quantile: a survival of 2e-16
 _BLIND = 1e12  # a model with no age of its own is first searched from 1 over this, to this

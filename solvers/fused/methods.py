@@ -12,11 +12,11 @@ from overhaul.control.language.soundness import check_sound, is_sound
 from overhaul.control.language.triggers import HAIR
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Rules, rules_at
-from overhaul.solvers.chain import measures, schemes
-from overhaul.solvers.chain.chain import Chain, Scheme, build
-from overhaul.solvers.chain.flow import backup, flow_of
-from overhaul.solvers.chain.improvement import NO_GAIN, Solution, optimise
 from overhaul.solvers.chain.layout import chain_layout
+from overhaul.solvers.fused import measures, schemes
+from overhaul.solvers.fused.chain import Chain, Scheme, build
+from overhaul.solvers.fused.flow import backup, flow_of
+from overhaul.solvers.fused.improvement import NO_GAIN, Solution, optimise
 from overhaul.solvers.runtime.method import Arrays, Found, Layout, Method
 
 MOST_STATES = 4_000_000

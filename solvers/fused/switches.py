@@ -6,10 +6,10 @@ from jax import Array
 
 from overhaul.control.language.outline import CALLS, RESPONSES, Outline
 from overhaul.policies.windows import Rules, pick
-from overhaul.solvers.chain.arrays import following, preceding, widths
-from overhaul.solvers.chain.chain import Chain
-from overhaul.solvers.chain.grids import resets_only
-from overhaul.solvers.chain.improvement import Solution, option_costs
+from overhaul.solvers.fused.arrays import following, preceding, widths
+from overhaul.solvers.fused.chain import Chain
+from overhaul.solvers.fused.grids import resets_only
+from overhaul.solvers.fused.improvement import Solution, option_costs
 
 
 def _choosing(outline: Outline, choice: int) -> np.ndarray:

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from overhaul.policies.windows import Actions, Rules, pick
-from overhaul.solvers.chain.arrays import along_nodes, following
-from overhaul.solvers.chain.chain import Chain
-from overhaul.solvers.chain.improvement import Solution, option_costs
+from overhaul.solvers.fused.arrays import along_nodes, following
+from overhaul.solvers.fused.chain import Chain
+from overhaul.solvers.fused.improvement import Solution, option_costs
 from overhaul.solvers.runtime.compiled import tight
 
 

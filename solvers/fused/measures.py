@@ -13,12 +13,12 @@ from overhaul.control.language.stacking import each, table
 from overhaul.control.language.triggers import Clock
 from overhaul.control.laws import Law
 from overhaul.policies.windows import Actions
-from overhaul.solvers.chain import grids
-from overhaul.solvers.chain.arrays import between, locate
-from overhaul.solvers.chain.chain import Chain
-from overhaul.solvers.chain.flow import Flow, flow_of, times
-from overhaul.solvers.chain.improvement import Solution
-from overhaul.solvers.chain.pricing import Equations
+from overhaul.solvers.fused import grids
+from overhaul.solvers.fused.arrays import between, locate
+from overhaul.solvers.fused.chain import Chain
+from overhaul.solvers.fused.flow import Flow, flow_of, times
+from overhaul.solvers.fused.improvement import Solution
+from overhaul.solvers.fused.pricing import Equations
 
 SHOWN_AGES = 201
 

@@ -16,9 +16,9 @@ from overhaul.control.language.dynamics import Mode
 from overhaul.control.language.outline import Outline
 from overhaul.control.language.stacking import each, table
 from overhaul.control.laws import Law
-from overhaul.solvers.chain.arrays import total, widths
-from overhaul.solvers.chain.chain import Course
-from overhaul.solvers.chain.ticks import ticks_in
+from overhaul.solvers.fused.arrays import total, widths
+from overhaul.solvers.fused.chain import Course
+from overhaul.solvers.fused.ticks import ticks_in
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _POINTS, _WEIGHTS = (_POINTS[:, None] + 1) / 2, _WEIGHTS[:, None] / 2

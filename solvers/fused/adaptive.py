@@ -16,12 +16,12 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.outline import Outline
 from overhaul.control.language.triggers import HAIR
 from overhaul.policies.windows import Actions
-from overhaul.solvers.chain import grids, measures, schemes, switches
-from overhaul.solvers.chain.arrays import locate
-from overhaul.solvers.chain.chain import Scheme, build
-from overhaul.solvers.chain.improvement import NO_GAIN, Solution, optimise
-from overhaul.solvers.chain.methods import MOST_STATES, ChainMethod, Solved
-from overhaul.solvers.chain.tidy import tidied
+from overhaul.solvers.fused import grids, measures, schemes, switches
+from overhaul.solvers.fused.arrays import locate
+from overhaul.solvers.fused.chain import Scheme, build
+from overhaul.solvers.fused.improvement import NO_GAIN, Solution, optimise
+from overhaul.solvers.fused.methods import MOST_STATES, ChainMethod, Solved
+from overhaul.solvers.fused.tidy import tidied
 
 FEWEST_CELLS = 64
 _FIRST_REACH, _FARTHEST = 1.1, 1e96  # of the last node, over the oldest age that the model's laws name

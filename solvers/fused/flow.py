@@ -8,8 +8,8 @@ from jax import Array
 
 from overhaul.control.language.outline import CALLS
 from overhaul.policies.windows import Actions, pick
-from overhaul.solvers.chain.arrays import following, total
-from overhaul.solvers.chain.chain import Chain, landed
+from overhaul.solvers.fused.arrays import following, total
+from overhaul.solvers.fused.chain import Chain, landed
 
 
 class Flow(NamedTuple):
