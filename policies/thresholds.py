@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.dynamics import Dynamics, has_count
 from overhaul.control.language.outline import CALLS, RESPONSES, Outline, outline_of
 from overhaul.policies.windows import Actions, actions_at, first_age, windows_of
 
@@ -32,8 +32,8 @@ class Keys:
             arc.name for bundle in outline.bundles if bundle.option for row in bundle.arcs for arc in row if arc
         }
         names = dict.fromkeys([*model.always_reported, *(name for name in outline.jobs if name in optional)])
-        counted = type(model).max_count is not Dynamics.max_count
-        count_name, mode_name = model.count_name if counted else None, model.mode_name if outline.modes[1:] else None
+        count_name = model.count_name if has_count(model) else None
+        mode_name = model.mode_name if outline.modes[1:] else None
         return cls(outline, tuple(names), count_name, mode_name, model.level_name)
 
     @property

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError, suggestion
 from overhaul.control.keys.numbers import Age, checked_at, number
+from overhaul.control.language.grammar import label_of
 from overhaul.policies.thresholds import Keys
 
 Floats = NDArray[np.float64]
@@ -81,16 +82,24 @@ class Reader:
             spans[0, :, _count(after, policy[after], self.keys.outline.counts) :] = np.array([0, np.inf])[:, None, None]
         return spans
 
+    def _mode_number(self, key: str, mode: Any) -> int:
+        """The place of a mode that is given by its name or its label. Case matters only if it tells two apart."""
+        labels = [label_of(name) for name in self.keys.outline.modes]
+        if label_of(mode) in labels:
+            return labels.index(label_of(mode))
+        folded = [label.lower() for label in labels]
+        given = label_of(mode).lower()
+        if given not in folded:
+            raise InputError(f"{key}.{given}", f"is not a mode; {suggestion(given, folded)}")
+        return folded.index(given)
+
     def _ages(self, key: str, given: Any, kind: Any = Age) -> Floats:
         """By count and mode, from a number, a list over `dims` whose last count repeats, or a table by mode."""
-        counts, modes = self.keys.outline.counts, [str(mode).lower() for mode in self.keys.outline.modes]
+        counts = self.keys.outline.counts
+        modes = self.keys.outline.modes
         if isinstance(given, Mapping):
-            table = {str(mode).lower(): ages for mode, ages in given.items()}
-            for mode in table.keys() - set(modes):
-                raise InputError(f"{key}.{mode}", f"is not a mode; {suggestion(mode, modes)}")
-            return np.stack(
-                [self._ages(key, table.get(mode, np.inf), kind)[:, n] for n, mode in enumerate(modes)], axis=1
-            )
+            table = {self._mode_number(key, mode): ages for mode, ages in given.items()}
+            return np.stack([self._ages(key, table.get(n, np.inf), kind)[:, n] for n in range(len(modes))], axis=1)
         rows = [
             [checked_at(key, kind, age) for age in _listed(row)]
             for row in (_listed(given) if self.keys.count_name else [given])

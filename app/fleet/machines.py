@@ -122,7 +122,7 @@ def _covariates(model: Model) -> list[str]:
 def _mode_names(model: Dynamics, own: dict[str, Floats]) -> tuple[Any, ...]:
     if isinstance(model, RepairReplace) and own.keys() & {"pm.repair_time_factor", "pm.repair_time_cut"}:
         return False, True
-    return per_structure(Keys.of, model).outline.modes
+    return per_structure(Keys.of, model).outline.labels
 
 
 def _counts(model: Dynamics, table: Table, own: dict[str, Floats]) -> Whole:

@@ -2,14 +2,16 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from numbers import Real
-from typing import Annotated, Any
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 import jax
 import numpy as np
-from pydantic import PlainValidator, Strict
+from pydantic import PlainValidator, Strict, WrapValidator
 
 from overhaul.control.errors import InputError
 
@@ -71,7 +73,39 @@ NonNegative = Annotated[float, number("0 or more, and finite (at most 1e100)", l
 Age = Annotated[float, number("0 or more (inf for never)", lambda x: x >= 0)]
 Fraction = Annotated[float, number("from 0 to 1", lambda x: 0 <= x <= 1), Structural((0.0, 1.0))]
 Rate = Annotated[float, number("above 0 (inf for at once)", lambda x: x > 0), Structural((math.inf,))]
+Level = Annotated[float, number("a number or ±inf", lambda x: x == x)]
 Flag = Annotated[bool, Strict()]
+
+
+def _discount(value: Any) -> Any:
+    """A rate of 0 becomes None, so that no discount has one spelling."""
+    rate = None if value is None else checked(NonNegative, value)
+    return None if rate is None or is_exactly(rate, 0) else checked(Positive, rate)
+
+
+Discount = Annotated[float | None, PlainValidator(_discount)]
+
+
+def _unless_traced(value: Any, check: Callable[[Any], Any]) -> Any:
+    return value if isinstance(value, jax.core.Tracer) else check(value)
+
+
+TRACERS_PASS = WrapValidator(_unless_traced)
+
+
+def is_plain_float(kind: Any, *marks: Any) -> bool:
+    """Whether pydantic's own check of floats, which refuses a tracer, has the last word on a type with these marks."""
+    return kind is float and not any(isinstance(mark, PlainValidator) or mark is TRACERS_PASS for mark in marks)
+
+
+def traceable(kind: Any) -> Any:
+    """The type `kind`, in which each plain `float` lets a tracer through, as the kinds above do."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if kind is float or (origin is Annotated and is_plain_float(*parts)):
+        return Annotated[kind, TRACERS_PASS]
+    if origin in (Union, UnionType):
+        return reduce(operator.or_, map(traceable, parts))
+    return origin[tuple(map(traceable, parts))] if origin in (tuple, list, dict, Sequence, Mapping) and parts else kind
 
 
 def is_exactly(value: object, constant: float) -> bool:

@@ -8,7 +8,7 @@ import jax
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from overhaul.control.errors import InputError, UnknownKeyError, suggestion
-from overhaul.control.keys.numbers import Structural
+from overhaul.control.keys.numbers import TRACERS_PASS, Structural, is_plain_float, traceable
 
 
 class Spec(BaseModel):
@@ -38,6 +38,11 @@ class Spec(BaseModel):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        for field in cls.model_fields.values():  # in time, as the validator is built at its first use
+            if is_plain_float(field.annotation, *field.metadata):
+                field.metadata = [*field.metadata, TRACERS_PASS]
+            elif field.annotation is not float:
+                field.annotation = traceable(field.annotation)
         cls._structural = {
             name: next((mark.values for mark in field.metadata if isinstance(mark, Structural)), ())
             for name, field in cls.model_fields.items()

@@ -1,21 +1,23 @@
 """The state-space language: a machine's state is (mode, age, count) and perhaps a level, and jumps move it."""
 
+import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
 from jax import Array
 
 from overhaul.control.jobs import Job
-from overhaul.control.keys.numbers import Positive, Scalar
+from overhaul.control.keys.numbers import Discount, Level, Scalar
 from overhaul.control.language.functions import Varying
 from overhaul.control.language.levels import Draw, Drift
 from overhaul.control.language.triggers import Clock, Limit
 from overhaul.control.laws import Law
+from overhaul.control.laws.frozen import native
 from overhaul.control.model import Model
 
-Name = str | bool | int
+Name = Hashable
 Count = Literal["keep", "add", "reset"] | int | Array
 
 
@@ -98,6 +100,9 @@ class Event:
     _: KW_ONLY
     cost: Varying = 0.0
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "law", native(self.law))
+
 
 @dataclass(frozen=True)
 class Intervention:
@@ -139,34 +144,55 @@ class Mode:
         return replace(self, events=events)
 
 
+@dataclass(frozen=True)
+class _Default:
+    """A value that only instances see, so that pydantic lets a subclass declare a field of its name."""
+
+    value: Any
+
+    def __get__(self, model: object, owner: type) -> Any:
+        if model is None:
+            raise AttributeError("it belongs to a model, and not to its class")
+        return self.value
+
+
 class Dynamics(Model):
     """A model for the HJB solver. A subclass declares its keys as fields, and writes `modes`.
 
-    A new machine is in the first mode, with age 0 and count 0.
+    A new machine is in the first mode, with age 0 and count 0. Each of `max_count`, `level_start` and `level_range`
+    may be a plain value, a field or a property.
 
     Attributes:
-        discount: The continuous discount rate. Without it the objective is the long-run average.
+        discount: The continuous discount rate. Without it, or with 0, the objective is the long-run average.
+        max_count: The last count. It fixes array shapes, so it may depend only on whole-number keys.
         count_name: What results call the count.
         mode_name: What results call the mode.
         level_name: What results call the level.
-        level_start: The level at the start. Like `level_range`, it may be a property.
+        level_start: The level at the start.
         level_range: The least and the greatest level, at which it stops. The solver finds an end that is `inf`.
     """
 
     count_name: ClassVar[str] = "failures"
     mode_name: ClassVar[str] = "mode"
     level_name: ClassVar[str] = "level"
-    level_range: ClassVar[Any] = (-math.inf, math.inf)
-    level_start: ClassVar[Any] = 0.0
+    max_count: ClassVar[Any] = _Default(0)
+    level_range: ClassVar[Any] = _Default((-math.inf, math.inf))
+    level_start: ClassVar[Any] = _Default(0.0)
     always_reported: ClassVar[tuple[str, ...]] = ()  # jumps that have a policy key even where there is no choice
 
-    discount: Positive | None = None
+    discount: Discount = None
 
-    @property
-    def max_count(self) -> int:
-        """The last count. It fixes array shapes, so it may depend only on whole-number keys."""
-        return 0
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if "level_range" in cls.model_fields:  # a plain float would refuse an open end
+            cls.model_fields["level_range"].annotation = tuple[Level, Level]
+        super().__pydantic_init_subclass__(**options)
 
     def modes(self, count: Array) -> Mapping[Any, Mode]:
         """The modes at one count, by name. Both `count` and the model's numbers may be JAX tracers."""
         raise NotImplementedError
+
+
+def has_count(model: Dynamics) -> bool:
+    """Whether the model says what its last count is, even if that is 0."""
+    return not isinstance(inspect.getattr_static(model, "max_count"), _Default)

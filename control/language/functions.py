@@ -13,15 +13,22 @@ Varying = Scalar | Callable[..., Scalar]
 """A number, or a function that gives one: `lambda age:`, `lambda level:` or `lambda age, level:`."""
 
 
+def needed_arguments(given: Any) -> list[str]:
+    """The names of a function's arguments that have no default. A number has none."""
+    if not callable(given):
+        return []
+    try:
+        arguments = inspect.signature(given).parameters.values()
+    except ValueError:  # a built-in
+        return []
+    return [each.name for each in arguments if each.default is each.empty and each.kind < each.VAR_POSITIONAL]
+
+
 def coordinates(given: object) -> tuple[str, ...]:
     """What a number or a function depends on. A lone argument is the age, unless it is called `level`."""
     if not callable(given):
         return ()
-    try:
-        arguments = inspect.signature(given).parameters.values()
-    except ValueError:  # a built-in
-        return ("age",)
-    needed = [each.name for each in arguments if each.default is each.empty and each.kind < each.VAR_POSITIONAL]
+    needed = needed_arguments(given)
     return ("level",) if needed == ["level"] else ("age", "level")[: max(len(needed), 1)]
 
 

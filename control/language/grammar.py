@@ -1,21 +1,32 @@
 """The check that a model's modes are well formed, in the words of its author."""
 
-from collections.abc import Mapping, Sequence
+import inspect
+import linecache
+import sys
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from enum import Enum
+from pathlib import Path
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 
 from overhaul.control.errors import InputError, suggestion, within
 from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import is_exactly
-from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode, Outcome
-from overhaul.control.language.functions import applied, coordinates
+from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode, Name, Outcome
+from overhaul.control.language.functions import applied, coordinates, needed_arguments
 from overhaul.control.language.levels import Draw, Drift
 from overhaul.control.language.triggers import Clock, Limit
 from overhaul.control.laws import Law
+from overhaul.control.laws.frozen import from_scipy, native
 
 MOST_MODES, MOST_OPTIONS, MOST_LANDINGS = 50, 12, 2_000
 _AS_COUNT = "number the conditions by the count instead, and move it with Outcome(chance, count=count + 1)"
+_SIGNATURES = "write lambda age:, lambda level: or lambda age, level:, and take the count from modes"
+_LIBRARIES = {"overhaul", "jax", "jaxlib", "numpy", "scipy", "pydantic", *sys.stdlib_module_names}
 
 
 def require(holds: object, key: str, problem: str) -> None:
@@ -23,11 +34,67 @@ def require(holds: object, key: str, problem: str) -> None:
         raise InputError(key, problem)
 
 
+def label_of(name: Name) -> str:
+    """A mode's name as text, which is the same in every process."""
+    if isinstance(name, tuple):
+        return f"({', '.join(map(label_of, name))})"
+    if isinstance(name, frozenset):
+        return f"{{{', '.join(sorted(map(label_of, name)))}}}"
+    return name.name if isinstance(name, Enum) else str(name)
+
+
+@contextmanager
+def blaming(key: str) -> Iterator[None]:
+    """Turn whatever the author's code raises into an `InputError` that quotes the line."""
+    try:
+        yield
+    except InputError as error:
+        if not _place(error):
+            raise
+        raise InputError(key, f"{error},{_place(error)}") from None
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        remedy = "use jax.numpy in place of math, NumPy and lists, and jnp.where in place of if"
+        raise InputError(key, f"needs the value of a traced number{_place(error)}; {remedy}") from None
+    except Exception as error:
+        first_line = str(error).partition("\n")[0]
+        raise InputError(key, f"raises {type(error).__name__} ({first_line:.200}){_place(error)}") from None
+
+
+def _place(error: Exception) -> str:
+    """The last line that the author's own code ran."""
+    for frame, number in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in _LIBRARIES:
+            file = frame.f_code.co_filename
+            line = linecache.getline(file, number).strip()
+            return f" at line {number} of {Path(file).name}" + f", `{line:.120}`" * bool(line)
+    return ""
+
+
+def check_class(model: Dynamics) -> None:
+    """Check what a model says beside its modes."""
+    own = type(model).__name__
+    require(type(model).modes is not Dynamics.modes, own, "has no dynamics; give it a method modes(self, count)")
+    try:
+        inspect.signature(model.modes).bind(0)
+    except TypeError:
+        raise InputError(f"{own}.modes", "must be a method modes(self, count)") from None
+    with blaming(key := f"{own}.max_count"):
+        require(type(model.max_count) is int and model.max_count >= 0, key, "must be an int of 0 or more")
+    with blaming(key := f"{own}.level_start"):
+        _check_number(key, model.level_start, may_vary=False)
+    with blaming(key := f"{own}.level_range"):
+        is_pair = hasattr(model.level_range, "__len__") and len(model.level_range) == 2
+        require(is_pair, key, "must be (low, high); an end may be infinite")
+        for end in model.level_range:
+            _check_number(f"an end of {key}", end, may_vary=False)
+
+
 def check_modes(model: Dynamics, modes: Mapping[Any, Mode]) -> None:
     """Raise `InputError` for whatever is missing, inconsistent or too large."""
     own = type(model).__name__
     require(isinstance(modes, Mapping) and modes, f"{own}.modes", "must return a dict with at least one Mode, by name")
-    require(type(model.max_count) is int and model.max_count >= 0, f"{own}.max_count", "must be an int of 0 or more")
+    are_distinct = len(set(map(label_of, modes))) == len(modes)
+    require(are_distinct, f"{own}.modes", "has two modes whose names read the same as text; name them apart")
     require(
         len(modes) <= MOST_MODES, f"{own}.modes", f"has {len(modes)} modes, and the limit is {MOST_MODES}; {_AS_COUNT}"
     )
@@ -43,7 +110,6 @@ def check_modes(model: Dynamics, modes: Mapping[Any, Mode]) -> None:
     _check_reach(modes)
     menus = {tuple(drift.name for drift in mode.drifts) for mode in modes.values() if mode.drifts[1:]}
     require(len(menus) <= 1, f"{own}.modes", "offer different drifts; give every choice of drifts the same names")
-    require(len(model.level_range) == 2, f"{own}.level_range", "must be (low, high); an end may be infinite")
 
 
 def _all_are(items: object, kind: type) -> bool:
@@ -100,12 +166,23 @@ def _check_motion(mode: Mode) -> None:
 
 def _check_level(outcome: Outcome) -> None:
     if isinstance(outcome.level, Draw):
-        is_law = isinstance(outcome.level.law_at(jnp.ones(())), Law)
+        is_law = isinstance(_law_of("level", outcome.level.law), Law)
         require(is_law, "level", "must draw from a law, or from a function of the age that gives one")
         require("level" not in coordinates(outcome.age), "age", "cannot depend on the level if that is drawn anew")
     elif outcome.level is not None:
-        require(not isinstance(outcome.level, Law), "level", "is a law; write Draw(law)")
+        require(not isinstance(native(outcome.level), Law), "level", "is a law; write Draw(law)")
         _check_number("level", outcome.level)
+
+
+def _law_of(key: str, given: Any) -> Any:
+    """What stands for a law, or what a function gives for one. Says why a SciPy distribution cannot serve."""
+    if callable(given) and not hasattr(given, "logsf"):
+        with blaming(key):
+            given = given(jnp.ones(()))
+    try:
+        return from_scipy(given) if hasattr(given, "logsf") else given
+    except (TypeError, ValueError) as error:
+        raise InputError(key, str(error)) from None
 
 
 def _adds(outcome: Outcome) -> bool:
@@ -119,10 +196,11 @@ def _check_options(key: str, options: Sequence[object]) -> None:
 
 def _check_event(event: Event) -> None:
     remedy = "declare it as a field of type overhaul.Lifetime, or give a clock: At(age) or Every(age)"
-    law = event.law
-    if callable(law):
-        require(coordinates(law) == ("level",), "law", "may be a function of the level alone; write lambda level: …")
-        law = law(jnp.ones(()))
+    require(isinstance(event.name, str | int), "", "needs text as its name")
+    if callable(event.law) and not hasattr(event.law, "logsf"):
+        of_level = coordinates(event.law) == ("level",)
+        require(of_level, "law", f"may be a function of the level alone; write lambda level: …, or {remedy}")
+    law = _law_of("law", event.law)
     require(isinstance(law, Law) or isinstance(event.law, Clock | Limit), "", f"needs a law; {remedy}")
     _check_options("", event.jumps)
     _check_number("cost", event.cost)
@@ -140,8 +218,7 @@ def _check_jump(jump: Jump, names: list[Any]) -> None:
     require("age" not in coordinates(jump.cost_rate), "cost_rate", "cannot depend on the age; write lambda level: …")
     _check_number("cost_rate", jump.cost_rate)
     for outcome in jump.landings():
-        known = outcome.to is None or (isinstance(outcome.to, str | int) and outcome.to in names)
-        require(known, "", f"leads to no known mode {outcome.to!r}; {suggestion(outcome.to, map(str, names))}")
+        _check_target(outcome.to, names)
         _check_number("chance", outcome.chance)
         _check_level(outcome)
         _check_number("cost", outcome.cost)
@@ -157,14 +234,35 @@ def _check_jump(jump: Jump, names: list[Any]) -> None:
             _check_number("count", outcome.count, may_vary=False)
 
 
+def _check_target(to: Any, names: list[Any]) -> None:
+    is_worked_out = any(isinstance(part, jax.Array) for part in (to if isinstance(to, tuple) else [to]))
+    require(
+        not is_worked_out, "to", "cannot depend on the count or on a float; give each mode an Outcome(chance, to=…)"
+    )
+    if to is not None and to not in names:
+        raise InputError("", f"leads to no known mode {to!r}; {suggestion(to, map(str, names))}")
+
+
+def _check_arguments(key: str, function: Any) -> None:
+    """Arguments go by place, so one whose name says otherwise would get the wrong number in silence."""
+    for name, coordinate in zip(needed_arguments(function), coordinates(function), strict=False):
+        is_misplaced = name in ("age", "level", "count", "mode") and name != coordinate
+        require(not is_misplaced, key, f"would get the {coordinate} as {name}; {_SIGNATURES}")
+    require(len(needed_arguments(function)) <= 2, key, f"takes too many arguments; {_SIGNATURES}")
+
+
 def _check_number(key: str, given: Any, may_vary: bool = True) -> None:
     require(may_vary or not callable(given), key, "must be a number, and not a function")
-    value = applied(given, jnp.ones(()), jnp.ones(()))
+    _check_arguments(key, given)
+    with blaming(key):
+        value = applied(given, jnp.ones(()), jnp.ones(()))
     try:
         shape = jnp.shape(jnp.asarray(value, float)) if value is not None and not isinstance(value, str) else None
     except (TypeError, ValueError):
         shape = None
     found = f"an array of shape {shape}" if shape else f"{value!r:.60}"
+    if callable(given) and isinstance(value, list | tuple | dict):  # whose items would print as tracers
+        found = f"a {type(value).__name__}"
     require(shape == (), key, f"must {'return' if callable(given) else 'be'} one number, not {found}")
 
 

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from overhaul.control.keys.numbers import Scalar
 from overhaul.control.language.functions import Varying
 from overhaul.control.laws import Law
+from overhaul.control.laws.frozen import native
 
 
 @dataclass(frozen=True)
@@ -41,5 +42,9 @@ class Draw:
     _: KW_ONLY
     add: bool = False
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "law", native(self.law))
+
     def law_at(self, age: Scalar) -> Law:
-        return self.law(age) if callable(self.law) else self.law
+        law: Law = native(self.law(age)) if callable(self.law) else self.law
+        return law

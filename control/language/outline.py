@@ -19,7 +19,7 @@ from overhaul.control.errors import InputError
 from overhaul.control.keys.numbers import is_exactly
 from overhaul.control.language.dynamics import Dynamics, Event, Jump, Mode, Name, Outcome
 from overhaul.control.language.functions import coordinates, corners_of
-from overhaul.control.language.grammar import check_modes
+from overhaul.control.language.grammar import blaming, check_class, check_modes, label_of
 from overhaul.control.language.soundness import check_known, claims
 from overhaul.control.language.triggers import Clock, Limit
 from overhaul.control.laws import Exponential
@@ -144,6 +144,13 @@ class Outline:
         return hash((self.modes, self.counts, len(self.bundles)))
 
     @cached_property
+    def labels(self) -> tuple[Name, ...]:
+        """What results call the modes: their names, if an array of numbers or flags holds them as they are."""
+        kinds = {type(name.item() if isinstance(name, np.generic) else name) for name in self.modes}
+        are_plain = kinds in ({bool}, {int}, {float})
+        return self.modes if are_plain else tuple(map(label_of, self.modes))
+
+    @cached_property
     def weight(self) -> int:
         """About how many states one node stands for in memory. A mode with many outcomes counts as several."""
         modes, outcomes = len(self.modes), sum(bundle.shape[0] * bundle.shape[1] for bundle in self.bundles)
@@ -220,18 +227,17 @@ def outline_of(model: Dynamics) -> Outline:
     """Trace the model's `modes` once. Raises `InputError` for whatever is missing or inconsistent."""
     try:
         outline: Outline = jax.eval_shape(_outline, model, jnp.zeros((), int))
-    except NotImplementedError:
-        raise InputError(type(model).__name__, "has no dynamics; give it a method modes(self, count)") from None
-    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-        remedy = "use jax.numpy there, and jnp.where in place of if"
-        raise InputError(f"{type(model).__name__}.modes", f"needs the value of a traced number; {remedy}") from error
+    except InputError as error:
+        raise type(error)(error.key, error.problem) from None  # anew, as JAX has hung its frames and a note on it
     return outline
 
 
 def _outline(model: Dynamics, count: jax.Array) -> Outline:
-    named = model.modes(count)
-    check_modes(model, named)
-    check_known(claims(model, named, count, jnp.ones(1), jnp.ones(1)))
+    check_class(model)
+    with blaming(f"{type(model).__name__}.modes"):
+        named = model.modes(count)
+        check_modes(model, named)
+        check_known(claims(model, named, count, jnp.ones(1), jnp.ones(1)))
     modes = list(named.values())
     events = [event for mode in modes for event in mode.events]
     rows = range(max(1, *(len(mode.events) for mode in modes)))

@@ -1,7 +1,7 @@
 """Laws of lifetimes and durations.
 
-Read `law`, then `families` and `passage`. `names` reads a law from a key, `tabulated` from Python code,
-and `special` has the hard functions.
+Read `law`, then `families` and `passage`. `names` reads a law from a key, `frozen` from SciPy,
+`tabulated` from other Python code, and `special` has the hard functions.
 """
 
 from overhaul.control.laws.families import (

@@ -18,6 +18,7 @@ from overhaul.control.laws.families import (
     Uniform,
     Weibull,
 )
+from overhaul.control.laws.frozen import from_scipy
 from overhaul.control.laws.law import Family, Law
 from overhaul.control.laws.tabulated import tabulate
 
@@ -42,7 +43,9 @@ def as_law(given: Any) -> Law:
             fault = "is missing" if name is None else f"{name!r:.60} is not known"
             raise InputError("law", f"{fault}; use one of {', '.join(LAWS)}")
         return LAWS[name.lower()](**{**given, "law": name.lower()})
-    if hasattr(given, "logsf") or callable(given):
+    if hasattr(given, "logsf"):
+        return from_scipy(given)
+    if callable(given):
         return tabulate(given)
     raise ValueError(f'must be a law, such as {{ law = "exponential", mean = 5 }}, not {given!r:.60}')
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from overhaul.control.errors import InputError
 from overhaul.control.jobs import Job
-from overhaul.control.keys.numbers import Fraction, NonNegative, Positive
+from overhaul.control.keys.numbers import Discount, Fraction, NonNegative, Positive
 from overhaul.control.keys.spec import Spec
 from overhaul.control.laws import Constant, Law, Loglogistic
 from overhaul.control.laws.names import Duration, Lifetime
@@ -35,7 +35,7 @@ class Inspection(Model):
 
     kind: ClassVar[str] = "inspection"
 
-    discount: Positive | None = None
+    discount: Discount = None
     hidden_cost_rate: NonNegative | None = None
     defect: Lifetime
     delay: Duration | None = None

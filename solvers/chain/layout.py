@@ -23,7 +23,7 @@ def policy_layout(keys: Keys) -> Layout:
     policy = " ".join(variables)
     for name in keys.responses:
         variables[f"{name}_after"] = Variable(f"always {name} after this many {keys.count_name}")
-    coords = {keys.count_name: np.arange(keys.outline.counts), keys.mode_name: np.array(keys.outline.modes)}
+    coords = {keys.count_name: np.arange(keys.outline.counts), keys.mode_name: np.array(keys.outline.labels)}
     return Layout(variables, {name: values for name, values in coords.items() if name}, {"policy": policy})
 
 

@@ -9,6 +9,7 @@ from scipy import integrate, stats
 from overhaul import InputError
 from overhaul.control.laws.names import as_law
 from overhaul.control.laws.passage import Passage
+from overhaul.control.laws.tabulated import Tabulated, tabulate
 
 PEERS = [
     ({"law": "weibull", "shape": 0.4, "scale": 3}, stats.weibull_min(0.4, scale=3)),
@@ -29,6 +30,7 @@ PEERS = [
     (as_law({"law": "weibull", "shape": 2, "scale": 6}).hazard_times(4.0), stats.weibull_min(2, scale=3)),
     (stats.invgauss(0.7, scale=3), stats.invgauss(0.7, scale=3)),
     (stats.weibull_min(2, loc=1, scale=3), stats.weibull_min(2, loc=1, scale=3)),
+    (tabulate(stats.weibull_min(2, loc=1, scale=3)), stats.weibull_min(2, loc=1, scale=3)),
     (stats.beta(2, 3, scale=5), stats.beta(2, 3, scale=5)),
     (lambda t: (t / 3) ** 2.5, stats.weibull_min(2.5, scale=3)),
     (lambda t: 0.01 * math.expm1(t / 2), stats.gompertz(0.01, scale=2)),
@@ -55,6 +57,30 @@ def test_a_law_agrees_with_scipy(given, peer):
     discounted = integrate.quad(lambda p: -np.expm1(-0.3 * peer.ppf(p)) / 0.3, 0, 1, epsabs=0, epsrel=1e-10, limit=200)
     assert found[3] == pytest.approx(discounted[0], rel=1e-8)
     assert law.expectation() == pytest.approx(peer.mean(), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "peer",
+    [
+        stats.weibull_min(c=2, loc=1, scale=3),
+        stats.expon(1, 2),
+        stats.gamma(2.5, 0, 3),
+        stats.erlang(3),
+        stats.lognorm(0.5, scale=7),
+        stats.fisk(3, scale=2),
+        stats.gompertz(0.1, scale=2),
+        stats.uniform(1, 3),
+    ],
+)
+def test_a_scipy_family_that_we_have_is_exact(peer):
+    ages = peer.ppf([0.01, 0.5, 0.99])
+    assert not isinstance(as_law(peer), Tabulated)
+    np.testing.assert_allclose(as_law(peer).cumulative_hazard(ages), -peer.logsf(ages), rtol=1e-12)
+
+
+def test_another_scipy_law_is_tabulated_once():
+    assert as_law(stats.invgauss(0.7, scale=3)) is as_law(stats.invgauss(mu=0.7, scale=3))
+    assert isinstance(as_law(stats.lognorm(0.3, loc=-1, scale=100)), Tabulated)
 
 
 def test_a_piecewise_constant_hazard_is_tabulated():
