@@ -3,33 +3,15 @@
 import numpy as np
 
 from overhaul.control.language.dynamics import Dynamics
+from overhaul.policies.layout import objective_name, policy_layout
 from overhaul.policies.thresholds import Keys
 from overhaul.solvers.fused.measures import components, occurrences
 from overhaul.solvers.runtime.method import Layout, Variable
 
 
-def objective_name(model: Dynamics) -> str:
-    word = "profit" if model.sense == "max" else "cost"
-    return f"long-run {word} per unit of time" if model.discount is None else f"expected discounted {word}"
-
-
-def policy_layout(keys: Keys) -> Layout:
-    """The policy's keys."""
-    variables = {}
-    for name in keys.decisions:
-        variables[f"{name}_age"] = Variable(f"{name} from this age on", keys.dims)
-        dims = (f"{name}_window", "edge", *keys.dims)
-        variables[f"{name}_ages"] = Variable(f"{name} in these windows of age", dims, detail=True, ragged=True)
-    policy = " ".join(variables)
-    for name in keys.responses:
-        variables[f"{name}_after"] = Variable(f"always {name} after this many {keys.count_name}")
-    coords = {keys.count_name: np.arange(keys.outline.counts), keys.mode_name: np.array(keys.outline.labels)}
-    return Layout(variables, {name: values for name, values in coords.items() if name}, {"policy": policy})
-
-
 def chain_layout(model: Dynamics, keys: Keys, bounded: bool) -> Layout:
     """All that `ChainMethod.run` reports."""
-    policy, objective = policy_layout(keys), objective_name(model)
+    policy, objective = Layout(*policy_layout(keys)), objective_name(model)
     value = f"{objective} from this state" if model.discount else "value relative to a new machine"
     variables = {
         "objective": Variable(objective),

@@ -9,9 +9,9 @@ from jax import Array, lax
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.soundness import check_sound, is_sound
+from overhaul.policies.layout import objective_name, policy_layout
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import actions_at
-from overhaul.solvers.chain.layout import objective_name, policy_layout
 from overhaul.solvers.runtime.method import Arrays, Found, Layout, Player, Variable
 from overhaul.solvers.simulation.moving import Moving
 from overhaul.solvers.simulation.process import Process, State, Step, new
@@ -119,7 +119,7 @@ class Trajectory(Player):
         return self.keys.read_off(is_open, actions_at(outline, self.keys.decisions, is_open, self.windows, ages), ages)
 
     def _policy_layout(self) -> Layout:
-        return policy_layout(self.keys)
+        return Layout(*policy_layout(self.keys))
 
     def layout(self, model: Dynamics) -> Layout:
         variables, coords, attrs = self._policy_layout()
