@@ -5,8 +5,6 @@ a limit. So a level with a constant drift is followed exactly. A noisy one takes
 Where a drift, a noise or a hazard changes with a moving level, steps are short beside a life.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -40,11 +38,9 @@ class Moving(Process):
         self.switches = self.own(policy.switches[:, state.count][..., nearest(policy.ages, state.age)], 1)
         self.number = self._pace_number()
         self.pace = self._pace_at(state.age, state.level)
-        self.speed, self.noise = self.pace.age_speed, self._at([mode.noise for mode in self.modes])
+        self.speed = self.pace.age_speed
+        self.noise = self.own(values([mode.noise for mode in self.modes], state.age[None], state.level[None]))
         self.sides, self.limits = self._limits()
-
-    def _at(self, numbers: list[Any]) -> Array:
-        return self.own(values(numbers, self.state.age[None], self.state.level[None]))
 
     def _paces(self, age: Array, level: Array) -> list[Pace]:
         paces = paces_of(self.outline, self.modes, jnp.full(len(self.modes), age), level[None])
@@ -66,17 +62,18 @@ class Moving(Process):
     def _limits(self) -> tuple[Array, Array]:
         """By row: the side on which a limit fires its event, or 0; and its level."""
         found = [e.law if e and isinstance(e.law, Limit) else None for e in self.outline.events_of(self.modes)]
-        sides, levels = (
-            table([each and each.side for each in found]),
-            table([each and each.level for each in found], np.inf),
-        )
+        sides = table([limit and limit.side for limit in found])
+        levels = table([limit and limit.level for limit in found], np.inf)
         return self.own(sides.reshape(-1, len(self.modes)), 1), self.own(levels.reshape(-1, len(self.modes)), 1)
+
+    def _reached(self, level: Array) -> Array:
+        """By row, whether the level is at a limit or past it. One that is short of it by a rounding error is there."""
+        return (self.sides != 0) & (self.sides * (level - self.limits) >= -_NUDGE * jnp.abs(self.limits))
 
     def step(self, key: Array) -> Step:
         state, draws = self.state, jax.random.uniform(key, (len(self.outline.events) + 4,), minval=1e-300)
         called = self.own(self.actions(state.age)[CALLS][0])
-        limited = (self.sides != 0) & (self.sides * (state.level - self.limits) >= 0)
-        events = jnp.where(limited, state.age, self._event_ages(draws[4:]))
+        events = jnp.where(self._reached(state.level), state.age, self._event_ages(draws[4:]))
         free_run, goal = self._free_run()
         edge = jnp.minimum(self._next_edge(), self._next_point())
         ages = jnp.maximum(jnp.hstack([self._call_age(called, draws[0]), events, edge]), state.age)
@@ -88,9 +85,11 @@ class Moving(Process):
             level=jnp.where(cut_short & jnp.isfinite(goal), goal, stop.level),
         )
         row = jnp.where(~cut_short & (first > 0) & (first < len(ages) - 1), first - 1, -1)
+        reached = self._reached(stop.level)
+        row = jnp.where(reached.any(), reached.argmax(), row)  # a limit comes before clocks and interventions
         self.windows = self.policy.windows_at(stop.level)[:, :, :, state.count]
         self.parts = [Parts(self.outline, b, self.modes, state.count, stop.level[None]) for b in self.outline.bundles]
-        return self.jump(stop, row, jnp.where(~cut_short & (first == 0), called, 0), draws[2], draws[3])
+        return self.jump(stop, row, jnp.where(~cut_short & (first == 0) & (row < 0), called, 0), draws[2], draws[3])
 
     def _next_point(self) -> Array:
         """The next age at which the switches change."""
@@ -117,9 +116,7 @@ class Moving(Process):
             run, goal = jnp.where(self.noise != 0, safe, run), jnp.where(self.noise != 0, jnp.nan, goal)
         if self.outline.level.moves and self.outline.level.bends:
             crossing = jnp.minimum(size / jnp.abs(drift), (size / self.noise) ** 2)
-            short = _SHORT * jnp.minimum(
-                self._life(), jnp.where((size > 1e-99) & (crossing < jnp.inf), crossing, jnp.inf)
-            )
+            short = _SHORT * jnp.minimum(self._life(), jnp.where(size > 1e-99, crossing, jnp.inf))
             run, goal = jnp.minimum(run, short), jnp.where(short < 2 * run, jnp.nan, goal)
         return jnp.minimum(run, self._time_left()), jnp.where(self._time_left() < run, jnp.nan, goal)
 
