@@ -77,6 +77,8 @@ def settled(model: Model, method: Method) -> tuple[Method, Arrays]:
             "the solver found no finite, settled objective; "
             "look for a cost that grows for ever, or for keys many orders of magnitude apart, or add a small discount"
         )
+    for doubt in found.get("_doubts", ()):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
     if found["status"] == Status.MISSED_TOLERANCE:
         reached = f"the objective is {found['objective']:.9g} ± {found['objective_error']:.1g}"
         warnings.warn(f"the tolerance was missed: {reached}", AccuracyWarning, stacklevel=3)

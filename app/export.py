@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from overhaul.api import settled
 from overhaul.control.errors import InputError
 from overhaul.control.language.dynamics import Dynamics
+from overhaul.solvers.chain.chain import Chain
+from overhaul.solvers.chain.engine import Upwind
+from overhaul.solvers.chain.flat import flattened
 from overhaul.solvers.chain.hjb import HJB
-from overhaul.solvers.chain.level.method import Levelled
-from overhaul.solvers.chain.level.upwind import LevelUpwind
+from overhaul.solvers.fused.matrices import matrices
+from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.compiled import call
 
 if TYPE_CHECKING:
@@ -49,40 +52,24 @@ class ExportedChain:
     level: NDArray[np.float64] | None = None
 
 
-def _chain(model: Dynamics, method: Any, grid: Any) -> Any:
-    return method.chain(model, grid)
-
-
 def export_chain(model: Dynamics, **options: Any) -> ExportedChain:
     """The chain on which `solve` ends, with every action open: the upwind one, or the default scheme's last grid.
-
-    A model with a level needs `scheme="upwind"`.
 
     Args:
         model: A model that is written as dynamics.
         **options: As for `solve`.
     """
-    from overhaul.solvers.fused.matrices import matrices
-
     if not isinstance(model, Dynamics):
         raise InputError("model", "has no chain; only a model that is written as dynamics has one")
     method = HJB().solver(model, options)
-    if isinstance(method, Levelled):
-        return _with_level(model, method)
-    method, found = settled(model, method)  # type: ignore[assignment]
-    chain = call(_chain, model, method, found["_ages"])
-    counts, modes, nodes = chain.shape
-    mode, count, node = np.indices((modes, counts, nodes)).reshape(3, -1)
-    return ExportedChain(*matrices(chain), mode, count, chain.ages[count, node])
+    if isinstance(method, Upwind):
+        return ExportedChain(*flattened(method.chain(method.tables(model), rules=None)))
+    method, found = settled(model, method)
+    if isinstance(method, ChainMethod):
+        return ExportedChain(*matrices(call(_fused_chain, model, method, found["_ages"])))
+    chain = found["_estimate"].fine.chain
+    return ExportedChain(*flattened(Chain(chain.machine, chain.grid, chain.setting._replace(rules=None))))
 
 
-def _with_level(model: Dynamics, method: Levelled) -> ExportedChain:
-    from overhaul.solvers.chain.level.matrices import matrices
-
-    if not isinstance(method, LevelUpwind):
-        raise InputError(
-            "solver.scheme", 'is missing; with a level, only scheme = "upwind" is a chain of probabilities'
-        )
-    chain = call(LevelUpwind.own_chain, method, model)
-    rows, states = matrices(chain, int(np.abs(chain.grid.levels - model.level_start).argmin()))
-    return ExportedChain(*rows, *states)
+def _fused_chain(model: Dynamics, method: ChainMethod, ages: Any) -> Any:
+    return method.chain(model, ages)

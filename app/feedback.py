@@ -8,8 +8,10 @@ import jax.numpy as jnp
 from overhaul.control.errors import within
 from overhaul.policies.models.quality_shift.evaluator import FamilyOptions, Windows
 from overhaul.policies.renewal.task import Task
-from overhaul.solvers.chain.hjb import HJB
+from overhaul.policies.thresholds import Keys
+from overhaul.solvers.fused.adaptive import first_try
 from overhaul.solvers.fused.methods import ChainMethod
+from overhaul.solvers.runtime.compiled import per_structure
 from overhaul.solvers.runtime.method import Found, Method
 from overhaul.solvers.search.renewal import Pricing, Renewal
 
@@ -43,6 +45,5 @@ class WithFeedback(Renewal):
             checked = FamilyOptions(**options)
         if checked.family != "feedback":
             return super().solver(model, options)
-        dynamics = HJB().solver(model, {"tolerance": checked.tolerance / 2})
-        assert isinstance(dynamics, ChainMethod)
+        dynamics = first_try(per_structure(Keys.of, model), tolerance=checked.tolerance / 2)
         return Feedback(task=Task(evaluator=Windows, values={}), tolerance=checked.tolerance, dynamics=dynamics)

@@ -23,7 +23,6 @@ from overhaul.results import STATUS_ATTRS, policy_table, provenance
 from overhaul.solvers.fleet.cohorts import Cohort
 from overhaul.solvers.fleet.forecast import QUANTILES, TOLERANCE, Forecast
 from overhaul.solvers.fleet.paths import check_playable, starts
-from overhaul.solvers.fused.measures import occurrences
 from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.compiled import per_structure
 from overhaul.solvers.runtime.driver import Status
@@ -86,7 +85,7 @@ def forecast(
     if len(machines) * horizon.periods > MOST_CELLS:
         limit = f"machines × periods may be at most {MOST_CELLS:,}"
         raise InputError("periods", f"is too many for {len(machines):,} machines, as {limit}; take longer periods")
-    variants, events = Variants(model, machines, options), occurrences(per_structure(Keys.of, model).outline)
+    variants, events = Variants(model, machines, options), per_structure(Keys.of, model).outline.occurrences
     cohorts = list(_cohorts(variants, policy))
     found = _simulated(cohorts, machines, events, horizon)
     status = np.int8(variants.status if found["accurate"] else Status.MISSED_TOLERANCE)

@@ -22,7 +22,7 @@ from overhaul.policies.models.operating_schedule.evaluator import Schedule
 from overhaul.policies.models.quality_shift.evaluator import TwoAges
 from overhaul.policies.renewal.evaluator import Evaluator
 from overhaul.solvers.chain.hjb import HJB
-from overhaul.solvers.chain.level.periodic import Compared
+from overhaul.solvers.chain.periodic import Compared
 from overhaul.solvers.runtime.method import Form
 from overhaul.solvers.search.renewal import Renewal
 
@@ -35,7 +35,7 @@ class Kind(NamedTuple):
 _LISTED: list[Kind] = [
     Kind(Production, MeetsDemand()),  # before the class that it extends
     Kind(RepairReplace, HJB()),
-    Kind(Wear, HJB(with_level=Compared)),
+    Kind(Wear, HJB(engine=Compared)),
     Kind(QualityShift, WithFeedback(TwoAges)),
     Kind(ControlChart, Renewal(Spaced)),
     Kind(LotSizing, Renewal(Runs)),

@@ -8,12 +8,9 @@ from numpy.typing import ArrayLike
 
 from overhaul.api import Policy, evaluate
 from overhaul.control.errors import InputError, suggestion
-from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.model import Model
 from overhaul.kinds import form_of
-from overhaul.policies.thresholds import Keys
 from overhaul.results import policy_table, provenance
-from overhaul.solvers.runtime.compiled import per_structure
 
 
 def profile(
@@ -32,8 +29,6 @@ def profile(
     Returns:
         The `objective` over `key`; and the policy's own value and objective, `given` and `given_objective`.
     """
-    if isinstance(model, Dynamics) and per_structure(Keys.of, model).outline.level:
-        raise InputError("model", "has a level, so its policy has no one threshold to move; evaluate a few policies")
     base = evaluate(model, policy, **options)
     table = dict(policy_table(base))
     known = [*table, *(name for name in map(str, base.data_vars) if name.endswith("_after"))]

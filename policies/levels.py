@@ -5,22 +5,16 @@ taken, at each age of a table. Between a table's points the nearest holds. A pol
 has tables of one point.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from overhaul.control.errors import InputError
-from overhaul.control.language.outline import CALLS, RESPONSES
-from overhaul.control.language.paces import Pace
 from overhaul.policies.thresholds import Keys
-from overhaul.policies.windows import Actions, actions_at, first_age, windows_of
 from overhaul.policies.written import Reader
-
-_UNSEEN = 1e-5  # the share of the visits in which thresholds may differ from the action map that they sum up
 
 
 def nearest(points: Array, at: Array) -> Array:
@@ -61,33 +55,17 @@ class LevelPolicy(NamedTuple):
         windows = jnp.take(self.windows, nearest(self.levels, level), axis=-1, mode="clip")
         return jnp.where((level >= self.floors)[:, None, None], always, windows)
 
-    def actions(
-        self, keys: Keys, opens: Sequence[Array], paces: Sequence[Pace], ages: Array, levels: Array
-    ) -> tuple[Array, Array, Array]:
-        """The responses, calls and paces on a grid. The node nearest to a switch holds the level, if it can."""
-
-        def at_level(level: Array) -> Actions:
-            return actions_at(
-                keys.outline, keys.decisions, [each[..., 0] for each in opens], self.windows_at(level), ages
-            )
-
-        responses, calls = jax.vmap(at_level, out_axes=-1)(levels)
-        paced = jnp.zeros(calls[:, 0].shape, jnp.int8)
-        for number, by_age in enumerate(self.switches):
-            switch = jnp.take_along_axis(by_age, nearest(self.ages, ages)[:, None], axis=-1)[..., None]
-            holds = (
-                (nearest(levels, switch) == jnp.arange(len(levels))) & jnp.isfinite(switch) & paces[2 * number + 1].open
-            )
-            paced = jnp.where(holds, 2 * number + 1, jnp.where(levels >= switch, 2 * number + 2, paced)).astype(
-                jnp.int8
-            )
-        return responses, calls, paced[:, None]
+    @classmethod
+    def plain(cls, keys: Keys, windows: Any, floor: float = np.inf, switch: float = np.inf) -> "LevelPolicy":
+        """From windows by decision, window, edge, count and mode; with one `floor` and one `switch` for all."""
+        shape = windows.shape[3:]
+        floors, switches = np.full((len(windows), *shape), floor), np.full((len(keys.drifts), *shape, 1), switch)
+        return _tabled(windows[..., None], np.zeros(1), floors, switches, np.zeros(1))
 
 
 def read(keys: Keys, policy: Mapping[str, Any]) -> LevelPolicy:
     """The policy of a `[policy]` table or a result."""
-    assert keys.outline.level is not None
-    drifts, reader = [f"{name}_level" for name in keys.outline.level.drifts[1:]], Reader(keys)
+    drifts, reader = [f"{name}_level" for name in keys.drifts], Reader(keys)
     floors = [f"{name}_level" for name in keys.decisions]
     tables = [keys.level_name, *["age"] * bool(drifts)]
     reader.refuse_unknown(policy, [*reader.age_keys, *drifts, *floors, *tables])
@@ -104,11 +82,30 @@ def read(keys: Keys, policy: Mapping[str, Any]) -> LevelPolicy:
     shape = (keys.outline.counts, len(keys.outline.modes))
     switched = np.reshape(switches, (len(drifts), *shape, len(ages)))
     floored = np.reshape([reader.levels(key, policy.get(key, np.inf)) for key in floors], (len(floors), *shape))
-    steps = np.unique(floored[np.isfinite(floored)])
-    plain = np.unique(switched[np.isfinite(switched)]) if len(ages) == 1 else np.zeros(0)
+    return _tabled(windows, levels, floored, switched, ages)
+
+
+def _tabled(windows: Any, levels: Any, floors: Any, switches: Any, ages: Any) -> LevelPolicy:
+    steps = np.unique(floors[np.isfinite(floors)])
+    plain = np.unique(switches[np.isfinite(switches)]) if len(ages) == 1 else np.zeros(0)
     changes = (windows[..., 1:] != windows[..., :-1]).any(axis=tuple(range(windows.ndim - 1)))
     breaks = np.sort(np.hstack([-np.inf, steps, np.where(changes, (levels[1:] + levels[:-1]) / 2, np.inf), np.inf]))
-    return LevelPolicy(windows, levels, floored, switched, ages, steps, np.concatenate([steps, plain]), breaks)
+    return LevelPolicy(windows, levels, floors, switches, ages, steps, np.concatenate([steps, plain]), breaks)
+
+
+def bounded(keys: Keys, bounds: Mapping[str, Any]) -> tuple[LevelPolicy, LevelPolicy]:
+    """What `bounds` require, and what they allow."""
+    reader, names = Reader(keys), (*keys.decisions, *keys.drifts)
+    by_level = [f"{name}_level" for name in names] if keys.outline.level else []
+    required, free = reader.bounded(bounds, by_level)
+    shape = (len(names), *required.shape[3:])
+
+    def table(windows: Any, side: int) -> LevelPolicy:
+        ends = [bounds.get(f"{name}_level", (-np.inf, np.inf))[side] for name in names]
+        floors, switches = np.split(np.broadcast_to(np.reshape(ends, (-1, 1, 1)), shape) * 1.0, [len(keys.decisions)])
+        return _tabled(windows[..., None], np.zeros(1), floors, switches[..., None], np.zeros(1))
+
+    return table(required, 1), table(free, 0)
 
 
 def _points(key: str, given: Any) -> Any:
@@ -134,70 +131,3 @@ def _at_points(table: Mapping[str, Any], points: int, keys: Keys) -> list[dict[s
 
     columns = {key: split(key, given) for key, given in table.items()}
     return [{key: column[point] for key, column in columns.items()} for point in range(points)]
-
-
-def read_off(
-    keys: Keys,
-    opens: Sequence[Array],
-    actions: Sequence[Array],
-    grid: Any,
-    visits: Array,
-    nodes: Any,
-    shown_ages: Array,
-) -> dict[str, Array]:
-    """The keys of an action map: ages at the levels numbered `nodes`, and levels at `shown_ages`."""
-    ages, levels = grid
-    jumps = actions[RESPONSES][..., nodes], _as_far_as_run(keys, actions[CALLS][..., nodes])
-    taken = jnp.moveaxis(keys.taken(jumps), -1, -2)
-    firsts, nodes_by_count = first_age(taken, ages[:, None, None]), ages[:, None, None]
-    simple = jnp.stack([firsts, jnp.full_like(firsts, jnp.inf)], axis=1)[:, None]
-
-    def from_thresholds(windows: Array) -> Actions:
-        return actions_at(keys.outline, keys.decisions, [each[..., 0] for each in opens], windows, ages)
-
-    again = jax.vmap(from_thresholds, -1, -1)(simple)
-    differs = (again[RESPONSES] != jumps[RESPONSES]).any(axis=1) | (again[CALLS] != jumps[CALLS])[:, 0]
-    by_ages = jnp.sum(visits[..., nodes], where=differs) <= _UNSEEN * visits.sum()
-    windows, found = windows_of(taken, nodes_by_count, keys.most_windows), {}
-    for number, name in enumerate(keys.decisions):
-        unused = by_ages | jnp.isinf(windows[number][:, :1]).all(axis=(2, 3, 4), keepdims=True)
-        found[f"{name}_age"] = keys.shaped(firsts[number])
-        found[f"{name}_ages"] = keys.shaped(jnp.where(unused, jnp.nan, windows[number]), 2)
-        if name in keys.responses:
-            always = (taken[number].all(axis=(-1, -2)) | ~keys.offered(name)).all(axis=1)
-            found[f"{name}_after"] = jnp.argmax(jnp.append(always, True))
-        if name in keys.at_once:
-            found[f"{name}_level"] = keys.shaped(first_age(firsts[number] == 0, levels[nodes]))
-    switches, by_levels = _switches(keys, actions[-1][:, 0], grid, visits, shown_ages)
-    return {**found, **switches, "is_threshold": by_ages & by_levels}
-
-
-def _as_far_as_run(keys: Keys, calls: Array) -> Array:
-    """Where the machine cannot get past its first instant job, that job stands for all later ages."""
-    if not keys.at_once:
-        return calls
-    first = jnp.argmax(calls > 0, axis=-2, keepdims=True)
-    return jnp.where(jnp.arange(calls.shape[-2])[:, None] >= first, jnp.take_along_axis(calls, first, -2), calls)
-
-
-def _switches(keys: Keys, paces: Array, grid: Any, visits: Array, shown_ages: Array) -> tuple[dict[str, Array], Array]:
-    """The level from which each drift is taken, by shown age; and whether these say all."""
-    assert keys.outline.level is not None
-    (ages, levels), found, differs = grid, {}, jnp.zeros(paces.shape, bool)
-    for number, name in enumerate(keys.outline.level.drifts[1:]):
-        passed = paces > 2 * number
-        switch = jnp.append(levels, jnp.inf)[_best_split(passed, visits)]
-        differs |= passed != (levels >= switch[..., None])
-        cell = jax.vmap(lambda nodes: jnp.searchsorted(nodes, shown_ages + shown_ages[1] / 4, side="right") - 1)(ages)
-        found[f"{name}_level"] = keys.shaped(jnp.take_along_axis(switch, cell[:, None], axis=-1))
-    return found, jnp.sum(visits, where=differs) <= _UNSEEN * visits.sum()
-
-
-def _best_split(passed: Array, visits: Array) -> Array:
-    """The node from which on `passed` holds, with the fewest visits and then the fewest nodes against that.
-
-    The first node that has passed is no guide: near the cut end of a range, the machine may give up.
-    """
-    weight = visits / (visits.sum(axis=-1, keepdims=True) + 1e-300) + 1e-9
-    against = jnp.cumsum(jnp.where(passed, weight, -weight), axis=-1)
-    return jnp.argmin(jnp.concatenate([jnp.zeros_like(against[..., :1]), against], axis=-1), axis=-1)

@@ -48,6 +48,11 @@ class Keys:
         return [name for name in self.decisions if name in names]
 
     @property
+    def drifts(self) -> tuple[str, ...]:
+        """Those that are taken from some level up: all but the first."""
+        return self.outline.level.drifts[1:] if self.outline.level else ()
+
+    @property
     def at_once(self) -> list[str]:
         """If each run starts at age 0 and keeps its level, and all interventions are instant: those."""
         outline = self.outline

@@ -4,7 +4,7 @@ Windows are one array by decision, window, edge (from, to), count and mode. A th
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -93,3 +93,14 @@ def windows_of(is_taken: Array, ages: Array, most: int) -> Array:
 
     edges = lax.scan(next_edge, jnp.full(is_taken.shape[:-1], -1.0), jnp.arange(2 * most) % 2 == 0)[1]
     return edges.swapaxes(0, 1).reshape(len(is_taken), most, 2, *is_taken.shape[1:-1])
+
+
+def binds(ages: Any, low: Any, high: Any, slack: float) -> Any:
+    """Whether one jump's thresholds, by count, touch their bounds, or turn to always at a bound on the count.
+
+    The arrays may be NumPy's or JAX's.
+    """
+    touches = ((low > 0) & (ages <= low * (1 + 1e-9) + slack)) | (ages >= high * (1 - 1e-9))
+    closed_counts, first_always = (low == np.inf).sum(), (ages == 0).argmax()
+    turns = ((closed_counts > 0) & (first_always == closed_counts)) | (high[first_always] == 0)
+    return (touches & (ages < np.inf) & (ages > 0)).any() | ((ages == 0).any() & turns)

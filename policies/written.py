@@ -1,7 +1,8 @@
 """Threshold policies and bounds as users write them, read into windows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -39,13 +40,17 @@ class Reader:
                 raise InputError(f"{name}_age", f"is finite, but the model has no {name}; add it, or drop this key")
         return self._stacked(spans)
 
-    def bounded(self, bounds: Mapping[str, Any]) -> tuple[Floats, Floats]:
-        """The windows in which `bounds` require each jump, and those in which they allow it."""
-        self.refuse_unknown(bounds, [f"{name}_age" for name in self.keys.decisions])
+    def bounded(self, bounds: Mapping[str, Any], by_level: Sequence[str] = ()) -> tuple[Floats, Floats]:
+        """The windows in which `bounds` require each jump, and those in which they allow it.
+
+        The keys `by_level` are only checked.
+        """
+        self.refuse_unknown(bounds, [*(f"{name}_age" for name in self.keys.decisions), *by_level])
         for key, pair in bounds.items():
-            if np.shape(np.array(pair, object)) != (2,) or not _age(key, pair[0]) <= _age(key, pair[1]):
+            checked = partial(checked_at, key, _LEVEL if key in by_level else Age)
+            if np.shape(np.array(pair, object)) != (2,) or not checked(pair[0]) <= checked(pair[1]):
                 raise InputError(key, "must be [low, high], with low at most high")
-        lows, highs = ({key: pair[side] for key, pair in bounds.items()} for side in (0, 1))
+        lows, highs = ({key: pair[side] for key, pair in bounds.items() if key not in by_level} for side in (0, 1))
         free = {name: self._spans(name, {f"{name}_age": lows.get(f"{name}_age", 0.0)}) for name in self.keys.decisions}
         for name in self.keys.responses:
             free[name][0, 0, : _count(f"{name}_after", lows.get(f"{name}_after", 0), self.keys.outline.counts)] = np.inf

@@ -54,13 +54,8 @@ def command(folder, monkeypatch, capsys):
 @pytest.fixture
 def rough(monkeypatch):
     """The options for a default grid of an eighth the size, as unoptimised code is slow on a large one."""
-    from overhaul.solvers.fused.adaptive import first_cells
+    from overhaul.solvers.fused import adaptive
 
-    monkeypatch.setattr("overhaul.solvers.chain.hjb.first_cells", lambda outline: min(first_cells(outline), 512))
+    first_cells = adaptive._first_cells
+    monkeypatch.setattr(adaptive, "_first_cells", lambda outline: min(first_cells(outline), 512))
     return {"tolerance": 1e-4}
-
-
-@pytest.fixture
-def small_level_grids(monkeypatch):
-    grids = {"ageless": (0, 192), "steered": (40, 64), "plain": (64, 32)}
-    monkeypatch.setattr("overhaul.solvers.chain.hjb.FIRST_GRIDS", grids)

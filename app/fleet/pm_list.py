@@ -41,7 +41,7 @@ def pm_list(model: RepairReplace, variants: Variants, delay: float | None, budge
     urgency, others = [-fleet.age, -ahead.hazard, -ahead.failure_chance, pm_in], dict[str, Any]()
     if delay is not None:
         # Only bounds can make a policy call for a PM that is better put off; else a gain is rounding.
-        bounded = variants.groups[0].point()[1].windows is not None
+        bounded = variants.groups[0].point()[1].is_bounded
         loss = ahead.cost_of_delay if bounded else np.maximum(ahead.cost_of_delay, 0.0)
         columns["failure_within"] = ahead.failure_within, "chance of a failure within the delay, with no PM"
         columns["cost_of_delay"] = loss, "cost of the delay"

@@ -75,8 +75,6 @@ class Motion(NamedTuple):
     moves: bool  # while the machine runs
     noisy: bool
     bends: bool  # whether a drift, a noise or a hazard is a function
-    sets_hazard: bool
-    sets_speed: bool  # whether the drifts differ in how fast they age the machine
 
 
 class Bundle(NamedTuple):
@@ -184,6 +182,16 @@ class Outline:
         return [event for events in zip(*self.events, strict=True) for event in events if event]
 
     @cached_property
+    def components(self) -> list[str]:
+        """The names of the parts of the objective: running, each job, and each event that costs something."""
+        return list(dict.fromkeys(["running", *self.jobs, *(event.name for event in self.triggers if event.costs)]))
+
+    @cached_property
+    def occurrences(self) -> list[str]:
+        """The names of all events and jobs."""
+        return list(dict.fromkeys([*(event.name for event in self.triggers), *self.jobs]))
+
+    @cached_property
     def clocks(self) -> list[str]:
         """The names of the events that a clock fires, by rank."""
         return list(dict.fromkeys(event.name for event in self.triggers if event.kind == "clock"))
@@ -279,8 +287,6 @@ def _motion(modes: Sequence[Mode]) -> Motion | None:
         noisy=noisy,
         bends=sets_hazard
         or any(callable(x) for x in (*(drift.rate for drift in drifts), *(mode.noise for mode in modes))),
-        sets_hazard=sets_hazard,
-        sets_speed=any(drift.age_speed is not None for drift in drifts),
     )
 
 

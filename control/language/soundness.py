@@ -128,18 +128,21 @@ def check_known(made: Iterator[Claim]) -> None:
             raise InputError(key, f"{demand}, not {value:.10g}")
 
 
+def holds_at(model: Dynamics, modes: Mapping[Any, Mode], count: Array, ages: Array, levels: Array) -> Array:
+    """Whether every claim holds at one count."""
+    made = [claim for claim in claims(model, modes, count, ages, levels) if isinstance(claim.value, Array)]
+    holds = [jnp.all(_DEMANDS[claim.demand](claim.value)) for claim in made if claim.value.ndim]
+    for demand, test in _DEMANDS.items():
+        if numbers := [claim.value for claim in made if claim.demand == demand and not claim.value.ndim]:
+            holds.append(jnp.all(test(table(numbers))))
+    return jnp.all(jnp.array(holds, bool))
+
+
 def is_sound(model: Dynamics, ages: Array, levels: Array | None = None) -> Array:
     """Whether every claim holds in the states with these `ages` and `levels`, which are by count and node."""
 
     def at_count(count: Array, ages: Array, levels: Array) -> Array:
-        made = [
-            claim for claim in claims(model, model.modes(count), count, ages, levels) if isinstance(claim.value, Array)
-        ]
-        holds = [jnp.all(_DEMANDS[claim.demand](claim.value)) for claim in made if claim.value.ndim]
-        for demand, test in _DEMANDS.items():
-            if numbers := [claim.value for claim in made if claim.demand == demand and not claim.value.ndim]:
-                holds.append(jnp.all(test(table(numbers))))
-        return jnp.all(jnp.array(holds, bool))
+        return holds_at(model, model.modes(count), count, ages, levels)
 
     return jnp.all(jax.vmap(at_count)(jnp.arange(len(ages)), ages, 0 * ages if levels is None else levels))
 

@@ -1,6 +1,10 @@
-"""The HJB solver: policy improvement on a Kushner–Dupuis chain.
+"""The HJB solver for any dynamics: a model is tabulated as a process, solved, refined and read off.
 
-Read `chain`, `schemes`, `flow`, `pricing` and `improvement`; `arrays`, `blocks` and `krylov` serve them. `adaptive`
-chooses the nodes, with `grids`, `switches` and `ticks`. `methods`, `tidy`, `measures` and `layout` make a result, and
-`hjb` checks the options.
+    model ── tables ──▶ chain ── solved ──▶ read_off, measures, slopes
+                          ▲         │
+                          └─ refine ┘
+
+Read `engine` first; `hjb` checks the options and chooses between it and the fused kernel. `described` and `tables` call
+the model. `cells`, `jumps`, `spreads` and `rules` make the steps of a `chain`, on a `grid` and its `states`.
+`second_order` corrects a price. `ranges`, `nodes`, `marks` and `steps` serve `refine`.
 """

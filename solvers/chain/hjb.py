@@ -11,16 +11,17 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.policies import levels
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.written import Reader
-from overhaul.solvers.chain.level.method import MOST_WITH_LEVEL, Levelled
-from overhaul.solvers.chain.level.upwind import LevelUpwind
-from overhaul.solvers.fused.adaptive import FEWEST_CELLS, Adaptive, Quick, first_cells, most_cells
-from overhaul.solvers.fused.grids import resets_only
-from overhaul.solvers.fused.methods import MOST_STATES, ChainMethod, Upwind
+from overhaul.solvers.chain.engine import Engine, Upwind
+from overhaul.solvers.chain.rules import Rules
+from overhaul.solvers.fused.adaptive import FEWEST_CELLS, first_try, most_cells
+from overhaul.solvers.fused.grids import is_regular
+from overhaul.solvers.fused.methods import MOST_STATES
+from overhaul.solvers.fused.methods import Upwind as FusedUpwind
 from overhaul.solvers.runtime.compiled import per_structure
+from overhaul.solvers.runtime.method import Method
 from overhaul.solvers.simulation.trajectory import LevelTrajectory, Trajectory
 
-# Cells in age and in level. A level that is steered has a corner at every switch, and needs more.
-FIRST_GRIDS = {"ageless": (0, 1536), "steered": (256, 384), "plain": (384, 128)}
+MOST_WITH_LEVEL = 3_000_000  # states of an upwind chain
 
 
 class Options(Spec):
@@ -52,8 +53,6 @@ class LevelOptions(Options):
 
     def check(self) -> None:
         super().check()
-        if self.bounds:
-            raise InputError("bounds", "are not for a model with a level; price the policies that you allow instead")
         for key in ("level_step", "min_level", "max_level"):
             if (getattr(self, key) is None) == bool(self.scheme):
                 raise InputError(key, 'goes with scheme = "upwind", which needs level_step, min_level and max_level')
@@ -61,25 +60,27 @@ class LevelOptions(Options):
 
 @dataclass(frozen=True)
 class HJB:
-    """Dynamics are solved on a Kushner–Dupuis chain, and simulated as the continuous process."""
+    """Dynamics are solved on a Kushner–Dupuis chain, and simulated as the continuous process.
 
-    with_level: type[Levelled] = Levelled
+    The engine takes any model. A regular one goes first to the fused kernel, which is quicker and can be batched.
+    """
 
-    def solver(self, model: Dynamics, options: Mapping[str, Any]) -> ChainMethod | Levelled:
+    engine: type[Engine] = Engine
+
+    def solver(self, model: Dynamics, options: Mapping[str, Any]) -> Method:
         keys = per_structure(Keys.of, model)
         with within("solver"):
-            if keys.outline.level:
-                return _with_level(self.with_level, keys, LevelOptions(**options), None)
-            checked = Options(**options)
+            checked = _options(keys, options)
             with within("bounds"):
-                windows, free = Reader(keys).bounded(checked.bounds) if checked.bounds else (None, None)
-            return _method(keys, checked, windows=windows, free=free)
+                rules = Rules(*levels.bounded(keys, checked.bounds)) if checked.bounds else None
+            return _method(self.engine, keys, checked, rules)
 
-    def pricer(self, model: Dynamics, policy: Mapping[str, Any], options: Mapping[str, Any]) -> ChainMethod | Levelled:
-        method, player = self.solver(model, options), self.player(model, policy)
-        if isinstance(method, Levelled):
-            return _with_level(Levelled, method.keys, LevelOptions(**options), player.windows)
-        return method.model_copy(update={"windows": player.windows, "free": None})
+    def pricer(self, model: Dynamics, policy: Mapping[str, Any], options: Mapping[str, Any]) -> Method:
+        self.solver(model, options)  # which checks the options
+        player = self.player(model, policy)
+        keys, windows = player.keys, player.windows
+        rules = Rules(windows if keys.outline.level else levels.LevelPolicy.plain(keys, windows))
+        return _method(Engine, keys, _options(keys, options), rules)
 
     def player(self, model: Dynamics, policy: Mapping[str, Any]) -> Trajectory:
         keys = per_structure(Keys.of, model)
@@ -89,52 +90,49 @@ class HJB:
             return Trajectory.model_construct(keys=keys, windows=Reader(keys).windows(policy))
 
 
-def _with_level(kind: type[Levelled], keys: Keys, options: LevelOptions, policy: levels.LevelPolicy | None) -> Levelled:
-    assert keys.outline.level is not None
-    if keys.level_name in ("age", "value", "action", *keys.dims):
+def _options(keys: Keys, options: Mapping[str, Any]) -> Options:
+    if keys.outline.level and keys.level_name in ("age", "value", "action", *keys.dims):
         raise InputError("", f"level_name is {keys.level_name!r}, which results need for another thing; rename it")
+    return LevelOptions(**options) if keys.outline.level else Options(**options)
+
+
+def _method(kind: type[Engine], keys: Keys, options: Options, rules: Rules | None) -> Method:
+    outline, shared = keys.outline, {"keys": keys, "tolerance": options.tolerance}
     if options.scheme:
-        return _upwind_with_level(keys, options, policy)
-    ageless = keys.outline.ageless and (policy is None or policy.is_ageless)
-    ages, nodes = FIRST_GRIDS["ageless" if ageless else "steered" if keys.outline.level.drifts[1:] else "plain"]
-    for shrink in (1, 2, 4):
-        cells: dict[str, Any] = {"age_cells": ages // shrink, "level_cells": nodes // shrink}
-        method = kind.model_construct(keys=keys, tolerance=options.tolerance, policy=policy, **cells)
-        if method.size() <= MOST_WITH_LEVEL:
-            return method
-    limit = f"with a level the limit is {MOST_WITH_LEVEL:,} states, and its coarsest grid has {method.size():,}"
-    raise InputError("", f"the model has too many counts and modes: {limit}; lower its last count")
+        engine: Engine = Upwind.model_construct(rules=rules, **shared, **_upwind_grid(keys, options))
+    elif most_cells(outline) < FEWEST_CELLS:
+        limit = f"the limit is {MOST_STATES:,} states (nodes × counts × modes)"
+        raise InputError("", f"the model has too many counts and modes: {limit}; lower its last count")
+    else:
+        engine = kind.model_construct(rules=rules, **shared)
+    if not is_regular(outline):
+        return engine
+    windows, free = (table and table.windows[..., 0] for table in rules or (None, None))
+    shared |= {"windows": windows, "free": free, "engine": engine}
+    if isinstance(engine, Upwind):
+        return FusedUpwind.model_construct(step=engine.step, cells=engine.cells, **shared)
+    return first_try(**shared)
 
 
-def _upwind_with_level(keys: Keys, options: Any, policy: levels.LevelPolicy | None) -> LevelUpwind:
-    cells = options.max_age / options.step, (options.max_level - options.min_level) / options.level_step
-    if min(cells) < 2:
-        raise InputError("step" if cells[0] < 2 else "level_step", "leaves fewer than 3 nodes in its range; lower it")
-    grid = {key: getattr(options, key) for key in ("tolerance", "step", "min_level", "level_step")}
-    method = LevelUpwind.model_construct(
-        keys=keys, policy=policy, age_cells=round(cells[0]), level_cells=round(cells[1]), **grid
-    )
-    if method.size() > MOST_WITH_LEVEL:
-        problem = f"makes {float(method.size()):.3g} states, and with a level the limit is {MOST_WITH_LEVEL:,}"
-        raise InputError("level_step", f"{problem}; raise it or step, or narrow the ranges")
-    return method
-
-
-def _method(keys: Keys, options: Options, **rules: Any) -> ChainMethod:
-    outline = keys.outline
-    limit = f"the limit is {MOST_STATES:,} states (nodes × counts × modes)"
-    if options.step is None or options.max_age is None:
-        quick, cells = resets_only(outline), min(first_cells(outline), most_cells(outline))
-        if cells < FEWEST_CELLS:
-            raise InputError("", f"the model has too many counts and modes: {limit}; lower its last count")
-        return (Quick if quick else Adaptive).model_construct(
-            keys=keys, tolerance=options.tolerance, cells=cells, **rules
-        )
+def _upwind_grid(keys: Keys, options: Any) -> dict[str, Any]:
+    outline, cells = keys.outline, round(options.max_age / options.step)
     if outline.clocks:
         raise InputError("scheme", f"has no nodes for the clock {outline.clocks[0]!r}; drop scheme, step and max_age")
-    cells = round(options.max_age / options.step)
-    if (cells + 1) * outline.weight > MOST_STATES:
-        raise InputError("step", f"makes {float(cells + 1):.3g} nodes, and {limit}; raise step, or lower max_age")
     if cells < 2:
         raise InputError("step", f"leaves fewer than 3 nodes up to max_age = {options.max_age:g}; lower it")
-    return Upwind.model_construct(keys=keys, tolerance=options.tolerance, step=options.step, cells=cells, **rules)
+    if outline.level is None:
+        if (cells + 1) * outline.weight > MOST_STATES:
+            limit = f"the limit is {MOST_STATES:,} states (nodes × counts × modes)"
+            raise InputError("step", f"makes {float(cells + 1):.3g} nodes, and {limit}; raise step, or lower max_age")
+        return {"step": options.step, "cells": cells}
+    level_cells = round((options.max_level - options.min_level) / options.level_step)
+    if level_cells < 2:
+        raise InputError("level_step", "leaves fewer than 3 nodes in its range; lower it")
+    # A draw has a weight on every node, and the weights of a job in which the level drifts count as ages.
+    draws = sum(landing.level == "drawn" for landing in outline.landings)
+    size = max(cells, level_cells // 10) * outline.weight * level_cells * (1 + draws * level_cells // 40)
+    if size > MOST_WITH_LEVEL:
+        problem = f"makes {float(size):.3g} states, and with a level the limit is {MOST_WITH_LEVEL:,}"
+        raise InputError("level_step", f"{problem}; raise it or step, or narrow the ranges")
+    by_level = {"min_level": options.min_level, "level_step": options.level_step, "level_cells": level_cells}
+    return {"step": options.step, "cells": cells, **by_level}

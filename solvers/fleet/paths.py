@@ -15,7 +15,6 @@ from overhaul.control.errors import InputError, SolveError
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.laws import Law
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort
-from overhaul.solvers.fused.measures import occurrences
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.runtime.method import Found
 from overhaul.solvers.simulation.process import FADED, State, Step
@@ -175,7 +174,7 @@ def _present(start: Array, end: Array, fade: Array | None) -> Array:
 def _places(player: Trajectory, state: State, made: Step) -> tuple[Array, Array]:
     """A jump that has the name of its event is one occurrence, not two."""
     outline = player.keys.outline
-    names = occurrences(outline)
+    names = outline.occurrences
     job = jnp.array([names.index(name) for name in outline.jobs] or [-1])[made.job]
     event = jnp.asarray(outline.by_event(lambda event: names.index(event.name), -1))[made.row, state.mode]
     return jnp.where((made.row >= 0) & (event != job), event, -1), job

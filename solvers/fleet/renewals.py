@@ -20,7 +20,6 @@ from overhaul.control.language.outline import Outline
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort, threaded
 from overhaul.solvers.fleet.paths import HAIR, Plan
 from overhaul.solvers.fleet.tally import Floats, Means
-from overhaul.solvers.fused.measures import occurrences
 from overhaul.solvers.simulation.process import State
 from overhaul.solvers.simulation.trajectory import Trajectory
 
@@ -95,7 +94,7 @@ def _on_grid(outline: Outline, terms: _Terms, from_now: Floats, from_new: Floats
     on_failure = {outline.triggers[0].name, outline.arcs[0].name}
     on_call = {arc.name for arc in outline.arcs[1:]}
     jobs = [
-        (name in on_failure) * failures + (name in on_call) * (first_pms + later_pms) for name in occurrences(outline)
+        (name in on_failure) * failures + (name in on_call) * (first_pms + later_pms) for name in outline.occurrences
     ]
     return np.sum([*jobs, cost], axis=1).T, cost, present
 

@@ -5,8 +5,7 @@ changes of the gain from pass to pass give the error.
 """
 
 from functools import partial
-from operator import itemgetter
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ from jax import Array, lax
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.outline import Outline
 from overhaul.control.language.triggers import HAIR
+from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Actions
 from overhaul.solvers.fused import grids, measures, schemes, switches
 from overhaul.solvers.fused.arrays import locate
@@ -34,12 +34,10 @@ def most_cells(outline: Outline) -> int:
     return min(2**18, 1 << max(MOST_STATES // 2 // outline.weight, 1).bit_length() - 1)
 
 
-def first_cells(outline: Outline) -> int:
+def _first_cells(outline: Outline) -> int:
     """The grid that as a rule meets the default tolerance."""
     if grids.resets_only(outline):
         return FEWEST_CELLS * len(outline.modes)
-    if not outline.varies and all(event.kind == "clock" for event in outline.triggers):
-        return 256
     return 4096 if outline.weight <= 64 else 2048
 
 
@@ -53,14 +51,13 @@ class _Pass(NamedTuple):
     reach: Array  # for the next pass
     unsure: Array  # whether the next pass is needed, whatever the error
     cut: Array  # the error from ending a grid that the machine still goes beyond
-    fell: Array  # whether the gain has ever dropped by half its size, as one with no limit does not
 
 
 class Adaptive(ChainMethod):
     """Nodes at quantiles, on a ladder as far as the machine goes, and wherever the pass before needed them."""
 
     def scheme(self, rough: Array | bool = False) -> Scheme:
-        return partial(schemes.exact, ticks=self._ticks, rough=rough, flat=grids.patches_up(self.keys.outline))
+        return partial(schemes.exact, rough=rough)
 
     def states(self) -> int:
         return 32 * super().states()  # as it holds several grids, with points in each cell
@@ -70,19 +67,7 @@ class Adaptive(ChainMethod):
         return Adaptive.model_construct(**{**vars(self), "cells": cells}) if cells > self.cells else None  # type: ignore[return-value]
 
     def solve(self, model: Dynamics) -> Solved:
-        passes = partial(self._passes, model, grids.landmarks(model, self.keys.outline, 3 * self.cells // 8))
-        if not grids.may_outlive(self.keys.outline):
-            return self._tidied(passes(False).solved)
-        # Running to failure may take the machine far beyond where the best policy does, so it gets its own grids.
-        both = lax.map(passes, jnp.array([True, False]))
-        idle, best = (jax.tree.map(itemgetter(number), both) for number in range(2))
-        idle_gain = idle.solved.idle_gain
-        still_rises = idle.unsure & ~idle.fell & (idle.change > 0.5 * jnp.abs(idle_gain))
-        endless = still_rises & (idle_gain > best.solved.solution.gain)
-        known = idle.solved.error <= 1e-3 * jnp.maximum(jnp.abs(idle_gain), jnp.abs(best.solved.solution.gain))
-        idle_gain = jnp.where(known, idle_gain, jnp.where(endless, jnp.inf, jnp.nan))
-        missed = 0.0 if self.windows is not None else best.solved.solution.gain - idle_gain - idle.solved.error
-        return self._tidied(best.solved._replace(idle_gain=idle_gain, error=jnp.fmax(best.solved.error, missed)))
+        return self._tidied(self._passes(model, grids.landmarks(model, self.keys.outline, 3 * self.cells // 8)))
 
     def _tidied(self, solved: Solved) -> Solved:
         chain, solution = solved.chain, solved.solution
@@ -90,9 +75,9 @@ class Adaptive(ChainMethod):
         noise = solution.money * jnp.clip(relative_error, 1e-9, jnp.maximum(self.tolerance, 1e-6))
         return solved._replace(solution=solution._replace(actions=tidied(chain, solution, self.rules(chain), noise)))
 
-    def _passes(self, model: Dynamics, marks: grids.Landmarks, only_idle: Array | bool) -> _Pass:
+    def _passes(self, model: Dynamics, marks: grids.Landmarks) -> Solved:
         outline, strides = self.keys.outline, jnp.array([4, 4] + [2, 1] * 7)
-        corners = grids.corner_nodes(model, outline, self._ticks)
+        corners = grids.corner_nodes(model, outline)
 
         @jax.jit
         def one_pass(done: Array, free: Array, reach: Array, before: Solved | None) -> tuple[Solved, Array]:
@@ -104,8 +89,8 @@ class Adaptive(ChainMethod):
             ages = self._merged(grids.coarsened(nodes, stride), corners, switching)
             chain = build(model, outline, ages, self.scheme(rough=stride > 1), model.discount)
             start = None if before is None else _carried_over(before, ages)
-            with_idle = (done == 0) | only_idle | ((stride == 1) & (not grids.may_outlive(outline)))
-            solution, idle_gain = optimise(chain, self.rules(chain), start, with_idle, only_idle)
+            with_idle = (done == 0) | (stride == 1)
+            solution, idle_gain = optimise(chain, self.rules(chain), start, with_idle)
             solved = Solved(chain, solution, idle_gain, jnp.zeros(()), measures.occupation(chain, solution.actions))
             flow, visits = solved.occupied.flow, solved.occupied.visits
             adapted = grids.adapted(ages, solution.values, visits, flow.leave, self.cells // 2)
@@ -125,14 +110,10 @@ class Adaptive(ChainMethod):
             grows = goes_beyond & matters
             reach = jnp.where(grows, jnp.clip(before.reach**2, 1e3, _FARTHEST), before.reach)
             unsure = grows & ((before.reach < _FARTHEST) | moved)
-            soars = only_idle & unsure & (before.done > 1) & (gain > 30 * jnp.abs(before.solved.solution.gain))
-            done = jnp.where(soars, len(strides), before.done + 1)  # its cost has no limit
-            fell = before.fell | ((before.done > 0) & (before.solved.solution.gain - gain > 0.5 * jnp.abs(gain)))
-            return _Pass(done, _after(before.solved, solved, error), free, change, reach, unsure, cut, fell)
+            return _Pass(before.done + 1, _after(before.solved, solved, error), free, change, reach, unsure, cut)
 
         def unsettled(last: _Pass) -> Array:
-            tolerance = jnp.where(only_idle, jnp.maximum(self.tolerance, 1e-5), 0.9 * self.tolerance)
-            missed = last.solved.error > tolerance * jnp.abs(last.solved.solution.gain)
+            missed = last.solved.error > 0.9 * self.tolerance * jnp.abs(last.solved.solution.gain)
             too_soon = (last.done < 4) | (last.done % 2 == 1)  # only a pass on the full grid may be the last
             # Past the eighth pass only a growing grid can still help.
             return too_soon | (missed & (last.done < 8)) | (last.unsure & (last.done < len(strides)))
@@ -141,10 +122,10 @@ class Adaptive(ChainMethod):
         free = jnp.pad(spare, ((0, 0), (0, switches.mark_count(outline, self._switches))))
         none, zero, reach = jnp.zeros((), int), jnp.zeros(()), jnp.array(_FIRST_REACH, float)
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, free, reach, None)[0])
-        first = _Pass(none, blank, free, zero, reach, jnp.array(True), zero, jnp.array(False))
+        first = _Pass(none, blank, free, zero, reach, jnp.array(True), zero)
         last = lax.while_loop(unsettled, step, first)
         doubt = jnp.where(last.unsure, jnp.abs(last.solved.solution.gain), 0.0)
-        return last._replace(solved=last.solved._replace(error=jnp.maximum(last.solved.error, doubt)))
+        return last.solved._replace(error=jnp.maximum(last.solved.error, doubt))
 
     def _merged(self, nodes: Array, corners: Array, marks: Array) -> Array:
         """With nodes at the corners, at the edges of the given windows, and at `marks`."""
@@ -156,11 +137,6 @@ class Adaptive(ChainMethod):
         return grids.with_marks(nodes, jnp.concatenate([marks, fixed], axis=1))
 
     @property
-    def _ticks(self) -> int:
-        """How many ticks of a clock have cells of their own."""
-        return self.cells // 8
-
-    @property
     def _switches(self) -> tuple[int, int]:
         given = self.windows is not None and self.free is None
         return (0, 0) if given else switches.most_switches(self.keys.outline, bounded=self.free is not None)
@@ -169,10 +145,10 @@ class Adaptive(ChainMethod):
         return switches.switch_marks(solved.chain, solved.solution, self.rules(solved.chain), self._switches)
 
     def held_ages(self, model: Dynamics, ages: Array) -> Array:
-        return grids.pinned(ages, grids.corner_nodes(model, self.keys.outline, self._ticks))
+        return grids.pinned(ages, grids.corner_nodes(model, self.keys.outline))
 
     def maps(self, model: Dynamics, solved: Solved, thresholds: Array) -> tuple[Array, Solution]:
-        shown, solution = measures.shown_ages(model, self.keys.outline, thresholds), solved.solution
+        shown, solution = measures.shown_ages(model, thresholds), solved.solution
         values, actions = measures.resampled(solved.chain.ages, shown, solution.values, solution.actions)
         return shown, solution._replace(values=values, actions=actions)
 
@@ -212,7 +188,7 @@ class Quick(Adaptive):
         none, zero = jnp.zeros((), int), jnp.zeros(())
         marks = jnp.zeros((outline.counts, switches.mark_count(outline, self._switches)))
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, marks, None)[0])
-        solved = lax.while_loop(unsettled, step, _Pass(none, blank, marks, zero, zero, zero, zero, zero)).solved
+        solved = lax.while_loop(unsettled, step, _Pass(none, blank, marks, zero, zero, zero, zero)).solved
         occupied = measures.occupation(solved.chain, solved.solution.actions)
         # This grid cannot grow, so all that happens beyond it is in doubt.
         error = solved.error + jnp.minimum(10 * occupied.beyond, 1.0) * (jnp.abs(solved.solution.gain) + 2 * NO_GAIN)
@@ -229,3 +205,8 @@ def _carried_over(before: Solved, ages: Array) -> Actions:
     node, _ = locate(before.chain.ages, jnp.arange(len(ages))[:, None], ages)
     responses, calls = (jnp.take_along_axis(action, node[:, None, None], -1) for action in before.solution.actions)
     return responses, calls
+
+
+def first_try(keys: Keys, **options: Any) -> ChainMethod:
+    kind = Quick if grids.resets_only(keys.outline) else Adaptive
+    return kind.model_construct(keys=keys, cells=min(_first_cells(keys.outline), most_cells(keys.outline)), **options)

@@ -15,12 +15,11 @@ def transposed(matrix: Array) -> Array:
     return matrix.swapaxes(-2, -3)
 
 
-def inverse(loops: Array, exits: Array, least: Array | float) -> Array:
+def inverse(loops: Array, exits: Array) -> Array:
     """(I - L)⁻¹ for a substochastic L, whose rows lack `exits` of 1.
 
     One mode is eliminated after another. Each pivot is summed from the ways out, so that no digits cancel
-    (Grassmann, Taksar and Heyman). A policy may keep the machine in one loop of states for ever: such a loop is
-    left for a new machine with the chance `least`, which keeps the equations regular.
+    (Grassmann, Taksar and Heyman). A loop that has no way out gives NaN.
     """
     modes = jnp.arange(loops.shape[-2])[:, None]
 
@@ -28,8 +27,7 @@ def inverse(loops: Array, exits: Array, least: Array | float) -> Array:
         loops, exits = state
         into, onward = (lax.dynamic_index_in_dim(loops, via, axis, keepdims=False) for axis in (-2, -3))
         to_later = total(jnp.where(modes > via, onward, 0.0), onward.ndim - 2)[..., None, :]
-        floor = lax.dynamic_index_in_dim(jnp.broadcast_to(least, exits.shape), via, -2)
-        leaving = jnp.maximum(lax.dynamic_index_in_dim(exits, via, -2), floor - to_later)
+        leaving = lax.dynamic_index_in_dim(exits, via, -2)
         through = into / (leaving + to_later)
         return loops + through[..., None, :] * onward[..., None, :, :], exits + through * leaving
 

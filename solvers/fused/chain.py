@@ -20,7 +20,6 @@ from overhaul.control.language.dynamics import Dynamics, Mode
 from overhaul.control.language.outline import CALLS, Outline, item
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.stacking import table, values
-from overhaul.control.language.triggers import hairs_past
 from overhaul.solvers.fused.arrays import between, locate, total, widths
 
 
@@ -84,7 +83,7 @@ def build(model: Dynamics, outline: Outline, ages: Array, scheme: Scheme, discou
     def at_count(count: Array, nodes: Array) -> Chain:
         modes = list(model.modes(count).values())
         courses = courses_of(outline, modes, partial(scheme, outline, modes, nodes, discount))
-        starts = [_mean_age(outline, nodes, course.lag) for course in courses]
+        starts = [nodes + course.lag * widths(nodes) for course in courses]
         costs = [event and event.cost for event in outline.events_of(modes)]
         event_cost = values(costs, jnp.tile(starts[0], (len(outline.events), 1)))
         event_cost = event_cost.reshape(len(outline.events), len(modes), -1)
@@ -122,12 +121,6 @@ def courses_of(
         in_mode = partial(jnp.where, instant.reshape(-1, *[1] * (plain.time.ndim - 1)))
         courses.append(now if instant.all() else jax.tree.map(in_mode, now, waits.pop(0)))
     return tuple(courses)
-
-
-def _mean_age(outline: Outline, nodes: Array, lag: Array) -> Array:
-    """The age at which a jump starts on average. One that a clock fires starts clear of its tick."""
-    age = nodes + lag * widths(nodes)
-    return jnp.where(lag == 1, hairs_past(age, 1), age) if outline.clocks else age
 
 
 def _move(parts: Parts, ages: Array, start: Array, lag: Array, discount: Scalar | None) -> Move:

@@ -10,39 +10,34 @@ from jax import Array, lax
 from overhaul.control.keys.numbers import Scalar
 from overhaul.control.language.dynamics import Dynamics, Mode
 from overhaul.control.language.functions import corners_of
-from overhaul.control.language.outline import RESPONSES, Outline, functions_of
+from overhaul.control.language.outline import RESPONSES, Landing, Outline, functions_of
 from overhaul.control.language.stacking import each, table
-from overhaul.control.language.triggers import HAIR, Clock, hairs_past
-from overhaul.control.laws import Law
+from overhaul.control.language.triggers import HAIR, hairs_past
 from overhaul.solvers.fused.arrays import between, following, locate, preceding, widths
-from overhaul.solvers.fused.ticks import tick_nodes
 
 _LAST_LEVEL = 36.0  # the cumulative hazard at the last quantile: a survival of 2e-16
 _BLIND = 1e12  # a model with no age of its own is first searched from 1 over this, to this
 
 
+def is_regular(outline: Outline) -> bool:
+    """Whether the fused kernel is for this model: one in which failures are sure to bring a new machine.
+
+    So there is no level and no clock, each mode has an event, and each of its jumps adds to the count or renews.
+    """
+
+    def renews(landing: Landing) -> bool:
+        return landing.target == 0 and landing.age == "zero" and (landing.count == "reset" or outline.counts == 1)
+
+    responses = [landing for number in outline.options(RESPONSES) for landing in outline.bundles[number].landings]
+    has_hazards = not outline.level and not outline.clocks and all(outline.events[0])
+    ends_lives = all(landing.count == "add" or renews(landing) for landing in responses)
+    return has_hazards and ends_lives and not any(landing.count == "set" for landing in outline.landings)
+
+
 def resets_only(outline: Outline) -> bool:
     """Whether each mode has one smooth hazard and every jump lands on age 0, so that cells of any size are exact."""
-    one_hazard = len(outline.events) == 1 and outline.by_event(lambda event: event.kind == "hazard").all()
+    one_hazard = len(outline.events) == 1
     return bool(one_hazard and not outline.varies and all(landing.age == "zero" for landing in outline.landings))
-
-
-def patches_up(outline: Outline) -> bool:
-    """Whether a jump that follows a hazard may leave the machine just as it was."""
-    return any(
-        event.kind == "hazard"
-        and any(end.may_be_beside and (end.target, end.count) == (mode, "keep") for end in arc.landings)
-        for number in outline.options(RESPONSES)
-        for events, arcs in zip(outline.events, outline.bundles[number].arcs, strict=True)
-        for mode, (event, arc) in enumerate(zip(events, arcs, strict=True))
-        if event and arc
-    )
-
-
-def may_outlive(outline: Outline) -> bool:
-    """Whether a machine may grow far older than any law lets one life last."""
-    has_hazard = outline.by_event(lambda event: event.kind == "hazard").any(axis=0).all()
-    return not has_hazard or any(end.age != "zero" and end.count != "add" for end in outline.landings)
 
 
 def _levels(cells: int, offset: np.ndarray, last: float) -> Array:
@@ -55,7 +50,7 @@ class Landmarks(NamedTuple):
     """What a model says of its own ages, by count."""
 
     quantiles: Array  # of all its laws, in order
-    soonest: Array  # the least age that a corner, a clock or the discount marks
+    soonest: Array  # the least age that a corner or the discount marks
     latest: Array  # and the greatest
 
 
@@ -65,14 +60,11 @@ def landmarks(model: Dynamics, outline: Outline, cells: int) -> Landmarks:
     last = _LAST_LEVEL + 2 * outline.counts * any(end.count == "add" and end.age != "zero" for end in outline.landings)
 
     def at_count(count: Array) -> tuple[Array, Array]:
-        modes = [mode.at(model.level_start) for mode in model.modes(count).values()]
-        events = [(event.law, mode.age_speed) for mode in modes for event in mode.events]
-        hazards = [(law, speed) for law, speed in events if isinstance(law, Law)]
-        marked = [law.age for law, _ in events if isinstance(law, Clock)] + _corners(modes)
+        modes = list(model.modes(count).values())
+        hazards = [(event.law, mode.age_speed) for mode in modes for event in mode.events]
+        marked = _corners(modes)
         if model.discount is not None:
             marked.append(table([mode.age_speed for mode in modes]).max() / model.discount)
-        if not hazards:
-            return jnp.full(cells, jnp.inf), table([*marked, 0.0])
         offsets = np.arange(len(hazards))[:, None] / len(hazards)
         levels = table([speed for _, speed in hazards])[:, None] * _levels(-(-cells // len(hazards)), offsets, last)
         ages = each(lambda law, levels: law.age_at(levels), [law for law, _ in hazards], levels)
@@ -96,13 +88,13 @@ def _corners(modes: list[Mode]) -> list[Scalar]:
     return [age for part in parts.values() for age in corners_of(part)]
 
 
-def corner_nodes(model: Dynamics, outline: Outline, ticks: int) -> Array:
-    """A node just before and just after each corner of a law or a function, and each tick."""
+def corner_nodes(model: Dynamics, outline: Outline) -> Array:
+    """A node just before and just after each corner of a law or a function."""
 
     def at_count(count: Array) -> Array:
-        modes = [mode.at(model.level_start) for mode in model.modes(count).values()]
+        modes = list(model.modes(count).values())
         corners = table(found) if (found := _corners(modes)) else jnp.zeros(0)
-        return jnp.hstack([corners * (1 - HAIR), corners * (1 + HAIR), tick_nodes(outline, modes, ticks)])
+        return jnp.hstack([corners * (1 - HAIR), corners * (1 + HAIR)])
 
     return jax.vmap(at_count)(jnp.arange(outline.counts))
 
@@ -136,7 +128,7 @@ def adapted(ages: Array, values: Array, visits: Array, leave: Array, cells: int)
     of its square root make the best grid.
     """
     width, rise = widths(ages)[:, None], following(values) - values
-    solid = width > (hairs_past(ages, 1000) - ages)[:, None]  # and not the cell of a tick or a corner
+    solid = width > (hairs_past(ages, 1000) - ages)[:, None]  # and not the cell of a corner
     slope = rise / jnp.where(solid, width, 1.0)
     bends = [jnp.where(side(solid), jnp.abs(side(slope) - slope), 0.0) for side in (preceding, following)]
     error = jnp.sum(jnp.where(solid, jnp.abs(visits) * (sum(bends) * width + leave * jnp.abs(rise)), 0.0), axis=1)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from overhaul.control.keys.numbers import is_exactly
 from overhaul.control.language.outline import CALLS, RESPONSES
 from overhaul.policies.windows import Actions, Rules, idle, pick
 from overhaul.solvers.fused.arrays import along_nodes, total
@@ -43,7 +42,6 @@ class Solution(NamedTuple):
     money: Array  # the cost of a typical run, by which residuals and ties are measured
     residual: Array  # the Bellman residual, relative to |h| + money, at its largest
     rounds: Array
-    time_left: Array | None = None  # in a cycle, from each state; kept only where there is no discount
 
     @property
     def gain(self) -> Array:
@@ -71,8 +69,7 @@ def _price(chain: Chain, actions: Actions, guess: Array) -> Solution:
     money = size * jnp.minimum(cycle, run) + 1e-150
     # Taken from the new machine's, so that h is exactly 0 there: in a very long cycle, rounding alone is huge.
     values = (excess - excess[0, 0, 0]) - correction * (time - cycle)
-    time_left = time if is_exactly(chain.discount, 0) else None
-    return Solution(actions, guess, correction, values, money, jnp.zeros(()), jnp.ones((), int), time_left)
+    return Solution(actions, guess, correction, values, money, jnp.zeros(()), jnp.ones((), int))
 
 
 def optimise(
@@ -80,7 +77,6 @@ def optimise(
     rules: Rules | None,
     start: Actions | None = None,
     with_idle: Array | bool = True,
-    only_idle: Array | bool = False,
 ) -> tuple[Solution, Array]:
     """The best policy that keeps the rules, and the gain of running to failure.
 
@@ -94,7 +90,7 @@ def optimise(
         solution, first = _price(chain, state.actions, state.solution.gain), with_idle & (state.solution.rounds == 0)
         better, updated = _improve(chain, solution, rules)
         residual = jnp.max(jnp.abs(updated - solution.values) / (jnp.abs(solution.values) + solution.money))
-        solution = solution._replace(residual=jnp.where(only_idle, 0.0, residual), rounds=state.solution.rounds + 1)
+        solution = solution._replace(residual=residual, rounds=state.solution.rounds + 1)
         changed = jnp.any(state.actions[0] != better[0]) | jnp.any(state.actions[1] != better[1])
         # A policy is priced once more if the guess was too poor for the digits of its values, or of its gain.
         unchanged = jnp.where(changed, 0, state.unchanged + 1)
@@ -103,13 +99,11 @@ def optimise(
         if start is not None:
             restarts = first & (jnp.any(start[0] != nothing[0]) | jnp.any(start[1] != nothing[1]))
             better, goes_on = _either(restarts, start, better), goes_on | restarts
-        goes_on &= (solution.rounds < MOST_ROUNDS) & ~jnp.asarray(only_idle)
+        goes_on &= solution.rounds < MOST_ROUNDS
         return _State(solution, better, jnp.where(first, solution.gain, state.idle_gain), unchanged, goes_on)
 
     zero, none = jnp.zeros(()), jnp.zeros((), int)
-    by_state = jnp.zeros(chain.shape)
-    time_left = by_state if is_exactly(chain.discount, 0) else None
-    blank = Solution(nothing, zero, zero, by_state, zero, zero, none, time_left)
+    blank = Solution(nothing, zero, zero, jnp.zeros(chain.shape), zero, zero, none)
     opening = nothing if start is None else _either(with_idle, nothing, start)
     last = lax.while_loop(lambda state: state.goes_on, one_round, _State(blank, opening, zero, none, jnp.array(True)))
     return last.solution, last.idle_gain

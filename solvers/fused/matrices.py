@@ -29,14 +29,17 @@ def actions_of(outline: Outline, mode: int) -> Iterator[list[tuple[int, int]]]:
         yield [jump for jump in picked if jump]
 
 
-def matrices(chain: Any) -> Rows:
-    """The rows of a chain of NumPy arrays, in order of state. States are numbered by mode, count and node."""
+def matrices(chain: Any) -> tuple[Any, ...]:
+    """The fields of an `ExportedChain`, from a chain of NumPy arrays. States are numbered by mode, count and node."""
     outline = chain.outline
     parts = [_rows(chain, mode, action) for mode in range(len(outline.modes)) for action in actions_of(outline, mode)]
     blocks, *columns = zip(*parts, strict=True)
     cost, time, state, action = map(np.concatenate, columns)
     order = np.argsort(state, kind="stable")
-    return Rows(sparse.vstack(blocks, format="csr")[order], cost[order], time[order], state[order], action[order])
+    counts, modes, nodes = chain.shape
+    mode, count, node = np.indices((modes, counts, nodes)).reshape(3, -1)
+    by_row = sparse.vstack(blocks, format="csr"), cost, time, state, action
+    return *(column[order] for column in by_row), mode, count, chain.ages[count, node]
 
 
 def _rows(chain: Any, mode: int, action: list[tuple[int, int]]) -> Rows:

@@ -9,15 +9,11 @@ from jax import Array
 
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.outline import RESPONSES, Outline
-from overhaul.control.language.stacking import each, table
-from overhaul.control.language.triggers import Clock
-from overhaul.control.laws import Law
+from overhaul.control.language.stacking import each
 from overhaul.policies.windows import Actions
-from overhaul.solvers.fused import grids
 from overhaul.solvers.fused.arrays import between, locate
 from overhaul.solvers.fused.chain import Chain
 from overhaul.solvers.fused.flow import Flow, flow_of, times
-from overhaul.solvers.fused.improvement import Solution
 from overhaul.solvers.fused.pricing import Equations
 
 SHOWN_AGES = 201
@@ -29,7 +25,6 @@ class Occupied(NamedTuple):
     flow: Flow
     visits: Array  # to each state, per unit of discounted time
     beyond: Array  # the last cell's share of the time, or of the jumps if that is more
-    looping: Array  # by job: whether it repeats for ever while no time passes
 
 
 def occupation(chain: Chain, actions: Actions) -> Occupied:
@@ -37,27 +32,7 @@ def occupation(chain: Chain, actions: Actions) -> Occupied:
     each_cycle, step_time = Equations(chain, flow).visits(), times(chain, flow)
     time, jumps = jnp.abs(each_cycle) * step_time, jnp.abs(each_cycle) * flow.leave
     length, beyond = jnp.sum(each_cycle * step_time), jnp.maximum(*(x[..., -1].sum() / x.sum() for x in (time, jumps)))
-    # An endless loop has about 1e10 visits, unless it passes through the new machine, and so makes up the cycle.
-    typical = chain.ages[0, chain.shape[2] // 2]
-    in_loop = (each_cycle > 1e4) | ((each_cycle > 0) & ~(length > 1e-20 * typical))
-    # Beside a state of rest any time is short, so each turn of the loop must be short too.
-    no_time = jnp.minimum(1e-12 * length, 1e-9 * typical * jnp.sum(each_cycle, where=in_loop))
-    stuck = jnp.where(in_loop & (jnp.sum(time, where=in_loop) <= jnp.maximum(1e-20 * typical, no_time)), 1.0, 0.0)
-    looping = by_job(chain.outline, flow.chances, stuck) > 1e-3
-    return Occupied(flow, each_cycle / length, beyond, looping)
-
-
-def gain_spread(chain: Chain, solution: Solution, occupied: Occupied) -> Array:
-    """How far the gain of a set of states that the machine reaches, and never leaves, may lie from the chain's gain.
-
-    The chain ends its stay in such a set only after a very long time, over which h gathers that difference.
-    """
-    if solution.time_left is None:
-        return jnp.zeros(())
-    each_cycle = occupied.visits * solution.time_left[0, 0, 0]
-    goes_round = (each_cycle > 1e6) & (solution.time_left > 1e6 * chain.ages[:, None])
-    rests = (each_cycle > 0) & (occupied.flow.time > 1e140)
-    return jnp.max(jnp.abs(solution.values) / solution.time_left, where=goes_round | rests, initial=0.0)
+    return Occupied(flow, each_cycle / length, beyond)
 
 
 def _by_name(names: Sequence[str], labels: Iterable[Any], amounts: Iterable[Array]) -> Array:
@@ -75,10 +50,10 @@ def _weighed(terms: Array, visits: Array) -> Array:
     return weighed.sum(axis=(0, *range(3, weighed.ndim)))
 
 
-def by_job(outline: Outline, terms: Sequence[Array], visits: Array, names: Sequence[str] | None = None) -> Array:
+def _by_job(outline: Outline, terms: Sequence[Array], visits: Array, names: Sequence[str]) -> Array:
     """Σ visits · terms for each job, from the terms of each bundle."""
     labels = [bundle.by_arc(lambda arc: arc.name, "") for bundle in outline.bundles]
-    return _by_name(outline.jobs if names is None else names, labels, [_weighed(each, visits) for each in terms])
+    return _by_name(names, labels, [_weighed(each, visits) for each in terms])
 
 
 def _by_event(outline: Outline, terms: Sequence[Array], visits: Array, names: Sequence[str]) -> Array:
@@ -86,29 +61,19 @@ def _by_event(outline: Outline, terms: Sequence[Array], visits: Array, names: Se
     return _by_name(names, [outline.by_event(lambda event: event.name, "")] * len(responses), responses)
 
 
-def components(outline: Outline) -> list[str]:
-    """The names of the parts of the objective: running, each job, and each event that costs something."""
-    return list(dict.fromkeys(["running", *outline.jobs, *(event.name for event in outline.triggers if event.costs)]))
-
-
 def cost_split(
     outline: Outline, running: Array, chances: Sequence[Array], costs: Sequence[Array], event_cost: Array, visits: Array
 ) -> Array:
     """The gain by component, from the cost of `running` in a step and from the jumps' chances and costs."""
-    names, paid = components(outline), any(event.costs for event in outline.triggers)
+    names, paid = outline.components, any(event.costs for event in outline.triggers)
     own = [
         cost - event_cost if paid and b.choice == RESPONSES else cost
         for b, cost in zip(outline.bundles, costs, strict=True)
     ]
-    split = by_job(outline, [chance * cost for chance, cost in zip(chances, own, strict=True)], visits, names)
+    split = _by_job(outline, [chance * cost for chance, cost in zip(chances, own, strict=True)], visits, names)
     if paid:
         split += _by_event(outline, [chance * event_cost for chance in chances], visits, names)
     return split.at[0].add(jnp.sum(visits * running))
-
-
-def occurrences(outline: Outline) -> list[str]:
-    """The names of all events and jobs."""
-    return list(dict.fromkeys([*(event.name for event in outline.triggers), *outline.jobs]))
 
 
 def long_run(outline: Outline, running_time: Array, chances: Sequence[Array], visits: Array) -> dict[str, Array]:
@@ -120,21 +85,18 @@ def long_run(outline: Outline, running_time: Array, chances: Sequence[Array], vi
         names = [jobs, np.where(jobs == events, "", events)] if bundle.choice == RESPONSES else [jobs]
         labels, rates = labels + names, rates + [_weighed(chance, visits)] * len(names)
     availability = jnp.clip(jnp.sum(visits * running_time), 0.0, 1.0)
-    return {"availability": availability, "frequency": _by_name(occurrences(outline), labels, rates)}
+    return {"availability": availability, "frequency": _by_name(outline.occurrences, labels, rates)}
 
 
-def shown_ages(model: Dynamics, outline: Outline, thresholds: Array) -> Array:
+def shown_ages(model: Dynamics, thresholds: Array) -> Array:
     """Even ages that span the time to a new machine's first event, and its first threshold."""
     new, *_ = model.modes(jnp.zeros((), int)).values()
-    laws = [event.law for event in new.events if isinstance(event.law, Law)]
-    life = jnp.zeros(())
-    if laws:
-        median, last = each(lambda law: law.age_at(new.age_speed * np.array([0.7, 9.2])), laws).T
-        life = jnp.minimum(5 * median, last).min()
-    ticks = table([0.0, *(event.law.age for event in new.events if isinstance(event.law, Clock))])
-    end = jnp.maximum(jnp.where(life < jnp.inf, life, 0.0), ticks.max())
+    laws = [event.law for event in new.events]
+    median, last = each(lambda law: law.age_at(new.age_speed * np.array([0.7, 9.2])), laws).T
+    life = jnp.minimum(5 * median, last).min()
+    end = jnp.where(life < jnp.inf, life, 0.0)
     first = jnp.min(jnp.where(thresholds > 0, thresholds, jnp.inf), initial=jnp.inf)
-    reached = first < jnp.where(grids.may_outlive(outline) | (end == 0), jnp.inf, 2 * end)
+    reached = first < jnp.where(end == 0, jnp.inf, 2 * end)
     end = jnp.maximum(end, jnp.where(reached, jnp.where(end > 0, 1.2, 2.0) * first, 0.0))
     horizon = 1.0 if model.discount is None else 1 / model.discount
     return jnp.linspace(0, 1, SHOWN_AGES) * jnp.where(end > 0, end, horizon)

@@ -6,18 +6,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from overhaul.control.errors import SolveError
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.soundness import check_sound, is_sound
+from overhaul.control.language.soundness import is_sound
 from overhaul.control.language.triggers import HAIR
+from overhaul.policies.layout import chain_layout
 from overhaul.policies.thresholds import Keys
-from overhaul.policies.windows import Rules, rules_at
-from overhaul.solvers.chain.layout import chain_layout
+from overhaul.policies.windows import Rules, binds, rules_at
 from overhaul.solvers.fused import measures, schemes
 from overhaul.solvers.fused.chain import Chain, Scheme, build
 from overhaul.solvers.fused.flow import backup, flow_of
 from overhaul.solvers.fused.improvement import NO_GAIN, Solution, optimise
-from overhaul.solvers.runtime.method import Arrays, Found, Layout, Method
+from overhaul.solvers.runtime.method import Found, Layout, Method
 
 MOST_STATES = 4_000_000
 _ROUNDING = 2e-11  # the relative error that rounding and ties leave in an objective
@@ -41,6 +40,14 @@ class ChainMethod(Method):
     tolerance: float
     windows: Any = None
     free: Any = None
+    engine: Any = None  # which takes over where this kernel fails
+
+    def instead(self) -> Method | None:
+        return self.engine
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.free is not None
 
     def states(self) -> int:
         return self.cells * self.keys.outline.weight
@@ -65,16 +72,13 @@ class ChainMethod(Method):
         return rules_at(chain.outline, self.keys.decisions, chain.opens, self.windows, self.free, ages)
 
     def layout(self, model: Dynamics) -> Layout:
-        return chain_layout(model, self.keys, bounded=self.free is not None)
+        return Layout(*chain_layout(model, self.keys, bounded=self.is_bounded))
 
     def run(self, model: Dynamics) -> Found:
         chain, solution, idle_gain, grid_error, occupied = solved = self.solve(model)
         policy = self.keys.read_off(chain.opens, solution.actions, chain.ages)
-        spread = measures.gain_spread(chain, solution, occupied)
-        ends_apart = spread > self.tolerance * jnp.abs(solution.gain) + NO_GAIN
-        valid = is_sound(model, chain.ages) & ~occupied.looping.any() & ~ends_apart
+        valid = is_sound(model, chain.ages)
         error = grid_error + (solution.residual + _ROUNDING) * jnp.abs(solution.gain)
-        error += jnp.where(spread > NO_GAIN, spread, 0.0)
         error += _unlisted(policy["_windows"], chain, occupied) * jnp.abs(solution.gain)
         return {
             **policy,
@@ -85,8 +89,6 @@ class ChainMethod(Method):
             "rounds": solution.rounds,
             "residual": solution.residual,
             "converged": solution.residual < 1e-4,
-            "_looping": occupied.looping,
-            "_ends_apart": ends_apart,
             "_gain": solution.gain,
             "_ages": chain.ages,
             "_responses": solution.actions[0],
@@ -94,17 +96,6 @@ class ChainMethod(Method):
             "_values": solution.values,
             "_visits": occupied.visits,
         }
-
-    def explain(self, model: Dynamics, found: Arrays) -> None:
-        check_sound(model, found["_ages"])
-        names = [repr(job) for job, loops in zip(self.keys.outline.jobs, found["_looping"], strict=True) if loops]
-        if names:
-            cycle = f"jump {names[0]} repeats" if len(names) == 1 else f"jumps {' and '.join(names)} go round"
-            remedy = "give a job a time, or let the machine run between them; in a policy, raise its age above 0"
-            raise SolveError(f"no time passes, as the instant {cycle} for ever; {remedy}")
-        if found["_ends_apart"]:
-            problem = "chance decides in which states the machine stays for good, and their long-run costs differ"
-            raise SolveError(f"{problem}; give the model a discount, or a way back from each")
 
     def held_ages(self, model: Dynamics, ages: Array) -> Array:
         """The nodes of a solved chain, as functions of the model."""
@@ -145,7 +136,7 @@ class ChainMethod(Method):
         flags = []
         for number, name in enumerate(self.keys.decisions):
             ages, lows, highs = (each[number, 0, 0].T for each in (policy["_windows"], self.free, self.windows))
-            binding = jax.vmap(_binds, (0, 0, 0, None))(ages, lows, highs, self.slack())
+            binding = jax.vmap(binds, (0, 0, 0, None))(ages, lows, highs, self.slack())
             flags.append(jnp.any(binding & self.keys.offered(name, chosen=True)))
         return jnp.array(flags, bool)
 
@@ -158,14 +149,6 @@ def _unlisted(windows: Array, chain: Chain, occupied: measures.Occupied) -> Arra
     """The share of the time that is spent past the last window that a result has room for."""
     listed_up_to = jnp.min(windows[:, -1, 1], axis=0, initial=jnp.inf)
     return jnp.sum(occupied.visits * occupied.flow.time, where=chain.ages[:, None] > listed_up_to[..., None])
-
-
-def _binds(ages: Array, low: Array, high: Array, slack: float) -> Array:
-    """Whether one jump's thresholds, by count, touch their bounds, or turn to always at a bound on the count."""
-    touches = ((low > 0) & (ages <= low * (1 + 1e-9) + slack)) | (ages >= high * (1 - 1e-9))
-    closed_counts, first_always = jnp.sum(jnp.isinf(low)), jnp.argmax(ages == 0)
-    turns = ((closed_counts > 0) & (first_always == closed_counts)) | (high[first_always] == 0)
-    return jnp.any(touches & jnp.isfinite(ages) & (ages > 0)) | (jnp.any(ages == 0) & turns)
 
 
 def objectives(model: Dynamics, gain: Array, idle_gain: Array, error: Array, tolerance: float) -> Found:

@@ -24,8 +24,8 @@ from overhaul.solvers.fused.flow import Flow, over_outcomes, times
 from overhaul.solvers.fused.krylov import fixed_point
 from overhaul.solvers.runtime.compiled import tight
 
-_ESCAPE = 1e-10  # the chance to leave a loop that the machine would never leave
-_ROUNDING = 4e-15  # in such a loop the totals are 1 / _ESCAPE times as large as the corrections, which lose digits
+_RARE = 1e-12  # a smaller chance to leave a loop is rounding, so the loop is closed and has no price here
+_ROUNDING = 4e-15  # of the totals, which in a long loop are far larger than the corrections
 
 
 class Jumps(NamedTuple):
@@ -121,13 +121,13 @@ def _recur(onward: Array, known: Array, down: bool) -> Array:
 
 
 def _goes_ahead(landing: Landing) -> bool:
-    return landing.count in ("add", "set")
+    return landing.count == "add"
 
 
 def _misses_anchor(landing: Landing) -> bool:
     if landing.count == "add" or landing.beside:
         return False
-    return landing.age != "zero" or landing.count == "set" or (landing.count == "reset" and landing.target != 0)
+    return landing.age != "zero" or (landing.count == "reset" and landing.target != 0)
 
 
 class Equations:
@@ -178,8 +178,7 @@ class Equations:
         if not inside:
             return None, stays
         loops, onward = jnp.zeros(()), stays[:, :, None] * np.eye(chain.shape[1])[:, :, None]
-        time = times(chain, flow)
-        exits = stays + chain.discount * time
+        exits = stays + chain.discount * times(chain, flow)
         for number, weight in enumerate(flow.weights):
             if number in inside:
                 bundle, beside, share = chain.outline.bundles[number], self.beside[number], chain.moves[number].share
@@ -188,9 +187,7 @@ class Equations:
                 onward += _block(bundle, jnp.where(beside, weight * share, 0.0))
                 weight = jnp.where(beside, weight * share, weight)
             exits += over_outcomes(weight)
-        # The machine is to stay in a loop far longer than it took to get there.
-        escape = _ESCAPE * jnp.clip(time / chain.ages[:, None, -1:], 1e-140, 1.0)
-        within = blocks.inverse(loops, exits, escape)
+        within = blocks.inverse(loops, exits)
         return within, jax.vmap(blocks.times_vector, (None, 2), 2)(within, onward)
 
     def _reach(self, cells: Sweep) -> Array | None:
@@ -204,7 +201,8 @@ class Equations:
             return None
         reach = jax.vmap(jax.vmap(Sweep.down_the_ages, (None, 1), 1))(cells, sum(anchored[1:], anchored[0]))
         loops = reach[..., :1]
-        feedback = blocks.inverse(loops, jnp.maximum(1 - total(loops, 2), 0.0), _ESCAPE)
+        exits = 1 - total(loops, 2)
+        feedback = blocks.inverse(loops, jnp.where(exits > _RARE, exits, 0.0))
         return jax.vmap(blocks.times_vector, (None, 2), 2)(reach, feedback)
 
     def _anchors(self, landing: Landing) -> bool:

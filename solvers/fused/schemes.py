@@ -18,7 +18,6 @@ from overhaul.control.language.stacking import each, table
 from overhaul.control.laws import Law
 from overhaul.solvers.fused.arrays import total, widths
 from overhaul.solvers.fused.chain import Course
-from overhaul.solvers.fused.ticks import ticks_in
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 _POINTS, _WEIGHTS = (_POINTS[:, None] + 1) / 2, _WEIGHTS[:, None] / 2
@@ -27,8 +26,8 @@ _TINY = 1e-150
 
 
 def of_laws(function: Callable[[Law, Array], Array], outline: Outline, modes: Sequence[Mode], ages: Array) -> Array:
-    """function(law, ages) for each event that has a law, and else 0. `ages` is by mode, or the same for all."""
-    laws = [event.law if event and isinstance(event.law, Law) else None for event in outline.events_of(modes)]
+    """function(law, ages) for each event, and 0 for none. `ages` is by mode, or the same for all."""
+    laws = [event and event.law for event in outline.events_of(modes)]
     by_event = ages if len(ages) == 1 else jnp.concatenate([ages] * len(outline.events))
     found = each(function, laws, by_event)
     found = jnp.broadcast_to(
@@ -74,61 +73,41 @@ def exact(
     ages: Array,
     discount: Scalar | None,
     calls: Sequence[Array | None],
-    ticks: int,
     rough: Array | bool = False,
-    flat: bool = False,
-    steady_tail: bool = False,
 ) -> list[Course]:
     """Each cell has the true chance of an event within it, and the true discounted time spent in it.
 
     Competing events share that chance as they share the cell's cumulative hazard. The last cell reaches to
     infinity, with the Pareto tail that has the same hazard at its start. A `rough` rule integrates a little worse,
     which shows the error that a finer grid alone would not.
-
-    A `flat` cell has its mean hazard throughout. That is of second order and far cheaper; and where a jump leads
-    back into its own cell, it counts such jumps exactly. A `steady_tail` keeps the hazard of its start, and ends
-    at the latest after 1e9 times its age.
     """
     last, speed = jnp.arange(len(ages)) == len(ages) - 1, table([mode.age_speed for mode in modes])[:, None]
     edges = jnp.concatenate([ages, ages[-1:] * (1 + _TAIL)])
     levels, width = _levels(outline, modes, edges[None]), jnp.diff(edges)
-    sure, far_ticks = ticks_in(outline, modes, edges, ticks // jnp.where(rough, 2, 1))
-    rises = jnp.maximum(jnp.diff(levels), 0.0) / speed + far_ticks
+    rises = jnp.maximum(jnp.diff(levels), 0.0) / speed
     rise = jnp.maximum(total(rises, 0), _TINY)
     # With too little hazard for a finite mean life the machine stays for good, and an event all but never comes.
     tail = jnp.maximum((rise[:, -1:] / np.log1p(_TAIL) - 1) * speed / ages[-1], _TINY / jnp.maximum(ages[-1], 1.0))
-    if steady_tail:
-        tail = jnp.maximum(rise[:, -1:] * speed / width[-1], 1e-9 / ages[-1])
 
     def gathered(share: Array) -> Array:
         """The cumulative hazard from each node to shares of its cell, which are by mode, point and node."""
         gained = total(_levels(outline, modes, ages + share * width), 0) - total(levels, 0)[:, None, :-1]
-        return jnp.maximum(gained, 0.0) / speed[:, None] + share * total(far_ticks, 0)[:, None]
+        return jnp.maximum(gained, 0.0) / speed[:, None]
 
     def course(call: Array | None) -> Course:
         rate, span = _rate(discount, call), width / speed
         decay = rise + rate * span
         leave = -jnp.expm1(-decay)
-        if flat:
-            fired, time = leave * (rise / decay), leave / decay
-        else:
-            fired, time = _integrate(gathered, rise, None if discount is None and call is None else rate * span, rough)
+        fired, time = _integrate(gathered, rise, None if discount is None and call is None else rate * span, rough)
         leave, lag = jnp.where(last, 1.0, leave), jnp.where(last, 0.0, _mean_share(time, leave))
         fired, time = jnp.where(last, tail / (tail + rate), fired), jnp.where(last, 1 / (tail + rate), time * span)
-        found = Course(leave, time, fired * (rises / rise), _rate(None, call) * time, lag)
-        return found if sure is None else _with_ticks(found, sure)
+        return Course(leave, time, fired * (rises / rise), _rate(None, call) * time, lag)
 
     if len(calls) == 1:
         return [course(*calls)]
     rates = jnp.stack([jnp.zeros(len(modes)) if call is None else call for call in calls])
     together = jax.vmap(course)(rates)  # compiled once for all
     return [jax.tree.map(itemgetter(number), together) for number in range(len(calls))]
-
-
-def _with_ticks(course: Course, sure: Array) -> Course:
-    """In the cell of a tick no time passes, and the clock's event fires at its end."""
-    ticks = sure.any(axis=0)
-    return jax.tree.map(lambda *both: jnp.where(ticks, *both), Course(1.0, 0.0, 1.0 * sure, 0.0, 1.0), course)  # type: ignore
 
 
 def _integrate(

@@ -15,8 +15,7 @@ from overhaul.solvers.fused.improvement import Solution, option_costs
 def _choosing(outline: Outline, choice: int) -> np.ndarray:
     """The rows and modes, flattened, in which there is a choice at any age."""
     offered = [outline.bundles[n].by_arc(lambda _: True) for n in outline.options(choice) if outline.bundles[n].option]
-    by_clock = outline.by_event(lambda event: event.kind == "clock") if choice == RESPONSES else False
-    return np.flatnonzero(np.any(offered, axis=0) & ~np.asarray(by_clock)) if offered else np.zeros(0, int)
+    return np.flatnonzero(np.any(offered, axis=0)) if offered else np.zeros(0, int)
 
 
 def most_switches(outline: Outline, bounded: bool) -> tuple[int, int]:

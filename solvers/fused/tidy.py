@@ -1,7 +1,7 @@
 """An action map without what only ties, rounding and interpolation drew in it."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from overhaul.policies.windows import Actions, Rules, pick
 from overhaul.solvers.fused.arrays import along_nodes, following
@@ -20,8 +20,6 @@ def tidied(chain: Chain, solution: Solution, rules: Rules | None, noise: Array) 
         responded = tight(_without_slivers, responded, responses, noise)
     if len(calls) > 1:
         called = tight(_without_slivers, called, calls, noise)
-    if chain.outline.clocks:
-        responded = _held_between_ticks(chain, responded)
     return responded, called
 
 
@@ -45,11 +43,3 @@ def _without_slivers(actions: Array, costs: list[Array], noise: Array) -> Array:
     confirmed = along_nodes(confirm, (actions[..., -1], jnp.zeros(actions.shape[:-1])), (actions, costs), reverse=True)
     found: Array = along_nodes(extend, confirmed[..., 0], (actions, confirmed))
     return found
-
-
-def _held_between_ticks(chain: Chain, responses: Array) -> Array:
-    """A response to a clock means nothing between its ticks. There it stays as at the tick before, or the first."""
-    fires, node = chain.courses[0].fires > 0, jnp.arange(chain.shape[2])
-    latest = lax.cummax(jnp.where(fires, node, jnp.argmax(fires, axis=-1, keepdims=True)), axis=fires.ndim - 1)
-    by_clock = chain.outline.by_event(lambda event: event.kind == "clock")[:, :, None]
-    return jnp.where(by_clock, jnp.take_along_axis(responses, latest, axis=-1), responses)

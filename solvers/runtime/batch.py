@@ -10,10 +10,11 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
+from overhaul.control.errors import InputError, SolveError
 from overhaul.solvers.runtime.compiled import Kernel, Structure, pack
-from overhaul.solvers.runtime.driver import may_improve, run, status_of
+from overhaul.solvers.runtime.driver import Status, layout_of, next_method, run, status_of
 from overhaul.solvers.runtime.identity import remembered
-from overhaul.solvers.runtime.method import Arrays, Found, Layout
+from overhaul.solvers.runtime.method import Arrays, Found, HostMethod, Layout
 from overhaul.solvers.runtime.waiting import doing
 
 
@@ -96,6 +97,12 @@ _kernel = Kernel(solve_batch, static=2, heavy=lambda *_: True)  # so all chunks 
 @lru_cache(maxsize=256)
 def shapes_of(structure: Structure, names: tuple[str, ...]) -> dict[str, Any]:
     """The shape and type of one point's outputs, without solving it."""
+    model, method = structure.filled(np.zeros(structure.size))
+    if isinstance(method, HostMethod):
+        variables, coords, _ = layout_of(model, method)
+        sizes = {dim: len(labels) for dim, labels in coords.items()} | method.sizes()
+        shapes = {name: tuple(sizes[dim] for dim in variables[name].dims) for name in names}
+        return {name: jax.ShapeDtypeStruct(shapes[name], bool if name == "action" else float) for name in names}
     with jax.enable_x64(True):
         shapes = remembered(_shapes, structure, structure)
     return {name: jax.ShapeDtypeStruct(*shapes[name]) for name in names}
@@ -108,18 +115,35 @@ def _shapes(structure: Structure) -> dict[str, tuple[tuple[int, ...], Any]]:
 
 
 def solve_group(group: Group, names: tuple[str, ...], device: Any) -> Iterator[tuple[NDArray[np.intp], Arrays]]:
-    """Yield places and their outputs. A place comes again if it missed its tolerance and a finer method exists."""
-    plan, again = plan_of(group, names, device.platform), []
+    """Yield places and their outputs. A place comes again if it missed its tolerance and another method exists."""
+    solve, again = _one_by_one if isinstance(group.point()[1], HostMethod) else _in_batches, []
+    for rows, found in solve(group, names, device):
+        yield group.places[rows], found
+        for number in np.flatnonzero(found["status"]):
+            model, method = group.point(rows[number])
+            if following := next_method(model, method, found["status"][number], found["objective"][number]):
+                structure, numbers = pack((model, following))
+                again.append(Group(structure, group.places[rows[[number]]], numbers[None]))
+    for next_group in merged(again):
+        yield from solve_group(next_group, names, device)
+
+
+def _in_batches(group: Group, names: tuple[str, ...], device: Any) -> Iterator[tuple[NDArray[np.intp], Arrays]]:
+    plan = plan_of(group, names, device.platform)
     for start in range(0, len(group.places), plan.size):
         rows = np.arange(start, min(start + plan.size, len(group.places)))
         with jax.default_device(device):
             found = _kernel(group.structure, plan, group.numbers[np.resize(rows, plan.size)], np.int64(len(rows)))
         found = {name: values[: len(rows)] for name, values in found.items()}
-        yield group.places[rows], {**found, "status": status_of(found)}
-        for row in rows[may_improve(found)]:
-            model, method = group.point(row)
-            if (finer := method.finer(model)) is not None:
-                structure, numbers = pack((model, finer))
-                again.append(Group(structure, group.places[[row]], numbers[None]))
-    for finer_group in merged(again):
-        yield from solve_group(finer_group, names, device)
+        yield rows, {**found, "status": status_of(found)}
+
+
+def _one_by_one(group: Group, names: tuple[str, ...], _device: Any) -> Iterator[tuple[NDArray[np.intp], Arrays]]:
+    for row in range(len(group.places)):
+        model, method = group.point(row)
+        try:
+            solved = method.solve(model)
+            found = {name: solved[name] for name in names} | {"status": status_of(solved)}
+        except (InputError, SolveError):  # a solve of that point alone says why
+            found = {"objective": np.nan, "status": np.int8(Status.NOT_CONVERGED)}
+        yield np.array([row]), {name: np.asarray(values)[None] for name, values in found.items()}

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from overhaul.solvers.runtime.compiled import call, per_structure
-from overhaul.solvers.runtime.method import Arrays, Found, Layout, Method
+from overhaul.solvers.runtime.method import Arrays, Found, HostMethod, Layout, Method
+from overhaul.solvers.runtime.waiting import doing
 
 
 class Status(IntEnum):
@@ -32,19 +33,24 @@ def status_of(found: Arrays) -> NDArray[np.int8]:
     return np.where(settled, met, Status.NOT_CONVERGED).astype(np.int8)
 
 
-def may_improve(found: Arrays) -> NDArray[np.bool_]:
-    """Whether a finer method could help: it cannot make an infinite objective finite."""
-    worth: NDArray[np.bool_] = (status_of(found) != Status.OK) & np.isfinite(found["objective"])
-    return worth
+def next_method(model: Any, method: Method, status: int, objective: float) -> Method | None:
+    """What to try after this outcome. A finer method cannot make an infinite objective finite."""
+    if status == Status.OK:
+        return None
+    if status == Status.NOT_CONVERGED and (other := method.instead()):
+        return other
+    return method.finer(model) if np.isfinite(objective) else None
 
 
 def refine(model: Any, method: Method) -> tuple[Method, Arrays]:
     """The first method, from `method` on, that meets its tolerance, or else the last; and its output."""
     while True:
-        found = call(run, model, method)
-        if not may_improve(found) or (finer := method.finer(model)) is None:
-            return method, {**found, "status": status_of(found)}
-        method = finer
+        with doing("solving"):
+            found = method.solve(model) if isinstance(method, HostMethod) else call(run, model, method)
+        status = status_of(found)
+        if (following := next_method(model, method, int(status), float(found["objective"]))) is None:
+            return method, {**found, "status": status}
+        method = following
 
 
 def layout_of(model: Any, method: Method) -> Layout:

@@ -61,6 +61,26 @@ class Method(Spec):
         """The method to try next when this one was not `accurate`, if there is one."""
         return None
 
+    def instead(self) -> "Method | None":
+        """The method to turn to when this one has not converged, if there is one."""
+        return None
+
+
+class HostMethod(Method):
+    """A method that is a Python program and not a kernel. It serves JAX through a callback."""
+
+    def solve(self, model: Any) -> Arrays:
+        """What `run` gives for a kernel; `_doubts` may list warnings. It raises an error where there is no answer."""
+        raise NotImplementedError
+
+    def slopes(self, model: Any, found: Arrays) -> NDArray[Any]:
+        """The derivative of the objective by each of the model's floats, in the order of its leaves."""
+        raise NotImplementedError
+
+    def sizes(self) -> dict[str, int]:
+        """The size of each dimension of the layout that has no labels there."""
+        raise NotImplementedError
+
 
 class Player(Spec):
     """A checked policy, ready to be played out event by event."""

@@ -13,8 +13,6 @@ PAD, LOOSE = example("wear"), {"tolerance": 0.05}
 RATE, SCALE, LIMIT = PAD.wear.shape_rate, PAD.wear.scale, PAD.wear.limit
 FLEET = pd.DataFrame({"unit": list("abcd"), "reading": [0, 6, 6, 11.8], "age": [5, 2, 30, 0]})
 
-pytestmark = pytest.mark.usefixtures("small_level_grids")
-
 
 def survival(reading, age):
     return special.gammainc(RATE * age, (LIMIT - reading) / SCALE)

@@ -1,24 +1,20 @@
-"""Dynamics with a level. Each structure takes long to compile, so grids are small and tests share models."""
+"""Dynamics with a level, on the grids and at the tolerance that users get."""
 
 import math
 import re
 import runpy
 
-import jax
 import numpy as np
 import pytest
-from machines import ROOT, example, long
+from machines import ROOT, example
 from scipy import integrate, optimize, sparse, special
 from scipy.sparse.linalg import spsolve
 
 import overhaul
 from overhaul import InputError, Job, Jump, Mode
 from overhaul.kinds import form_of
-from overhaul.policies import levels
 from overhaul.reports import show
-from overhaul.solvers.chain import hjb
-from overhaul.solvers.runtime import batch
-from overhaul.solvers.runtime.compiled import pack
+from overhaul.solvers.chain import read_off
 
 STOCK = {"demand": 1, "capacity": 2, "holding_cost": 2, "backlog_cost": 10}
 MILL = overhaul.Production(lifetime=overhaul.Exponential(mean=10), replacement=Job(mean_time=3), stock=STOCK)
@@ -32,9 +28,6 @@ LINE = overhaul.Production(
     stock={**STOCK, "ages_with": "output"},
 )
 UPWIND = {"scheme": "upwind", "step": 2, "max_age": 24, "level_step": 1, "min_level": -15, "max_level": 8}
-LOOSE = {"tolerance": 0.05}
-
-pytestmark = pytest.mark.usefixtures("small_level_grids")
 
 
 def script(name):
@@ -42,7 +35,7 @@ def script(name):
 
 
 def assert_bounded(result, exact):
-    assert abs(result["objective"] - exact) <= result["objective_error"] < 0.01 * exact
+    assert abs(result["objective"] - exact) <= result["objective_error"] <= 1e-4 * exact
 
 
 def assert_simulates(model, result, runs=1024):
@@ -65,24 +58,23 @@ def bielecki_kumar(model):
 @pytest.mark.parametrize(("down", "goods"), [(3, 1), (0.2, 1), (6, 1), (3, 1e7), (3, 1e-7)])
 def test_the_closed_form_of_bielecki_and_kumar_in_any_unit(down, goods):
     model = MILL.updated({"replacement.mean_time": down, "stock.demand": goods, "stock.capacity": 2 * goods})
-    (level, cost), result = bielecki_kumar(model), overhaul.solve(model, **LOOSE)
+    (level, cost), result = bielecki_kumar(model), overhaul.solve(model)
     assert_bounded(result, cost)
     assert result["hedging_level"][0, 0] == pytest.approx(level, rel=0.03, abs=0.02 * goods)
     assert result["availability"] == pytest.approx(10 / (10 + down))
     assert result["components"].sum() == pytest.approx(float(result["objective"]))
 
 
-@pytest.mark.long
-@pytest.mark.filterwarnings("ignore::overhaul.AccuracyWarning")
-def test_the_order_is_two(monkeypatch):
+def test_the_order_is_two():
     """The error of one model changes its sign with the grid, so this takes the largest of several."""
-    models, errors = [MILL.updated({"replacement.mean_time": down}) for down in (1, 2, 3, 4, 6)], []
-    monkeypatch.setattr(hjb.Levelled, "finer", lambda *_: None)
-    for cells in (192, 768):
-        monkeypatch.setattr(hjb, "FIRST_GRIDS", {"ageless": (0, cells)})
-        found = [overhaul.solve(model)["objective"] / bielecki_kumar(model)[1] for model in models]
-        errors.append(np.abs(np.subtract(found, 1)).max())
-    assert np.log(errors[0] / errors[1]) / np.log(4) == pytest.approx(2, abs=0.35)
+    errors = []
+    for down in (1, 2, 3, 4):
+        model = MILL.updated({"replacement.mean_time": down})
+        engine = form_of(model).solver(model, {})
+        estimate = engine.estimate(engine.tables(model), None, tolerance=0.1)
+        errors.append([solved.gain / bielecki_kumar(model)[1] - 1 for solved in (estimate.coarse, estimate.fine)])
+    coarse, fine = np.abs(errors).max(axis=0)
+    assert np.log2(coarse / fine) == pytest.approx(2, abs=0.35)
 
 
 @pytest.mark.long
@@ -92,13 +84,11 @@ def test_the_hedging_level_of_akella_and_kumar():
     decay = -np.linalg.eigvals(matrix).min()
     ratio = failing / (failing - (discount + mending - decay))
     level = math.log(2 / 12 * (1 + discount * ratio / failing)) / -decay
-    assert overhaul.solve(MILL.updated({"discount": discount}), **LOOSE)["hedging_level"][0, 0] == pytest.approx(
-        level, rel=0.03
-    )
+    assert overhaul.solve(MILL.updated({"discount": discount}))["hedging_level"][0, 0] == pytest.approx(level, rel=0.03)
 
 
 def test_derivatives_agree_with_the_closed_form():
-    found = overhaul.sensitivity(MILL, **LOOSE)
+    found = overhaul.sensitivity(MILL)
     for key in ("lifetime.mean", "replacement.mean_time", "stock.demand", "stock.capacity", "stock.backlog_cost"):
         value = float(found["value"].sel(parameter=key))
         low, high = (bielecki_kumar(MILL.updated({key: value * (1 + h)}))[1] for h in (-1e-6, 1e-6))
@@ -110,18 +100,9 @@ def test_a_sweep_is_stored_by_dask_workers(folder):
     from distributed import Client
 
     with Client(processes=False, n_workers=1, protocol="tcp", host="127.0.0.1", dashboard_address=None) as client:
-        swept = overhaul.sweep(MILL, {"stock.backlog_cost": [5, 20]}, store="mill.zarr", client=client, **LOOSE)
+        swept = overhaul.sweep(MILL, {"stock.backlog_cost": [5, 20]}, store="mill.zarr", client=client)
     exact = [bielecki_kumar(MILL.updated({"stock.backlog_cost": cost}))[1] for cost in (5, 20)]
     assert swept["objective"].values == pytest.approx(exact, rel=0.01)
-
-
-def test_the_batched_kernel_lowers_for_cuda():
-    structure, numbers = pack((MILL, form_of(MILL).solver(MILL, LOOSE)))
-    with jax.enable_x64(True):
-        traced = jax.jit(batch.solve_batch, static_argnums=(0, 1)).trace(
-            structure, batch.Plan(("objective",), 2, 2), np.tile(numbers, (2, 1)), 2
-        )
-        assert "callback" not in traced.lower(lowering_platforms=("cuda",)).as_text()
 
 
 @pytest.mark.long
@@ -141,7 +122,7 @@ def test_a_machine_that_cannot_meet_its_demand_is_refused():
 
 
 def test_kept_age_and_a_pm_that_renews_agree_with_simulation(folder, capsys):
-    best = overhaul.solve(LINE, **LOOSE)
+    best = overhaul.solve(LINE)
     played = assert_simulates(LINE, best)
     assert best["pm_age"].dims == ("failures", "stock")
     overhaul.save(best, "line.nc")
@@ -184,21 +165,17 @@ def line_that_ages_with_output(shape, scale, down, cost, capacity, backlog, pm_c
         line_that_ages_with_output(1.47, 37.6, 0.75, 23.7, 2.59, 66.5, 2.17),
     ],
 )
-def test_a_fast_stock_agrees_with_a_finer_grid(model, monkeypatch):
-    found = []
-    for grid in ((128, 192), (256, 384)):
-        monkeypatch.setattr(hjb, "FIRST_GRIDS", {"steered": grid})
-        found.append(overhaul.solve(model, tolerance=0.005))
-    coarse, fine = found
+def test_a_fast_stock_agrees_with_a_finer_grid(model):
+    coarse, fine = (overhaul.solve(model, tolerance=tolerance) for tolerance in (1e-3, 1e-4))
     assert abs(coarse["objective"] - fine["objective"]) <= coarse["objective_error"] + fine["objective_error"]
-    assert fine["objective_error"] < 3e-4 * fine["objective"]
+    assert fine["status"] == 0
 
 
 def test_a_stray_pace_at_the_cut_end_is_not_the_hedging_level():
     passed = np.array([[0, 1, 0, 0, 0, 1, 1], [0, 0, 1, 0, 0, 0, 1], [0] * 7, [1] * 7], bool)
     visits = np.zeros(passed.shape)
     visits[1, 2] = 1
-    assert levels._best_split(passed, visits).tolist() == [5, 2, 7, 0]
+    assert read_off._best_split(passed, visits).tolist() == [5, 2, 7, 0]
 
 
 def test_the_upwind_chain_has_true_probabilities_and_the_same_optimum():
@@ -212,12 +189,10 @@ def test_the_upwind_chain_has_true_probabilities_and_the_same_optimum():
     assert overhaul.solve(LINE, **UPWIND)["objective"] == pytest.approx(values[0], rel=1e-6)
 
 
-@pytest.mark.parametrize(("name", "exact"), [long("noisy-drift", 74.68807), ("shutdowns", 0.3976955)])
-def test_a_script_has_its_known_cost_and_simulation_agrees(name, exact, capsys, monkeypatch):
-    # With fewer ages, the rough passes are no guide to the error.
-    monkeypatch.setitem(hjb.FIRST_GRIDS, "plain", (96, 32))
+@pytest.mark.parametrize(("name", "exact"), [("noisy-drift", 74.68807), ("shutdowns", 0.3976955)])
+def test_a_script_has_its_known_cost_and_simulation_agrees(name, exact, capsys):
     model = script(name)
-    best = overhaul.solve(model, **LOOSE)
+    best = overhaul.solve(model)
     assert_bounded(best, exact)
     assert_simulates(model, best, runs=2048 if name == "noisy-drift" else 20_480)
     show(best)
@@ -227,7 +202,7 @@ def test_a_script_has_its_known_cost_and_simulation_agrees(name, exact, capsys, 
 
 def test_wear_beats_its_simple_rules_and_simulation_agrees(capsys):
     model = example("wear")
-    best = overhaul.solve(model, **LOOSE)
+    best = overhaul.solve(model)
 
     def blind(age):
         survival = lambda t: special.gammainc(0.5 * t, 12 / 0.4)  # noqa: E731
@@ -243,7 +218,7 @@ def test_wear_beats_its_simple_rules_and_simulation_agrees(capsys):
 
 @pytest.mark.long
 def test_the_derivatives_of_wear_follow_from_its_units():
-    elasticity = overhaul.sensitivity(example("wear"), **LOOSE)["elasticity"].to_series()
+    elasticity = overhaul.sensitivity(example("wear"))["elasticity"].to_series()
     assert elasticity["wear.shape_rate"] == pytest.approx(1, abs=0.02)
     assert elasticity["wear.scale"] == pytest.approx(-elasticity["wear.limit"], rel=0.02)
     assert elasticity.filter(like="cost").sum() == pytest.approx(1, abs=1e-3)
@@ -254,11 +229,9 @@ def test_the_derivatives_of_wear_follow_from_its_units():
     [
         (lambda: overhaul.solve(LINE, **{**UPWIND, "level_step": 1e-5}), "level_step: makes .* limit is 3,000,000"),
         (lambda: overhaul.solve(LINE, scheme="upwind", step=1, max_age=9), "level_step: goes with"),
-        (lambda: overhaul.solve(LINE, bounds={"pm_age": [0, 1]}), "bounds: are not for a model with a level"),
+        (lambda: overhaul.solve(LINE, bounds={"hedging_level": [3, 1]}), "hedging_level: must be .low, high."),
         (lambda: overhaul.evaluate(LINE, {"pm_age": 5}), "hedging_level: is missing"),
         (lambda: overhaul.evaluate(LINE, {"hedging": 5}), "did you mean hedging_level"),
-        (lambda: overhaul.profile(LINE, {"hedging_level": 5}), "model: has a level"),
-        (lambda: overhaul.export_chain(LINE), 'only scheme = "upwind"'),
         (lambda: example("wear", {"inspection.cost": 0}), "inspection.cost: must be a number above 0"),
     ],
 )

@@ -22,9 +22,8 @@ def model_of(script):
 
 
 @pytest.mark.parametrize("script", COSTS)
-def test_the_first_grid_gives_the_cost(script, rough, monkeypatch):
-    monkeypatch.setattr("overhaul.solvers.fused.adaptive.Adaptive.finer", lambda *_: None)
-    best = overhaul.solve(model_of(script), **rough)
+def test_a_script_gives_its_cost(script):
+    best = overhaul.solve(model_of(script))
     assert abs(best["objective"] - COSTS[script]) <= best["objective_error"] + 1e-9 * COSTS[script]
     assert best["status"] == 0
     assert best["is_threshold"]

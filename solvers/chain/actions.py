@@ -1,0 +1,84 @@
+"""A solution as an action map, without what only ties and the grid's ends drew in it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from overhaul.solvers.chain.grid import Grid
+from overhaul.solvers.chain.solved import Solved
+from overhaul.solvers.process import howard
+from overhaul.solvers.process.process import Flags, Floats, Ints
+
+_UNDECIDED = 100  # ties: two options whose costs differ by less are as good as each other
+
+
+class Decision(NamedTuple):
+    """One choice of one mode: among an event's jumps, or among no call and the calls. Arrays are by row and level."""
+
+    names: list[str]
+    opens: list[Any]
+    option: Ints
+    visits: Floats
+
+
+class ModeActions(NamedTuple):
+    decisions: list[Decision]  # the calls first
+    pace: Ints
+
+    def taken(self, name: str) -> Flags:
+        """Where a jump is taken. In a mode that has it both as a choice and as a matter of course, the choice counts."""
+        places = [(each, each.names.index(name)) for each in self.decisions if name in each.names]
+        for decision, option in sorted(places, key=lambda place: place[1] == 0):
+            return np.asarray(decision.option == option)
+        return np.zeros(self.pace.shape, bool)
+
+
+def actions_of(solved: Solved) -> list[ModeActions]:
+    chain, grid, visits = solved.chain, solved.grid, np.abs(solved.visits)
+    excess = howard.option_costs(solved.solution)
+    excess = (excess - excess.min(axis=0)) / howard.ties(solved.solution)
+    found = []
+    for number, mode in enumerate(chain.machine.modes):
+        states = chain.running[number].states
+        inside = _inside(chain.limited[number])
+        options = np.take_along_axis(_tidied(grid, solved.policy, excess, states), inside, axis=1)
+        pace, call = np.array(chain.options[number])[options].transpose(2, 0, 1)
+        jumps = [call.jump for call in mode.calls]
+        decisions = [Decision(["", *_names(jumps)], [True, *_opens(jumps)], call, visits[states])]
+        for event, choice in zip(mode.events, chain.events[number], strict=True):
+            # A tick's response is made at the end of its cell, and shown from its start.
+            after = (
+                choice.states[np.where(grid.is_thin, grid.older, grid.rows)]
+                if event.clock is not None
+                else choice.states
+            )
+            option = _tidied(grid, solved.policy, excess, after)
+            decisions.append(Decision(_names(event.jumps), _opens(event.jumps), option, visits[after]))
+        found.append(ModeActions(decisions, pace))
+    return found
+
+
+def _names(jumps: list[Any]) -> list[str]:
+    return [jump.name for jump in jumps]
+
+
+def _opens(jumps: list[Any]) -> list[Any]:
+    return [np.asarray(jump.is_open) > 0 for jump in jumps]
+
+
+def _inside(limited: Flags) -> Ints:
+    """Each level's nearest that is within the limits, past which there is no choice to show."""
+    lowest, highest = limited.argmin(axis=1), limited.shape[1] - 1 - limited[:, ::-1].argmin(axis=1)
+    return np.clip(np.arange(limited.shape[1]), lowest[:, None], highest[:, None])
+
+
+def _tidied(grid: Grid, policy: Ints, excess: Floats, states: Ints) -> Ints:
+    """A state that has no clear best option does as the next older one that has, if that is as good."""
+    is_clear = (excess[:, states] < _UNDECIDED).sum(axis=0) == 1
+    # The last row only stands in for all ages beyond the grid.
+    oldest = np.maximum(grid.last - 1, grid.first)[grid.count, None]
+    clear_rows = np.where(is_clear, grid.rows[:, None], len(grid.rows))
+    example = np.minimum(np.minimum.accumulate(clear_rows[::-1])[::-1], oldest)
+    option = policy[np.take_along_axis(states, example, axis=0)]
+    is_as_good = excess[option, states] < np.where(grid.is_last[:, None], np.inf, _UNDECIDED)
+    return np.where(is_as_good, option, policy[states])

@@ -1,0 +1,184 @@
+"""A solution as a result shows it: the policy's keys, and maps of the value and the action."""
+
+from typing import Any
+
+import numpy as np
+
+from overhaul.policies.thresholds import Keys
+from overhaul.solvers.chain.actions import ModeActions, actions_of
+from overhaul.solvers.chain.grid import Grid, is_solid_level
+from overhaul.solvers.chain.rules import chosen
+from overhaul.solvers.chain.solved import Solved
+from overhaul.solvers.chain.tables import EXPOSURES, Tables
+from overhaul.solvers.process.process import Flags, Floats, Ints
+
+SHOWN_AGES, SHOWN_AGES_WITH_LEVEL, SHOWN_LEVELS = 201, 65, 257
+_UNSEEN = 1e-5  # with a level: the share of the visits in which thresholds may differ from the map that they sum up
+
+
+class Reading:
+    """The keys and maps of a solution. Arrays that run over the modes have them before the rows."""
+
+    def __init__(self, solved: Solved) -> None:
+        self.solved, self.grid, self.keys = solved, solved.grid, solved.chain.setting.keys
+        self.has_level = self.keys.outline.level is not None
+        self.actions = [_as_far_as_run(self.keys, self.grid, mode) for mode in actions_of(solved)]
+        shape = len(self.keys.decisions), len(self.actions), *self.grid.shape
+        taken = [[mode.taken(name) for mode in self.actions] for name in self.keys.decisions]
+        self.taken = np.reshape(np.array(taken, bool), shape)
+        self.firsts = np.minimum.reduceat(np.where(self.taken, self.grid.age[:, None], np.inf), self.grid.first, axis=2)
+        self.levels = self._shown_levels() if self.has_level else self.grid.levels
+        self.nodes = self.grid.nearest_level(self.levels)
+        self.windows = _windows(self.grid, self.taken[..., self.nodes], self.keys.most_windows)
+
+    def shaped(self, values: Any, axis: int = 0, by_level: bool = True) -> Any:
+        """From an array with the mode at `axis` and then the count, to the result's dimensions."""
+        values = np.swapaxes(values, axis, axis + 1)
+        absent = [axis + n for n, name in enumerate((self.keys.count_name, self.keys.mode_name)) if name is None]
+        return np.squeeze(values, (*absent, *[-1] * (by_level and not self.has_level)))
+
+    def policy(self, ages: Floats) -> dict[str, Any]:
+        """Each `_age` is the first age at which its jump is taken. The drifts' levels are given at `ages`."""
+        keys, by_ages, found = self.keys, self._is_by_ages(), {}
+        for number, name in enumerate(keys.decisions):
+            windows = self.windows[number]
+            unused = by_ages | np.isinf(windows[:, :1]).all(axis=(2, 3, 4), keepdims=True)
+            found[f"{name}_age"] = self.shaped(self.firsts[number][..., self.nodes])
+            found[f"{name}_ages"] = self.shaped(np.where(unused, np.nan, windows), 2)
+            if name in keys.responses:
+                always = np.logical_and.reduceat(self.taken[number].all(axis=2), self.grid.first, axis=1)
+                found[f"{name}_after"] = np.argmax(np.append(always[keys.offered(name)].all(axis=0), True))
+            if name in keys.at_once:
+                floors = np.where(self.firsts[number] == 0, self.grid.levels, np.inf).min(axis=-1)
+                found[f"{name}_level"] = self.shaped(floors, by_level=False)
+        switches, by_levels = self._switches(ages)
+        return {**found, **switches, "is_threshold": np.bool_(by_ages and by_levels)}
+
+    def _is_by_ages(self) -> bool:
+        """Whether the first ages alone give the action map."""
+        grid, differs, visited = self.grid, [], []
+        for number, mode in enumerate(self.actions):
+            firsts = dict(zip(self.keys.decisions, self.firsts[:, number, grid.count], strict=True))
+            for names, opens, option, visits in mode.decisions:
+                began = [np.where(grid.age[:, None] >= firsts[name], firsts[name], -1.0) for name in names[1:]]
+                differs.append(chosen([0.0, *began], opens) != option)
+                visited.append(visits)
+        if not self.has_level:
+            return not np.any(differs)
+        return all(
+            visits[wrong].sum() <= _UNSEEN * visits.sum() for visits, wrong in zip(visited, differs, strict=True)
+        )
+
+    def _switches(self, ages: Floats) -> tuple[dict[str, Any], bool]:
+        """The level from which each drift is taken, by age; and whether these say all."""
+        grid, time = self.grid, self.solved.time
+        paces, found, differs = np.stack([mode.pace for mode in self.actions]), {}, np.zeros(time.shape, bool)
+        rows = self._rows(ages + ages[1] / 4)
+        for number, name in enumerate(self.keys.drifts):
+            passed = paces > 2 * number
+            switch = np.append(grid.levels, np.inf)[_best_split(passed, time)]
+            differs |= passed != (grid.levels >= switch[..., None])
+            found[f"{name}_level"] = self.shaped(switch[:, rows], by_level=False)
+        return found, bool(time[differs].sum() <= _UNSEEN)
+
+    def _rows(self, ages: Floats) -> Ints:
+        return self.grid.row_at(np.arange(len(self.grid.ages))[:, None], ages)
+
+    def action(self, ages: Floats) -> Flags:
+        taken = self.taken[:, :, self._rows(ages * (1 + 1e-10) + 1e-140 * (ages > 0))]
+        return np.asarray(self.shaped(taken[..., self.nodes], 1))
+
+    def values(self, ages: Floats, levels: Floats | None = None) -> Floats:
+        """Relative to the start, by mode, count, age and level."""
+        solved, counts = self.solved, np.arange(len(self.grid.ages))[:, None]
+        gains, values = solved.price
+        is_apart = np.abs(gains - solved.gain) > 1e-6 * np.abs(gains).max()
+        values = (values - values[solved.process.start])[solved.running]
+        by_age = sum(values[:, rows] * share[..., None] for rows, share in self.grid.around_age(counts, ages))
+        found = sum(by_age[..., nodes] * share for nodes, share in self.grid.around_level(self.levels))
+        # From a state with another long-run cost, the difference has no limit.
+        apart = np.where(is_apart, np.copysign(np.inf, gains - solved.gain), 0.0)[solved.running]
+        return np.asarray(found + apart[:, self.grid.row_at(counts, ages)][..., self.nodes])
+
+    def _shown_levels(self) -> Floats:
+        """All nodes and some points between them; or, of too many, those at steps and an even choice of the others."""
+        levels, is_solid = self.grid.levels, is_solid_level(self.grid.levels)
+        nodes, spare = np.arange(len(levels)), SHOWN_LEVELS - len(levels)
+        if spare >= 0:
+            cells = np.flatnonzero(is_solid)
+            each, rest = divmod(spare, len(cells))
+            added = each + np.diff(np.arange(len(cells) + 1) * rest // len(cells))
+            between = [cell + np.arange(1, many + 1) / (many + 1) for cell, many in zip(cells, added, strict=True)]
+            return np.interp(np.sort(np.hstack([nodes, *between])), nodes, levels)
+        at_once = self.firsts == 0
+        is_step = ~is_solid | np.append((at_once[..., 1:] != at_once[..., :-1]).any(axis=(0, 1, 2)), False)
+        kept = np.flatnonzero(is_step | np.roll(is_step, 1))
+        kept = _evenly(kept, min(len(kept), SHOWN_LEVELS // 2))
+        return levels[np.union1d(kept, _evenly(np.setdiff1d(nodes, kept), SHOWN_LEVELS - len(kept)))]
+
+    def shown_ages(self, tables: Tables) -> Floats:
+        if not self.has_level:
+            return np.linspace(0, _span_of_a_life(tables, self.firsts[:, 0, 0, 0]), SHOWN_AGES)
+        time, ages = self.solved.time.sum(axis=(0, 2)), self.grid.age
+        oldest_first = np.argsort(ages)[::-1]
+        oldest = ages[oldest_first[np.searchsorted(np.cumsum(time[oldest_first]), 1e-4)]]
+        return np.linspace(0, 1.15 * oldest or _span_of_a_life(tables, np.zeros(0)), SHOWN_AGES_WITH_LEVEL)
+
+    def time_below(self) -> Floats:
+        return np.cumsum(self.solved.time.sum(axis=(0, 1)))[self.nodes]
+
+    def unlisted(self) -> float:
+        """The share of the time that is spent past the last window that a result has room for."""
+        listed_up_to = self.windows[:, -1, 1].min(axis=0, initial=np.inf)[:, self.grid.count]
+        return 0.0 if self.has_level else float(self.solved.time[self.grid.age[:, None] > listed_up_to].sum())
+
+
+def _evenly(items: Ints, many: int) -> Ints:
+    return items[np.linspace(0, len(items) - 1, many).round().astype(int)]
+
+
+def _span_of_a_life(tables: Tables, thresholds: Floats) -> float:
+    """Past the time to a new machine's first event, and past its first threshold."""
+    new = tables.by_count.modes[0]
+    quantiles = tables.quantiles[0, : sum(event.hazard is not None for event in new.events)]
+    median, last = quantiles[:, np.searchsorted(EXPOSURES, [0.7, 9.2])].T
+    life = np.minimum(5 * median, last).min(initial=np.inf)
+    end = max(
+        [life if life < np.inf else 0.0, *(np.ravel(event.clock)[0] for event in new.events if event.clock is not None)]
+    )
+    first = thresholds[thresholds > 1e-100].min(initial=np.inf)
+    if first < np.inf:
+        end = max(end, (1.2 if end else 2.0) * first)
+    return float(end or 1 / (tables.model.discount or 1.0))
+
+
+def _as_far_as_run(keys: Keys, grid: Grid, mode: ModeActions) -> ModeActions:
+    """Where the machine cannot get past its first instant job, that job stands for all later ages."""
+    if not keys.at_once:
+        return mode
+    calls, rows = mode.decisions[0], grid.rows[:, None]
+    first = np.minimum.reduceat(np.where(calls.option > 0, rows, len(rows)), grid.first)[grid.count]
+    option = np.take_along_axis(calls.option, np.minimum(rows, first), axis=0)
+    return mode._replace(decisions=[calls._replace(option=option), *mode.decisions[1:]])
+
+
+def _windows(grid: Grid, taken: Flags, most: int) -> Floats:
+    """The first windows of each decision, or inf: by decision, window, edge, mode, count and level."""
+    before = np.roll(taken, 1, axis=2)
+    before[:, :, grid.first] = False
+    changes = np.cumsum(taken != before, axis=2)
+    edges = changes - (changes - (taken != before))[:, :, grid.first[grid.count]] - 1
+    decision, mode, row, level = places = np.nonzero((taken != before) & (edges < 2 * most))
+    windows = np.full((len(taken), most, 2, taken.shape[1], len(grid.ages), taken.shape[3]), np.inf)
+    windows[decision, *divmod(edges[places], 2), mode, grid.count[row], level] = grid.age[row]
+    return windows
+
+
+def _best_split(passed: Flags, time: Floats) -> Ints:
+    """The node from which on `passed` holds, with the least time and then the fewest nodes against that.
+
+    The first node that has passed is no guide: near the cut end of a range, the machine may give up.
+    """
+    weight = time / (time.sum(axis=-1, keepdims=True) + 1e-300) + 1e-9
+    against = np.cumsum(np.where(passed, weight, -weight), axis=-1)
+    return np.asarray(np.argmin(np.insert(against, 0, 0.0, axis=-1), axis=-1))

@@ -1,0 +1,111 @@
+"""What a given policy, or bounds, leave to the solver: which options are allowed at each node."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from overhaul.control.language.triggers import HAIR
+from overhaul.policies.levels import LevelPolicy
+from overhaul.policies.thresholds import Keys
+from overhaul.policies.windows import binds
+from overhaul.solvers.chain.grid import Grid
+from overhaul.solvers.process.process import Flags, Floats, Ints
+
+
+class Rules(NamedTuple):
+    """Jumps must be taken and drifts changed where `required` says so. They may be where `free` does, and nowhere else.
+
+    The floors of `free` are levels below which its windows do not hold.
+    """
+
+    required: LevelPolicy
+    free: LevelPolicy | None = None
+
+    @property
+    def tables(self) -> list[LevelPolicy]:
+        return [self.required] if self.free is None else [self.required, self.free]
+
+
+def _nearest(points: Floats, at: Floats) -> Ints:
+    return np.searchsorted((points[1:] + points[:-1]) / 2, at, side="right")
+
+
+def chosen(began: Sequence[Any], opens: Sequence[Any]) -> Any:
+    """The option that windows ask for, from the age at which each one's began: the latest, or else the first open."""
+    option, latest = np.argmax(np.broadcast_arrays(*opens), axis=0), 0.0
+    for number in range(1, len(opens)):
+        holds = np.logical_and(opens[number], began[number] >= latest)
+        option, latest = np.where(holds, number, option), np.where(holds, began[number], latest)
+    return option
+
+
+class Allowed:
+    """Rules on one grid."""
+
+    def __init__(self, keys: Keys, rules: Rules | None, grid: Grid, upwind: bool) -> None:
+        self.keys, self.rules, self.grid = keys, rules, grid
+        self.nodes = grid.age * (1 + HAIR / 10)
+        # A table's threshold is not a node, so each cell does what most of it should.
+        self.cells = self.nodes if upwind else np.where(grid.is_last, grid.age, grid.age + grid.width / 2)
+
+    def jumps(self, mode: int, names: Sequence[str], opens: Sequence[Any], ages: Floats) -> list[Any]:
+        """For one choice, whose first option is what happens if a policy says nothing."""
+        if self.rules is None or len(names) == 1:
+            return list(opens)
+        required, free = self.rules
+        began = [0.0, *(self._began(required, name, mode, ages, 0.0) for name in names[1:])]
+        option = chosen(began, opens)
+        allowed = [option == number for number in range(len(names))]
+        if free is not None:
+            is_free = option == chosen([-1.0] * len(names), opens)
+            for number in range(1, len(names)):
+                floor = free.floors[self.keys.decisions.index(names[number]), self.grid.count, mode, None]
+                may = (self._began(free, names[number], mode, ages) >= 0) & (self.grid.levels >= floor)
+                allowed[number] = allowed[number] | (is_free & may & opens[number])
+        return allowed
+
+    def _began(self, table: LevelPolicy, name: str, mode: int, ages: Floats, if_floored: float | None = None) -> Floats:
+        """The age at which the window that holds each node began, or -1 outside all."""
+        decision, count = self.keys.decisions.index(name), self.grid.count
+        began = np.full((len(ages), len(table.levels)), -1.0)
+        for starts, ends in table.windows[decision, :, :, :, mode]:
+            if np.isfinite(starts).any():
+                inside = (starts[count] <= ages[:, None]) & (ages[:, None] < ends[count])
+                began = np.maximum(began, np.where(inside, starts[count], -1.0))
+        began = began[:, _nearest(table.levels, self.grid.levels)]
+        if if_floored is None:
+            return began
+        return np.where(self.grid.levels >= table.floors[decision, count, mode, None], if_floored, began)
+
+    def paces(self, mode: int, opens: Sequence[Any]) -> list[Any]:
+        if self.rules is None or len(opens) == 1:
+            return list(opens)
+        least, most = (self._paced(table, mode, opens) for table in (self.rules.required, self.rules.tables[-1]))
+        return [(least <= pace) & (pace <= most) & is_open for pace, is_open in enumerate(opens)]
+
+    def _paced(self, table: LevelPolicy, mode: int, opens: Sequence[Flags]) -> Ints:
+        """The node nearest to a switch holds the level, if it can."""
+        grid, pace = self.grid, np.zeros(self.grid.shape, int)
+        for number, switches in enumerate(table.switches[: len(opens) // 2]):
+            switch = switches[grid.count, mode, _nearest(table.ages, self.cells), None]
+            is_nearest = (grid.nearest_level(switch) == np.arange(len(grid.levels))) & np.isfinite(switch)
+            passed = np.where(grid.levels >= switch, 2 * number + 2, pace)
+            pace = np.where(is_nearest & opens[2 * number + 1], 2 * number + 1, passed)
+        return pace
+
+
+def on_bound(keys: Keys, rules: Rules, firsts: Floats, levels: Floats, slack: float) -> Flags:
+    """For each decision, whether some threshold lies on a bound. `firsts` is by decision, mode, count and level."""
+    (required, free), found = rules, np.zeros(len(keys.decisions), bool)
+    assert free is not None
+    for number, name in enumerate(keys.decisions):
+        for mode in np.flatnonzero(keys.offered(name, chosen=True)):
+            ages = firsts[number, mode]
+            low, high = (table.windows[number, 0, 0, :, mode, 0] for table in (free, required))
+            floors = np.where(ages < np.inf, levels, np.inf).min(axis=1)
+            is_floored = (floors == free.floors[number, :, mode]) | (floors == required.floors[number, :, mode])
+            found[number] |= (
+                any(binds(own, low, high, slack) for own in ages.T) or (is_floored & (floors < np.inf)).any()
+            )
+    return found
