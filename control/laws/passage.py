@@ -5,7 +5,9 @@ from jax import Array, lax
 
 from overhaul.control.keys.numbers import NonNegative, Positive, Scalar
 from overhaul.control.laws.law import Law
-from overhaul.control.laws.special import gamma_log_lower
+from overhaul.control.laws.special import gamma_log_lower, log
+
+_HALVINGS, _SECANTS = 7, 5  # which leave the age right to 1e-9
 
 
 class Passage(Law):
@@ -20,11 +22,21 @@ class Passage(Law):
         return jnp.where(shape > 0, -gamma_log_lower(floored, distance), 0.0)
 
     def age_at(self, level: Scalar) -> Array:
-        """By bisection of the logarithm, as H has no inverse in closed form."""
+        """H has no inverse in closed form: bisect, and then take secant steps on log H.
 
-        def halve(step: Array, log_age: Array) -> Array:
-            is_short = self.cumulative_hazard(jnp.exp(log_age)) < level
-            return log_age + jnp.where(is_short, 32.0, -32.0) * 0.5**step
+        The unknown u has log age = log usual + spread · sinh u, which resolves the bulk and reaches far into the tails.
+        """
+        usual, spread = (1 + self.distance) / self.shape_rate, 1 / jnp.sqrt(1 + self.distance)
+        reach = jnp.arcsinh(32 / spread)
 
-        usual = jnp.log((1 + self.distance) / self.shape_rate) + jnp.zeros_like(level)
-        return lax.stop_gradient(jnp.exp(lax.fori_loop(1, 36, halve, lax.stop_gradient(usual) - 16)))
+        def age(u: Array) -> Array:
+            return usual * jnp.exp(spread * jnp.sinh(u))
+
+        def narrow(step: Array, tried: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            u, last_u, last_gap = tried
+            gap, width = log(self.cumulative_hazard(age(u))) - log(level), reach * 0.5 ** jnp.minimum(step, _HALVINGS)
+            secant = jnp.clip(jnp.where(gap != last_gap, gap * (u - last_u) / (gap - last_gap), 0.0), -width, width)
+            return u - jnp.where(step <= _HALVINGS, jnp.sign(gap) * width, jnp.nan_to_num(secant)), u, gap
+
+        start = jnp.zeros_like(usual * level)
+        return lax.stop_gradient(age(lax.fori_loop(1, 1 + _HALVINGS + _SECANTS, narrow, (start, start, start))[0]))

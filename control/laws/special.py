@@ -3,11 +3,13 @@
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_batching import custom_vmap
 from jax.scipy import special
 
 from overhaul.control.keys.numbers import Scalar
 
 TINY = 1e-300
+_STRIDE = 4  # terms of a series in one turn of its loop, which costs more than a term does
 
 
 def exp(x: Scalar) -> Array:
@@ -41,14 +43,26 @@ def _log_kernel(a: Scalar, x: Array) -> Array:
     return a * jnp.log(x) - x - special.gammaln(a)
 
 
+@custom_vmap
+def _most_terms(needed: Array) -> Array:
+    """The most terms that any element needs, under `vmap` too: a loop with a length for each is far slower."""
+    return jnp.minimum(jnp.max(needed), 1e4).astype(int)
+
+
+_most_terms.def_vmap(lambda _size, _batched, needed: (_most_terms(needed), False))
+
+
 def _gamma_sums(a: Scalar, low: Array, high: Array, terms: Array) -> tuple[Array, Array]:
     """The series of P(a, low), and the continued fraction of Q(a, high)."""
 
     def inward(step: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-        k = terms - step
-        return 1 + sums[0] * low / (a + k), high + 2 * k - 1 - a - k * (k - a) / sums[1]
+        for k in (terms - _STRIDE * step - n for n in range(_STRIDE)):
+            sums = 1 + sums[0] * low / (a + k), high + 2 * k - 1 - a - k * (k - a) / sums[1]
+        return sums
 
-    sums: tuple[Array, Array] = lax.fori_loop(0, terms, inward, (jnp.ones_like(low), high + 2 * terms + 1 - a))
+    steps = terms // _STRIDE + 1
+    terms = _STRIDE * steps
+    sums: tuple[Array, Array] = lax.fori_loop(0, steps, inward, (jnp.ones_like(low), high + 2 * terms + 1 - a))
     return sums
 
 
@@ -60,7 +74,7 @@ def _gamma_tails(a: Scalar, x: Array) -> tuple[Array, Array]:
     """
     early = x < a + 1
     low, high = jnp.minimum(x, a + 1), jnp.maximum(x, a + 1)
-    terms = lax.stop_gradient(jnp.max(jnp.minimum(9 * jnp.sqrt(a) + 24 + 50 / (a + 1), 1e4))).astype(int)
+    terms = _most_terms(lax.stop_gradient(9 * jnp.sqrt(a) + 24 + 50 / (a + 1)))
     series, fraction = _gamma_sums(a, low, high, terms)
     kernel = _log_kernel(a, x)
     before = -jnp.log1p(-jnp.where(early, jnp.exp(kernel) * series / a, 0.0))
@@ -86,7 +100,7 @@ def gamma_log_lower(a: Array, x: Array) -> Array:
     """log P(a, x), for arrays above 0. Its series needs more terms as x grows, and no more as a does."""
     early = x < a + 1
     low, high = jnp.minimum(x, a + 1), jnp.maximum(x, a + 1)
-    terms = lax.stop_gradient(jnp.max(jnp.minimum(7 * jnp.sqrt(jnp.minimum(a, 2 * x)) + 40, 1e4))).astype(int)
+    terms = _most_terms(lax.stop_gradient(7 * jnp.sqrt(jnp.minimum(a, 2 * x)) + 40))
     series, fraction = _gamma_sums(a, low, high, terms)
     kernel = _log_kernel(a, x)
     return jnp.where(early, kernel + jnp.log(series / a), jnp.log1p(-jnp.where(early, 0.0, jnp.exp(kernel) / fraction)))

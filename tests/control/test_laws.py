@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
-from overhaul import InputError
+from overhaul import Gamma, InputError
 from overhaul.control.laws.names import as_law
 from overhaul.control.laws.passage import Passage
 from overhaul.control.laws.tabulated import Tabulated, tabulate
@@ -119,3 +119,25 @@ def test_what_is_not_a_law_is_refused(given):
 def test_two_units_are_refused():
     with pytest.raises(InputError, match="rate: cannot be given together with scale"):
         as_law({"law": "weibull", "shape": 2, "scale": 1, "rate": 1})
+
+
+@pytest.mark.parametrize("distance", [1e-6, 0.02, 1, 30, 2000])
+def test_a_passage_inverts_the_gamma_law(distance):
+    hazards = np.geomspace(1e-9, 300, 200)
+    with jax.enable_x64(True):
+        shapes = 0.5 * np.asarray(Passage(shape_rate=0.5, distance=distance).age_at(jnp.asarray(hazards)))
+    early = -np.log1p(-np.minimum(special.gammaincc(shapes, distance), 0.9))
+    found = np.where(hazards < 1, early, -np.log(special.gammainc(shapes, distance)))
+    np.testing.assert_allclose(found, hazards, rtol=1e-5)
+
+
+def test_a_batch_of_gamma_laws_has_each_one_s_value_and_slope():
+    def hazard(shape):
+        return Gamma.model_construct(shape=shape, scale=1.0).cumulative_hazard(0.9 * shape)
+
+    shapes = np.array([0.1, 3.0, 900.0])
+    with jax.enable_x64(True):
+        values, slopes = jax.jit(jax.vmap(jax.value_and_grad(hazard)))(shapes)
+    low, middle, high = (-stats.gamma.logsf(0.9 * shapes * step, shapes * step) for step in (1 - 1e-6, 1, 1 + 1e-6))
+    np.testing.assert_allclose(values, middle, rtol=1e-10)
+    np.testing.assert_allclose(slopes, (high - low) / (2e-6 * shapes), rtol=1e-5)
