@@ -22,13 +22,14 @@ from overhaul.policies.thresholds import Keys
 from overhaul.results import STATUS_ATTRS, policy_table, provenance
 from overhaul.solvers.fleet.cohorts import Cohort
 from overhaul.solvers.fleet.forecast import QUANTILES, TOLERANCE, Forecast
-from overhaul.solvers.fleet.paths import check_playable, starts
+from overhaul.solvers.fleet.paths import starts
 from overhaul.solvers.fused.measures import occurrences
 from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.compiled import per_structure
 from overhaul.solvers.runtime.driver import Status
 from overhaul.solvers.runtime.method import Arrays
 from overhaul.solvers.runtime.waiting import doing
+from overhaul.solvers.simulation.estimate import show
 from overhaul.sweeps.workers import progress
 
 MOST_PERIODS, MOST_CELLS = 1_200, 20_000_000
@@ -110,7 +111,8 @@ def _cohorts(variants: Variants, policy: Policy) -> Iterator[Cohort]:
     """Machines with their models and players."""
     model, method = variants.groups[0].point()
     if policy is not None:
-        check_playable(model, _player(model, policy))
+        if not model.kind:  # no solve has looked at the numbers of a user's model
+            show(model, _player(model, policy), seed=0)
         return variants.given(lambda model: _player(model, policy))
     if isinstance(method, ChainMethod):
         return variants.on_chains(_player_of_windows)

@@ -25,11 +25,9 @@ _UNSEEN = 1e-5  # the share of the visits in which thresholds may differ from th
 
 def nearest(points: Array, at: Array) -> Array:
     """The number of a table's nearest point."""
-    return (
-        jnp.searchsorted((points[1:] + points[:-1]) / 2, at, side="right")
-        if len(points) > 1
-        else jnp.zeros(jnp.shape(at), int)
-    )
+    middles = (points[1:] + points[:-1]) / 2
+    # Counting is vectorised, and for one number several times as fast as bisection.
+    return jnp.searchsorted(middles, at, side="right") if jnp.ndim(at) else jnp.sum(middles <= at, dtype="int32")
 
 
 class LevelPolicy(NamedTuple):

@@ -44,20 +44,20 @@ class Cohort(NamedTuple):
         """A block's items of an array over the whole fleet, which repeat to fill the rows of a call."""
         return by_machine[np.resize(self.machines, ROWS)]
 
-    def run(self, function: Callable[..., Any], *by_row: Any) -> Any:
-        """`function(model, policy, *its row)` for a block, compiled. Pass a module-level function."""
+    def run(self, function: Callable[..., Any], *by_row: Any, heavy: bool = False) -> Any:
+        """`function(model, policy, *its row)` for a block, optimised at once if `heavy`. Pass no closure."""
         numbers = self.numbers[0] if len(self.numbers) == 1 else np.resize(self.numbers, (ROWS, self.structure.size))
-        return _kernel(function, self.structure, numbers, *by_row)
+        return _kernel(heavy, function, self.structure, numbers, *by_row)
 
 
-def _over_rows(function: Callable[..., Any], structure: Structure, numbers: Array, *by_row: Any) -> Any:
+def _over_rows(heavy: bool, function: Callable[..., Any], structure: Structure, numbers: Array, *by_row: Any) -> Any:
     def of_row(numbers: Array, row: tuple[Any, ...]) -> Any:
         return function(*structure.filled(numbers), *row)
 
     return jax.vmap(of_row, (None if numbers.ndim == 1 else 0, 0))(numbers, by_row)
 
 
-_kernel = Kernel(_over_rows, static=2)
+_kernel = Kernel(_over_rows, static=3, heavy=lambda heavy, *_: heavy)
 
 
 def threaded(function: Callable[..., T], items: Iterable[Any]) -> Iterator[T]:

@@ -116,7 +116,7 @@ class Forecast:
         for block, each in zip(self.blocks, by_block, strict=True):
             unit_cost[block.machines], unit_error[block.machines] = each.unit_cost, each.unit_cost_error
         return {
-            "jobs": means[:, :-1],
+            "jobs": np.maximum(means[:, :-1], 0),
             "jobs_error": errors[:, :-1],
             "jobs_quantiles": np.maximum(quantiles[:, :-1], 0),
             "cost": means[:, -1],

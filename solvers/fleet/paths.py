@@ -13,11 +13,10 @@ from jax import Array, lax
 
 from overhaul.control.errors import InputError, SolveError
 from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.outline import RESPONSES
 from overhaul.control.laws import Law
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort
 from overhaul.solvers.fused.measures import occurrences
-from overhaul.solvers.runtime.compiled import call
-from overhaul.solvers.runtime.method import Found
 from overhaul.solvers.simulation.process import FADED, State, Step
 from overhaul.solvers.simulation.trajectory import Trajectory
 
@@ -53,16 +52,7 @@ class Steps(NamedTuple):
     job: Any
     renews: Any
     present_value: Any
-
-
-def check_playable(model: Dynamics, player: Trajectory) -> None:
-    """Raise an error for a user's model whose numbers make no sense, which no solve has looked at."""
-    if not model.kind:
-        player.explain(model, call(_shown, model, player))
-
-
-def _shown(model: Dynamics, player: Trajectory) -> Found:
-    return player.show(model, jax.random.key(0, impl="philox4x32"))
+    luck: Any  # None, or by occurrence: a part of its count whose mean is 0
 
 
 def starts(cohorts: Sequence[Cohort], mode: Any, age: Any, count: Any, level: Any) -> tuple[State, Any]:
@@ -90,17 +80,19 @@ def _start(
 
 def played(block: Cohort, states: State, repeats: int, plan: Plan, stream: tuple[int, int]) -> Iterator[Steps]:
     """All steps, some at a time, by row, step and run. The machines take turns in the rows, `repeats` times."""
-    horizon, rows = plan.period * plan.periods, np.arange(ROWS)
-    in_use = rows < repeats * len(block.machines)
+    horizon = plan.period * plan.periods
+    in_use = np.arange(ROWS) < repeats * len(block.machines)
     state = jax.tree.map(block.filled, states)._replace(time=np.where(in_use, 0.0, horizon))
     state = jax.tree.map(lambda values: np.repeat(values[:, None], RUNS, axis=1), state)
+    state = state._replace(
+        stream=np.random.default_rng([plan.seed, *stream]).integers(2**64, size=(ROWS, RUNS), dtype=np.uint64)
+    )
     calendar, steps, before = np.tile([plan.period, plan.periods], (ROWS, 1)), 0, state.time
     while (going := state.time / plan.period < plan.periods - HAIR).any():
         if steps and steps % _PATIENCE == 0:
             _check_pace(state.time[going] / horizon, before[going] / horizon, steps, plan)
             before = state.time
-        counters = np.column_stack(np.broadcast_arrays(plan.seed, *stream, rows, steps))
-        state, made = block.run(_advance, state, calendar, counters)
+        state, made = block.run(_advance, state, calendar, heavy=state.level is not None)
         steps += _STEPS
         yield made
     if not np.isfinite(state.cost).all() or np.isnan(state.time).any():
@@ -116,31 +108,28 @@ def _check_pace(reached: Any, before: Any, steps: int, plan: Plan) -> None:
         raise InputError("period", f"{problem}; check that it is in the model's unit of time, or lower periods")
 
 
-def _advance(
-    model: Dynamics, player: Trajectory, state: State, calendar: Array, counters: Array
-) -> tuple[State, Steps]:
-    """The kernel: some more steps of one machine's runs. Each draw depends on its counters alone."""
-    (period, periods), (seed, *stream, first) = calendar, counters
-    key = jax.random.key(seed, impl="philox4x32")
-    for number in stream:
-        key = jax.random.fold_in(key, number)
+def _advance(model: Dynamics, player: Trajectory, state: State, calendar: Array) -> tuple[State, Steps]:
+    """The kernel: some more steps of one machine's runs."""
+    period, periods = calendar
     plain = model.model_copy(update={"discount": None})
 
-    def step(state: State, number: Array) -> tuple[State, Steps]:
+    def step(state: State, _: None) -> tuple[State, Steps]:
         start = state._replace(cost=jnp.zeros(()), until=_until(model, state.time, period, periods))
-        made = player.step(plain, start, jax.random.fold_in(key, number))
+        made = player.step(plain, start)
         after = made.after._replace(cost=state.cost + made.after.cost, until=None)
         return after, _described(model, player, state, made, period, periods)
 
-    numbers = first * RUNS + jnp.arange(_STEPS * RUNS).reshape(_STEPS, RUNS)
-    return lax.scan(jax.vmap(step), state, numbers)
+    return lax.scan(jax.vmap(step), state, length=_STEPS)
+
+
+def _rate_varies(model: Dynamics) -> bool:
+    modes = model.modes(jnp.zeros((), int)).values()
+    return any(callable(mode.cost_rate) or callable(drift.cost_rate) for mode in modes for drift in mode.drifts)
 
 
 def _until(model: Dynamics, time: Array, period: Array, periods: Array) -> Array:
     """A run's cost is spread evenly over it. So if a cost rate varies, a run stops at each period's end."""
-    modes = model.modes(jnp.zeros((), int)).values()
-    rates = [mode.cost_rate for mode in modes] + [drift.cost_rate for mode in modes for drift in mode.drifts]
-    if not any(map(callable, rates)):
+    if not _rate_varies(model):
         return period * periods
     until = period * jnp.minimum(jnp.floor(time / period + HAIR) + 1, periods)
     if model.discount is None:
@@ -159,8 +148,25 @@ def _described(model: Dynamics, player: Trajectory, state: State, made: Step, pe
     fade = None if model.discount is None else model.discount * period
     present = at_start if fade is None else at_start * jnp.exp(-fade * stop)
     present += running_rate * _present(start, stop, fade) + job_rate * _present(stop, end, fade)
-    renews = begins & player.is_new(model, made.after)
-    return Steps(start, stop, end, running_rate, at_start, job_rate, event, job, renews, present)
+    motion = player.keys.outline.level
+    # A level that moves by itself, as a stock does, may never be as at the start again.
+    renews = begins & (made.after.is_new if motion and motion.moves else player.is_new(model, made.after))
+    # Luck is taken off where a run starts, which helps only if the run ends in that period too.
+    luck = (
+        jnp.where(start < periods - HAIR, _luck(player, state, made), 0.0) if motion and _rate_varies(model) else None
+    )
+    return Steps(start, stop, end, running_rate, at_start, job_rate, event, job, renews, present, luck)
+
+
+def _luck(player: Trajectory, state: State, made: Step) -> Array:
+    """By occurrence. Each event shares its luck with the job that was planned for it."""
+    outline = player.keys.outline
+    names = np.array(occurrences(outline))
+    is_meant = jnp.asarray(outline.by_event(lambda event: event.name, "")[..., None] == names)[:, state.mode]
+    for bundle in (outline.bundles[number] for number in outline.options(RESPONSES)):
+        is_job = jnp.asarray(bundle.by_arc(lambda arc: arc.name, "")[..., None] == names)[:, state.mode]
+        is_meant |= is_job & (made.planned == bundle.option)[:, None]
+    return jnp.sum(made.luck[:, None] * is_meant, axis=0)
 
 
 def _rate(cost: Array, length: Array) -> Array:

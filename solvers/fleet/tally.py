@@ -77,7 +77,7 @@ class Tally:
         self.machines, self.events, self.pool, self.runs = machines, events, pool, repeats * RUNS
         self.samples = self.runs // pool
         self.cost, self.jobs = Ledger(self.samples * machines, periods), Ledger(self.samples * events, periods)
-        self.down = Ledger(1, periods)
+        self.down, self.luck = Ledger(1, periods), Ledger(self.samples * events, periods)
         self.steps, self.present_value, self.renewals = 0, 0.0, 0
 
     def add(self, made: Steps) -> None:
@@ -91,6 +91,11 @@ class Tally:
         self._accrue(made.stop, made.end, made.job_rate)
         down = np.flatnonzero(made.end > made.stop)
         self.down.accrue(0 * down, made.stop.take(down), made.end.take(down), np.ones(len(down)))
+        if made.luck is not None:
+            sample, _ = self._owners(np.arange(made.job.size), made.job.shape)
+            period = np.minimum((made.start.ravel() + HAIR).astype(int), self.luck.periods - 1)
+            for event, luck in enumerate(made.luck.reshape(-1, self.events).T):
+                self.luck.enter(sample * self.events + event, period, luck)
         self.steps += made.job.size
         self.present_value += made.present_value.sum()
         self.renewals += int(np.count_nonzero(made.renews))
@@ -108,10 +113,12 @@ class Tally:
         return sample, sample * self.machines + machine[row]
 
     def closed(self) -> tuple[Sums, Floats]:
-        """The sums, and each sample's totals."""
+        """The sums, which are steadier as they leave out luck, and each sample's totals."""
         cost = self.cost.table().reshape(self.samples, self.machines, -1)
         jobs = self.jobs.table().reshape(self.samples, self.events, cost.shape[-1])
         totals = np.concatenate([jobs, cost.sum(axis=1, keepdims=True)], axis=1).swapaxes(1, 2)
-        moments = [moment for each in (totals, cost) for moment in (each.sum(0), self.samples * each.var(0, ddof=1))]
+        steady = totals.copy()
+        steady[..., :-1] -= self.luck.table().reshape(jobs.shape).swapaxes(1, 2)
+        moments = [moment for each in (steady, cost) for moment in (each.sum(0), self.samples * each.var(0, ddof=1))]
         down_time = self.down.table()[0]
         return Sums(self.runs, self.steps, *moments, down_time, self.present_value, self.renewals), totals  # type: ignore[call-arg]

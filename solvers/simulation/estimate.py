@@ -41,8 +41,15 @@ def _play(model: Any, player: Player, seed: Array, first: Array) -> Array:
     return jax.vmap(one)(first.astype(int) + jnp.arange(_LANES))
 
 
-def _show(model: Any, player: Player, seed: Array) -> Found:
-    return player.show(model, _key(seed))
+def _show(pair: tuple[Any, Player], seed: Array) -> Found:
+    return pair[1].show(pair[0], _key(seed))
+
+
+def show(model: Any, player: Player, seed: int) -> Arrays:
+    """What the player shows of one run. Raises an error if that proves the model bad."""
+    shown: Arrays = call(_show, (model, player), float(seed))  # in a pair, a heavy player gets quick code too
+    player.explain(model, shown)
+    return shown
 
 
 def _played(model: Any, player: Player, sampling: Sampling) -> NDArray[np.float64] | None:
@@ -102,8 +109,7 @@ def _ratio(amount: NDArray[np.float64], length: NDArray[np.float64]) -> tuple[fl
 
 def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
     """The objective from independent runs, with its standard error."""
-    shown = call(_show, model, player, float(sampling.seed))
-    player.explain(model, shown)
+    shown = show(model, player, sampling.seed)
     played = _played(model, player, sampling)
     played = _without_renewals(model, player, sampling) if played is None else played
     if played is None:

@@ -1,6 +1,6 @@
 """The continuous process when the state has a level.
 
-A step runs at one pace, and ends at the latest where the policy may change: at a point of its tables, a switch or
+A step runs at one pace, and ends at the latest where the policy may change on its path, at a switch, or at
 a limit. So a level with a constant drift is followed exactly. A noisy one takes steps that shrink near such a place.
 Where a drift, a noise or a hazard changes with a moving level, steps are short beside a life.
 """
@@ -8,21 +8,23 @@ Where a drift, a noise or a hazard changes with a moving level, steps are short 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
+from jax.scipy.special import ndtri
 
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.outline import CALLS
+from overhaul.control.language.outline import CALLS, RESPONSES
 from overhaul.control.language.paces import Pace, paces_of
 from overhaul.control.language.parts import Parts
-from overhaul.control.language.stacking import table, values
+from overhaul.control.language.stacking import each, table, values
 from overhaul.control.language.triggers import Limit
 from overhaul.control.laws import Law
 from overhaul.policies.levels import LevelPolicy, nearest
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import pick
-from overhaul.solvers.simulation.process import FADED, Process, State, Step
+from overhaul.solvers.simulation.process import FADED, Landing, Process, State, Step
 
 _NUDGE = 1e-11  # of the level's size: how far past a place a step ends, so that it counts as crossed
+_SIGHT = 64  # cells of the policy's table, which a step may cross
 _SHORT = 1 / 200  # of a life, or of the level's size
 _NEAREST = 2e-4  # of the level's size: a noisy step does not shrink below this
 
@@ -30,12 +32,14 @@ _NEAREST = 2e-4  # of the level's size: a noisy step does not shrink below this
 class Moving(Process):
     """A machine with a level in one state, under a policy."""
 
-    def __init__(self, model: Dynamics, keys: Keys, policy: LevelPolicy, state: State, key: Array) -> None:
+    strata = 2  # its steps are short, and each moment costs a logarithm
+
+    def __init__(self, model: Dynamics, keys: Keys, policy: LevelPolicy, state: State) -> None:
         super().__init__(model, keys, policy.windows_at(state.level), state)
-        self.policy, self.noises = policy, jax.random.normal(jax.random.fold_in(key, 1), (2,))
-        self.draw = jax.random.uniform(jax.random.fold_in(key, 2), minval=1e-300)
+        assert self.outline.level is not None
+        self.policy, self.motion = policy, self.outline.level
         self.modes = [mode.at(state.level) for mode in self.modes]
-        self.switches = self.own(policy.switches[:, state.count][..., nearest(policy.ages, state.age)], 1)
+        self.switches = policy.switches[:, state.count, state.mode, nearest(policy.ages, state.age)]
         self.number = self._pace_number()
         self.pace = self._pace_at(state.age, state.level)
         self.speed = self.pace.age_speed
@@ -54,7 +58,7 @@ class Moving(Process):
         return number
 
     def _pace_at(self, age: Array, level: Array) -> Pace:
-        pace: Pace = jax.tree.map(lambda *each: pick(self.number, each), *self._paces(age, level))
+        pace: Pace = jax.tree.map(lambda *paces: pick(self.number, paces), *self._paces(age, level))
         low, high = self.model.level_range
         stopped = ((level <= low) & (pace.drift < 0)) | ((level >= high) & (pace.drift > 0))
         return pace._replace(drift=jnp.where(stopped, 0.0, pace.drift))
@@ -70,16 +74,18 @@ class Moving(Process):
         """By row, whether the level is at a limit or past it. One that is short of it by a rounding error is there."""
         return (self.sides != 0) & (self.sides * (level - self.limits) >= -_NUDGE * jnp.abs(self.limits))
 
-    def step(self, key: Array) -> Step:
-        state, draws = self.state, jax.random.uniform(key, (len(self.outline.events) + 4,), minval=1e-300)
-        called = self.own(self.actions(state.age)[CALLS][0])
-        events = jnp.where(self._reached(state.level), state.age, self._event_ages(draws[4:]))
+    def step(self) -> Step:
+        state = self.state
+        actions = self.actions(state.age)
+        called = self.own(actions[CALLS][0])
         free_run, goal = self._free_run()
-        edge = jnp.minimum(self._next_edge(), self._next_point())
-        ages = jnp.maximum(jnp.hstack([self._call_age(called, draws[0]), events, edge]), state.age)
+        edge = jnp.where(
+            self._reached(state.level).any(), state.age, jnp.minimum(self._next_edge(), self._next_point())
+        )
+        ages = jnp.maximum(jnp.hstack([self._call_age(called), self._event_ages(), edge]), state.age)
         first, run = jnp.argmin(ages), (jnp.min(ages) - state.age) / self.speed
         cut_short = (free_run < run) | (run == jnp.inf)
-        stop = self._moved(jnp.minimum(run, free_run), draws[1])
+        stop = self._moved(jnp.minimum(run, free_run))
         stop = stop._replace(
             age=jnp.where(cut_short, stop.age, ages[first]),
             level=jnp.where(cut_short & jnp.isfinite(goal), goal, stop.level),
@@ -89,36 +95,69 @@ class Moving(Process):
         row = jnp.where(reached.any(), reached.argmax(), row)  # a limit comes before clocks and interventions
         self.windows = self.policy.windows_at(stop.level)[:, :, :, state.count]
         self.parts = [Parts(self.outline, b, self.modes, state.count, stop.level[None]) for b in self.outline.bundles]
-        return self.jump(stop, row, jnp.where(~cut_short & (first == 0) & (row < 0), called, 0), draws[2], draws[3])
+        return self.jump(stop, row, jnp.where(~cut_short & (first == 0), called, 0))._replace(
+            luck=self._luck(stop, row), planned=self.own(actions[RESPONSES], 1)
+        )
+
+    def _luck(self, stop: State, row: Array) -> Array:
+        """By row: whether the event came, less its cumulative hazard over the run, if that is continuous."""
+        events = self.outline.events_of(self.modes)
+        laws = [e.law if e and isinstance(e.law, Law) and not e.law.corners() else None for e in events]
+        rises = each(lambda law: law.cumulative_hazard(stop.age) - law.cumulative_hazard(self.state.age), laws)
+        came = jnp.repeat(jnp.arange(len(self.outline.events)) == row, len(self.modes))
+        luck = jnp.where(np.array([law is not None for law in laws]), came - rises / self.speed, 0.0)
+        return self.own(luck.reshape(-1, len(self.modes)), 1)
 
     def _next_point(self) -> Array:
         """The next age at which the switches change."""
-        edges = (self.policy.ages[1:] + self.policy.ages[:-1]) / 2
-        by_age = self.own(self.policy.switches[:, self.state.count], 1)
-        changes = (by_age[:, 1:] != by_age[:, :-1]).any(axis=0)
-        return jnp.min(jnp.where(changes & (edges > self.state.age), edges, jnp.inf), initial=jnp.inf)
+        ages, switches = self.policy.ages, self.policy.switches
+        changes = jnp.where((switches[..., 1:] != switches[..., :-1]).any(axis=0), (ages[1:] + ages[:-1]) / 2, jnp.inf)
+        ahead = lax.cummin(jnp.pad(changes, ((0, 0), (0, 0), (0, 1)), constant_values=jnp.inf), 2, reverse=True)
+        return ahead[self.state.count, self.state.mode, nearest(ages, self.state.age)]
 
     def _free_run(self) -> tuple[Array, Array]:
         """How long the level may move as it does now; and the level at which that ends, if it is sure."""
-        assert self.outline.level is not None
-        level, drift, breaks = self.state.level, self.pace.drift, self.policy.breaks
-        after = jnp.searchsorted(breaks, level, side="right")
-        places = jnp.hstack([breaks[after - 1], breaks[after], self.limits, table(list(self.model.level_range))])
+        if not self.motion.moves:
+            return self._time_left(), jnp.array(jnp.nan)
+        level, drift = self.state.level, self.pace.drift
+        places = jnp.hstack([self._breaks(), self.limits, table(list(self.model.level_range))])
         known = jnp.hstack([places, self.switches, level, self.model.level_start])
         size = jnp.max(jnp.abs(jnp.where(jnp.isfinite(known), known, 0.0))) + 1e-100
         goals = jnp.hstack([places + jnp.sign(drift) * _NUDGE * size, self.switches])
         runs = jnp.where((goals - level) * drift > 0, (goals - level) / drift, jnp.inf)
         run, goal = runs.min(), jnp.where(runs.min() < jnp.inf, goals[runs.argmin()], jnp.nan)
         goal = jnp.clip(goal, *self.model.level_range)
-        if self.outline.level.noisy:
+        if self.motion.noisy:
             room = jnp.maximum(jnp.min(jnp.abs(goals - level)), _NEAREST * size)
             safe = jnp.minimum((room / 4 / self.noise) ** 2, room / 3 / jnp.abs(drift))
             run, goal = jnp.where(self.noise != 0, safe, run), jnp.where(self.noise != 0, jnp.nan, goal)
-        if self.outline.level.moves and self.outline.level.bends:
+        if self.motion.bends:
             crossing = jnp.minimum(size / jnp.abs(drift), (size / self.noise) ** 2)
             short = _SHORT * jnp.minimum(self._life(), jnp.where(size > 1e-99, crossing, jnp.inf))
             run, goal = jnp.minimum(run, short), jnp.where(short < 2 * run, jnp.nan, goal)
         return jnp.minimum(run, self._time_left()), jnp.where(self._time_left() < run, jnp.nan, goal)
+
+    def _breaks(self) -> Array:
+        """The levels at which the policy's calls may change: the nearest two, or on a straight path those it meets."""
+        level, drift, points = self.state.level, self.pace.drift, self.policy.levels
+        if self.motion.noisy or self.motion.bends or len(points) == 1:
+            after = jnp.sum(self.policy.breaks <= level)
+            return jnp.stack([self.policy.breaks[after - 1], self.policy.breaks[after]])
+        bounds = jnp.hstack([-jnp.inf, (points[1:] + points[:-1]) / 2, jnp.inf])
+        here, rising, sight = nearest(points, level).astype(int), drift > 0, min(_SIGHT, len(points))
+        lowest = jnp.clip(here - jnp.where(rising, 0, sight - 1), 0, len(points) - sight)
+        crossed = self.state.age + (lax.dynamic_slice_in_dim(bounds, lowest, sight + 1) - level) * (self.speed / drift)
+        entered, left = jnp.minimum(crossed[1:], crossed[:-1]), jnp.maximum(crossed[1:], crossed[:-1])
+        changes, direction = jnp.zeros(sight, bool), jnp.where(rising, 1, -1)
+        for edges in self.policy.windows[self.calls].reshape(-1, *self.policy.windows.shape[3:]):
+            seen = lax.dynamic_slice(edges, (self.state.count, self.state.mode, lowest), (1, 1, sight)).ravel()
+            now = seen[here - lowest]
+            # Of two calls the later holds, so then it matters too by how much an edge is past.
+            undone = seen > entered if self.calls.sum() == 1 else seen != now
+            changes |= jnp.where(now <= self.state.age, undone, seen < left)
+        away = direction * (lowest + jnp.arange(sight) - here)
+        first = here + direction * jnp.min(jnp.where(changes & (away > 0), away, sight))
+        return jnp.append(self.policy.steps, bounds[jnp.clip(first + ~rising, 0, len(points))])
 
     def _life(self) -> Array:
         """The time within which the machine likely has an event, or the discount halves."""
@@ -126,15 +165,17 @@ class Moving(Process):
         halving = [] if self.model.discount is None else [0.7 / self.model.discount]
         return table([np.inf, *halving, *(law.age_at(jnp.array(0.7)) for law in laws)]).min()
 
-    def _moved(self, run: Array, draw: Array) -> State:
+    def _moved(self, run: Array) -> State:
         state, discount = self.state, self.model.discount
         run = run if discount is None else jnp.minimum(run, FADED / discount)
-        # The drift at the middle of the step makes it of second order.
-        drift = self._pace_at(state.age + self.speed * run / 2, state.level + self.pace.drift * run / 2).drift
-        drift, shock = jnp.where(drift == 0, self.pace.drift, drift), self.noise * jnp.sqrt(run) * self.noises[0]
-        moments = self.moments(run, draw)
-        share = moments / jnp.maximum(run, 1e-300)
-        bridge = share * shock + self.noise * jnp.sqrt(jnp.maximum(moments * (1 - share), 0.0)) * self.noises[1]
+        drift, moments = self.pace.drift, self.moments(run)
+        if self.motion.bends:  # the drift at the middle of the step makes it of second order
+            middle = self._pace_at(state.age + self.speed * run / 2, state.level + drift * run / 2).drift
+            drift = jnp.where(middle == 0, drift, middle)
+        shock = bridge = jnp.zeros(())
+        if self.motion.noisy:
+            shock, share = self.noise * jnp.sqrt(run) * ndtri(self.draw()), moments / jnp.maximum(run, 1e-300)
+            bridge = share * shock + self.noise * jnp.sqrt(jnp.maximum(moments * (1 - share), 0.0)) * ndtri(self.draw())
         on_the_way = jnp.clip(state.level + drift * moments + bridge, *self.model.level_range)
         rate = jax.vmap(self._pace_at)(state.age + self.speed * moments, on_the_way).cost_rate.mean()
         return state._replace(
@@ -144,9 +185,7 @@ class Moving(Process):
             level=jnp.clip(state.level + drift * run + shock, *self.model.level_range),
         )
 
-    def through_job(
-        self, parts: Parts, row: Array | int, outcome: Array, stop: State, down: Array
-    ) -> tuple[Array, Array]:
+    def next_level(self, parts: Parts, row: Array | int, outcome: Array, stop: State) -> Array:
         ages = jnp.full(len(self.modes), stop.age)
         levels = jnp.broadcast_to(parts.next_level(ages), parts.bundle.shape).ravel()
         for slot, end in enumerate(parts.outcomes):
@@ -154,9 +193,13 @@ class Moving(Process):
                 law, origin = end.draw.law_at(jnp.maximum(stop.age, 1e-100)), stop.level * end.draw.add
                 room = jnp.minimum(self.model.level_range[1] - origin, 1e100)
                 stays = -jnp.expm1(-law.cumulative_hazard(room))
-                levels = levels.at[slot].set(origin + jnp.minimum(law.age_at(-jnp.log1p(-self.draw * stays)), room))
-        level = jnp.clip(self.own(levels.reshape(parts.bundle.shape)[row], 1)[outcome], *self.model.level_range)
-        drift = self.own(parts.by_jump(table([jump and jump.drift for jump in parts.jumps]))[row])
-        on_the_way = level + drift * self.moments(down, self.draw)
-        rates = values([jump and jump.cost_rate for jump in parts.jumps], on_the_way[None], on_the_way[None])
-        return jnp.clip(level + drift * down, *self.model.level_range), self.own(parts.by_jump(rates)[row]).mean()
+                levels = levels.at[slot].set(origin + jnp.minimum(law.age_at(-jnp.log1p(-self.draw() * stays)), room))
+        return jnp.clip(self.own(levels.reshape(parts.bundle.shape)[row], 1)[outcome], *self.model.level_range)
+
+    def through_job(self, landing: Landing) -> Landing:
+        jumps = [jump for parts in self.parts for jump in parts.jumps] + [None]
+        drift = table([jump and jump.drift for jump in jumps])[landing.jump]
+        on_the_way = landing.level + drift * self.moments(landing.down)
+        rate = values([jump and jump.cost_rate for jump in jumps], on_the_way[None], on_the_way[None])[landing.jump]
+        level = jnp.clip(landing.level + drift * landing.down, *self.model.level_range)
+        return landing._replace(level=level, cost_rate=landing.cost_rate + rate.mean())

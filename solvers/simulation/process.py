@@ -1,5 +1,6 @@
 """The continuous process of a model's dynamics, one step at a time. It uses no grid and no chain."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +18,7 @@ from overhaul.control.laws import Law
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Actions, actions_at, pick
 
-_STRATA = 8  # random moments of a run, at which a cost rate that varies is read
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio: the stride of a stream
 FADED = 36.0  # discount · time, past which nothing counts
 
 
@@ -29,6 +30,7 @@ class State(NamedTuple):
     cost: Array  # discounted to time 0
     until: Array | None = None  # a time at which a run stops, if nothing has ended it by then
     level: Any = None
+    stream: Any = None  # of random numbers, which each step draws from and moves on
 
     @property
     def is_new(self) -> Array:
@@ -47,13 +49,34 @@ class Step(NamedTuple):
     job: Array  # by the outline's jobs
     after: State
     at_start: Array  # what the event and the job cost at once, not discounted; the rest accrues while the job lasts
+    luck: Any = None  # by row, with a level: a part of the event's count whose mean is 0
+    planned: Any = None  # by row: the response that the event would have had at the run's start
+
+
+class Landing(NamedTuple):
+    """Where a jump leads, how long its job lasts, and what that costs at its start and meanwhile."""
+
+    job: Any  # by the outline's jobs, or -1
+    jump: Any  # by the jumps of all bundles, or -1
+    mode: Any
+    age: Any
+    count: Any
+    level: Any
+    down: Any = 0.0
+    cost: Any = 0.0
+    cost_rate: Any = 0.0
 
 
 class Process:
     """A machine in one state, under a policy of windows."""
 
+    strata = 8  # random moments of a run, at which a cost rate that varies is read
+
     def __init__(self, model: Dynamics, keys: Keys, windows: Array, state: State) -> None:
         self.model, self.keys, self.outline, self.state = model, keys, keys.outline, state
+        self.stream = state.stream
+        names = {arc.name for n in self.outline.options(CALLS) for arc in self.outline.bundles[n].arcs[0] if arc}
+        self.calls = np.array([name in names for name in keys.decisions], bool)  # which decisions are interventions
         self.modes, self.windows = list(model.modes(state.count).values()), windows[:, :, :, state.count]
         self.parts = [Parts(self.outline, bundle, self.modes, state.count) for bundle in self.outline.bundles]
         self.speed = self.own(table([mode.age_speed for mode in self.modes]))
@@ -62,16 +85,22 @@ class Process:
         """The part that belongs to the present mode."""
         return by_mode.squeeze(axis) if len(self.modes) == 1 else jnp.take(by_mode, self.state.mode, axis, mode="clip")
 
-    def step(self, key: Array) -> Step:
-        draws = jax.random.uniform(key, (len(self.outline.events) + 4,), minval=1e-300)
+    def draw(self) -> Array:
+        """The stream's next number in (0, 1), by SplitMix64. JAX's own generators would take most of a step's time."""
+        self.stream = bits = self.stream + _GOLDEN
+        bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
+        return jnp.asarray((((bits ^ (bits >> 31)) >> 12) + 0.5) * 2.0**-52)
+
+    def step(self) -> Step:
         called = self.own(self.actions(self.state.age)[CALLS][0])
         edge = jnp.minimum(self._next_edge(), self.state.age + self.speed * self._time_left())
-        ages = jnp.hstack([self._call_age(called, draws[0]), self._event_ages(draws[4:]), edge])
+        ages = jnp.hstack([self._call_age(called), self._event_ages(), edge])
         first = jnp.argmin(jnp.maximum(ages, self.state.age))
-        stop = self._run_to(jnp.maximum(ages[first], self.state.age), draws[1])
+        stop = self._run_to(jnp.maximum(ages[first], self.state.age))
         is_event = (first > 0) & (first < len(ages) - 1) & (ages[first] < jnp.inf)
         row = jnp.where(is_event, first - 1, -1)
-        return self.jump(stop, row, jnp.where((first == 0) & (ages[0] < jnp.inf), called, 0), draws[2], draws[3])
+        return self.jump(stop, row, jnp.where((first == 0) & (ages[0] < jnp.inf), called, 0))
 
     def actions(self, age: Array) -> Actions:
         """What the policy says at an age, by row and mode."""
@@ -79,17 +108,21 @@ class Process:
         found = actions_at(self.outline, self.keys.decisions, opens, self.windows[:, :, :, None], age[None, None])
         return found[RESPONSES][0, :, :, 0], found[CALLS][0, :, :, 0]
 
-    def _call_age(self, called: Array, draw: Array) -> Array:
+    def _call_age(self, called: Array) -> Array:
+        return self.state.age - self.speed * jnp.log(self.draw()) / self._call_rate(called)
+
+    def _call_rate(self, called: Array) -> Array:
         rates = [jnp.zeros(())]
         for number in range(len(self.outline.options(CALLS))):
             calls = [item(mode.interventions, number) for mode in self.modes]
             rates.append(self.own(table([call and call.rate for call in calls])))
-        return self.state.age - self.speed * jnp.log(draw) / pick(called, rates)
+        return pick(called, rates)
 
-    def _event_ages(self, draws: Array) -> Array:
+    def _event_ages(self) -> Array:
         """The age at which each of the mode's events would come."""
         events, age = self.outline.events_of(self.modes), self.state.age
         laws = [event.law if event and isinstance(event.law, Law) else None for event in events]
+        draws = jnp.stack([self.draw() for _ in self.outline.events])
         levels = jnp.repeat(-self.speed * jnp.log(draws), len(self.modes))
         ages = each(lambda law, level: law.age_at(law.cumulative_hazard(age) + level), laws, levels)
         ages = jnp.where(np.array([law is not None for law in laws]), ages, jnp.inf)
@@ -106,51 +139,54 @@ class Process:
 
     def _next_edge(self) -> Array:
         """The next age at which the policy calls for something else."""
-        names = {arc.name for n in self.outline.options(CALLS) for arc in self.outline.bundles[n].arcs[0] if arc}
-        edges = self.own(self.windows[np.array([name in names for name in self.keys.decisions], bool)], 3)
+        edges = self.own(self.windows[self.calls], 3)
         return jnp.min(jnp.where(edges > self.state.age, edges, jnp.inf), initial=jnp.inf)
 
     def _time_left(self) -> Array:
         """Until the run must stop. A job may have lasted beyond that."""
         return jnp.array(jnp.inf) if self.state.until is None else jnp.maximum(self.state.until - self.state.time, 0.0)
 
-    def _run_to(self, age: Array, draw: Array) -> State:
+    def _run_to(self, age: Array) -> State:
         state, discount = self.state, self.model.discount
         run = (age - state.age) / self.speed
         if discount is not None:
             age, run = jnp.where(run < jnp.inf, age, state.age), jnp.minimum(run, FADED / discount)
-        ages = state.age + self.speed * self.moments(run, draw)
+        ages = state.age + self.speed * self.moments(run)
         rate = self.own(values([mode.cost_rate for mode in self.modes], ages[None])).mean()
         return state._replace(age=age, time=state.time + run, cost=state.cost + rate * self.present(state.time, run))
 
-    def moments(self, length: Array, draw: Array) -> Array:
+    def moments(self, length: Array) -> Array:
         """One random moment in each of some equal parts of a discounted time. A mean over them is unbiased."""
-        shares, discount = (jnp.arange(_STRATA) + draw) / _STRATA, self.model.discount
+        shares, discount = (jnp.arange(self.strata) + self.draw()) / self.strata, self.model.discount
         return shares * length if discount is None else -jnp.log1p(shares * jnp.expm1(-discount * length)) / discount
 
-    def jump(self, stop: State, row: Array, called: Array, chance: Array, length: Array) -> Step:
-        """The jump that follows the event in `row`, or else the `called` one, or else none."""
-        events, at = self.outline.events_of(self.modes), jnp.maximum(row, 0)
-        response = self.own(self.actions(stop.age)[RESPONSES], 1)[at]
+    def jump(self, stop: State, row: Array, called: Array) -> Step:
+        """The jump that follows the event in `row`, or else the `called` one, or else one that is due at once."""
+        events = self.outline.events_of(self.modes)
+        at: Any = jnp.maximum(row, 0) if len(self.outline.events) > 1 else 0
+        actions, chance, length = self.actions(stop.age), self.draw(), self.draw()
+        response, due = self.own(actions[RESPONSES], 1)[at], self.own(actions[CALLS][0])
+        called = jnp.where(row >= 0, 0, jnp.where((called == 0) & (self._call_rate(due) == jnp.inf), due, called))
         if self.outline.clocks:
             ticked = self.own(jnp.asarray(self.outline.by_event(lambda event: event.kind == "clock")), 1)[at]
             stop = stop._replace(age=jnp.where(ticked & (row >= 0), hairs_past(stop.age, 1.6), stop.age))
         level = None if stop.level is None else stop.level[None]
         costs = values([event and event.cost for event in events], stop.age[None], level).reshape(-1, len(self.modes))
         of_event = jnp.where(row >= 0, self.own(costs, 1)[at], 0.0)
-        paid = stop._replace(cost=stop.cost + of_event * self.weight(stop.time))
-        found = jnp.array(-1), stop, jnp.zeros(())
+        landing, jumps_before = Landing(-1, -1, stop.mode, stop.age, stop.count, stop.level), 0
         for parts in self.parts:
-            bundle = parts.bundle
+            bundle, own_row = parts.bundle, at if parts.bundle.choice == RESPONSES else 0
             taken = called == bundle.option if bundle.choice == CALLS else (row >= 0) & (response == bundle.option)
-            landed = self._land(parts, paid, at if bundle.choice == RESPONSES else 0, chance, length)
-            found = jax.tree.map(lambda *both, taken=taken: jnp.where(taken, *both), landed, found)
-        job, after, of_job = found
+            own = self._land(parts, stop, own_row, chance, length)
+            own = own._replace(jump=jumps_before + own_row * len(self.modes) + stop.mode)
+            landing = jax.tree.map(partial(jnp.where, taken), own, landing)
+            jumps_before += len(parts.jumps)
+        job, _, mode, age, count, level, down, of_job, cost_rate = self.through_job(landing)
+        cost = stop.cost + (of_event + of_job) * self.weight(stop.time) + cost_rate * self.present(stop.time, down)
+        after = State(mode, age, count, stop.time + down, cost, stop.until, level, self.stream)
         return Step(stop, row, job, after, of_event + of_job)
 
-    def _land(
-        self, parts: Parts, stop: State, row: Array | int, chance: Array, length: Array
-    ) -> tuple[Array, State, Array]:
+    def _land(self, parts: Parts, stop: State, row: Array | int, chance: Array, length: Array) -> Landing:
         def of_jump(by_row: Any) -> Array:
             return self.own(jnp.asarray(by_row)[row])
 
@@ -159,26 +195,26 @@ class Process:
 
         ages, bundle = jnp.full(len(self.modes), stop.age), parts.bundle
         chances = jnp.cumsum(of_outcomes(parts.chance(ages)))
-        outcome = jnp.sum(chances[:-1] < chance * chances[-1])
-        down = of_jump(parts.by_jump(each(lambda job: _length(job, length), parts.jobs)))
-        at_start, rate = (of_jump(parts.of_jobs(key)) for key in ("cost", "cost_rate"))
-        at_start += of_jump(parts.cost(ages)) + of_outcomes(parts.outcome_cost(ages))[outcome]
-        level, level_rate = self.through_job(parts, row, outcome, stop, down)
-        cost = stop.cost + at_start * self.weight(stop.time) + (rate + level_rate) * self.present(stop.time, down)
-        mode, age, count = (
-            of_outcomes(by_row)[outcome]
-            for by_row in (bundle.by_landing(lambda end: end.target, 0), parts.next_age(ages), parts.next_count())
-        )
-        job = of_jump(bundle.by_arc(lambda arc: self.outline.jobs.index(arc.name), -1))
-        return (
-            job,
-            stop._replace(mode=mode, age=age, count=count, time=stop.time + down, cost=cost, level=level),
-            at_start,
+        outcome: Any = jnp.sum(chances[:-1] < chance * chances[-1]) if len(chances) > 1 else 0
+        return Landing(
+            job=of_jump(bundle.by_arc(lambda arc: self.outline.jobs.index(arc.name), -1)),
+            jump=-1,
+            mode=of_outcomes(bundle.by_landing(lambda end: end.target, 0))[outcome],
+            age=of_outcomes(parts.next_age(ages))[outcome],
+            count=of_outcomes(parts.next_count())[outcome],
+            level=self.next_level(parts, row, outcome, stop),
+            down=of_jump(parts.by_jump(each(lambda job: _length(job, length), parts.jobs))),
+            cost=of_jump(parts.of_jobs("cost") + parts.cost(ages)) + of_outcomes(parts.outcome_cost(ages))[outcome],
+            cost_rate=of_jump(parts.of_jobs("cost_rate")),
         )
 
-    def through_job(self, parts: Parts, row: Array | int, outcome: Array, stop: State, down: Array) -> tuple[Any, Any]:
-        """The level after a job, and the mean of the jump's own cost rate during it."""
-        return None, 0.0
+    def next_level(self, parts: Parts, row: Array | int, outcome: Array, stop: State) -> Array | None:
+        """The level as a job starts."""
+        return None
+
+    def through_job(self, landing: Landing) -> Landing:
+        """With the level at the job's end, and with the mean of the jump's own cost rate."""
+        return landing
 
     def weight(self, time: Array) -> Array:
         return jnp.ones(()) if self.model.discount is None else jnp.exp(-self.model.discount * time)

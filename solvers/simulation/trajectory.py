@@ -36,8 +36,11 @@ class Trajectory(Player):
     def is_new(self, model: Dynamics, state: State) -> Array:
         return state.is_new
 
-    def step(self, model: Dynamics, state: State, key: Array) -> Step:
-        return Process(model, self.keys, self.windows, state).step(key)
+    def step(self, model: Dynamics, state: State) -> Step:
+        return Process(model, self.keys, self.windows, state).step()
+
+    def _seeded(self, model: Dynamics, key: Array) -> State:
+        return self.start(model)._replace(stream=jax.random.bits(key, dtype="uint64"))
 
     def play(self, model: Dynamics, key: Array) -> tuple[Array, Array]:
         """Follow a new machine to a renewal: the first, or with a discount one where little weight is left.
@@ -47,15 +50,15 @@ class Trajectory(Player):
 
         def step(run: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
             state, steps, _ = run
-            made = self.step(model, state, jax.random.fold_in(key, steps))
+            made = self.step(model, state)
             ends = (made.job >= 0) & self.is_new(model, made.after)
             if model.discount is not None:
                 faded = model.discount * made.after.time
-                ends = (ends & ((faded > 9) | (steps > _ENOUGH_STEPS))) | (faded > self.most_faded)
+                ends = (ends & ((faded > 5) | (steps > _ENOUGH_STEPS))) | (faded > self.most_faded)
             return made.after, steps + 1, ends
 
         most = self.most_steps if model.discount is None else _MOST_STEPS
-        start = self.start(model), jnp.zeros((), int), jnp.array(False)
+        start = self._seeded(model, key), jnp.zeros((), int), jnp.array(False)
         state, _, ended = lax.while_loop(lambda run: ~run[2] & (run[1] < most) & (run[0].time < jnp.inf), step, start)
         length = state.time if model.discount is None else -jnp.expm1(-model.discount * state.time)
         return _amount(model, state), jnp.where(ended, length, jnp.nan)
@@ -64,8 +67,8 @@ class Trajectory(Player):
         if model.discount is not None:
             return None
 
-        def step(number: Array, run: tuple[State, Array]) -> tuple[State, Array]:
-            made = self.step(model, run[0], jax.random.fold_in(key, number))
+        def step(_: Array, run: tuple[State, Array]) -> tuple[State, Array]:
+            made = self.step(model, run[0])
             return made.after, run[1] + ((made.job >= 0) & self.is_new(model, made.after))
 
         def stretch(state: State, steps: Array) -> tuple[State, Array]:
@@ -73,17 +76,17 @@ class Trajectory(Player):
             state, renewals = lax.fori_loop(steps[0], steps[1], step, (start, jnp.zeros(())))
             return state, jnp.stack([_amount(model, state), state.time, renewals])
 
-        return lax.scan(stretch, self.start(model), jnp.stack([jnp.pad(ends[:-1], (1, 0)), ends], axis=1))[1]
+        return lax.scan(stretch, self._seeded(model, key), jnp.stack([jnp.pad(ends[:-1], (1, 0)), ends], axis=1))[1]
 
     def patient(self) -> Self:
         return self.model_copy(update={"most_steps": _MOST_STEPS})
 
     def show(self, model: Dynamics, key: Array) -> Found:
-        def step(state: State, key: Array) -> tuple[State, tuple[State, Step]]:
-            made = self.step(model, state, key)
+        def step(state: State, _: None) -> tuple[State, tuple[State, Step]]:
+            made = self.step(model, state)
             return made.after, (state, made)
 
-        before, steps = lax.scan(step, self.start(model), jax.random.split(key, self.history_steps))[1]
+        before, steps = lax.scan(step, self._seeded(model, key), length=self.history_steps)[1]
         moments = jax.tree.map(lambda *each: jnp.stack(each, axis=1), before, steps.stop, steps.after)
 
         def by_count(met: Array) -> Array:
@@ -147,8 +150,8 @@ class LevelTrajectory(Trajectory):
     def is_new(self, model: Dynamics, state: State) -> Array:
         return jnp.asarray(state.is_new & (state.level == model.level_start))
 
-    def step(self, model: Dynamics, state: State, key: Array) -> Step:
-        return Moving(model, self.keys, self.windows, state, key).step(key)
+    def step(self, model: Dynamics, state: State) -> Step:
+        return Moving(model, self.keys, self.windows, state).step()
 
     def _policy(self, model: Dynamics) -> Found:
         return {}

@@ -1,0 +1,47 @@
+"""Simulation and forecasts with a level: from an empty cache, under a policy that is at hand; and warm."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import example, seconds, verdict
+from first_answer import timed
+from release import as_a_user
+
+import overhaul
+
+LOAD = """
+import overhaul
+from importlib.resources import files
+model = overhaul.load(str(files("overhaul.examples") / "production.toml")).model
+best = overhaul.open_result("best.nc")
+"""
+WORK = {
+    "simulate": "overhaul.simulate(model, best)",
+    "forecast": "assert overhaul.forecast(model, period=10, periods=12, policy=best)['status'] == 0",
+}
+
+
+def from_nothing(code: str, folder: str) -> np.ndarray:
+    """The time on the wall and of the CPU, of the best of three processes."""
+    environment = {**as_a_user(), "OVERHAUL_CACHE": "off"}
+    return np.min([timed(["-c", code], environment, folder) for _ in range(3)], axis=0)
+
+
+def main() -> bool:
+    met = []
+    with tempfile.TemporaryDirectory() as folder:
+        overhaul.save(overhaul.solve(example("production").model), Path(folder, "best.nc"))
+        loading = from_nothing(LOAD, folder)
+        for name, work in WORK.items():
+            wall, cpu = from_nothing(LOAD + work, folder) - loading
+            met.append(verdict(f"{name} production, in {cpu:.1f} CPU seconds; seconds", wall, at_most=5))
+    pad = example("wear", {"discount": 0.01, "pm.mean_time": 2}).model
+    best = overhaul.solve(pad)
+    taken = seconds(lambda: overhaul.simulate(pad, best), 3)
+    return all([*met, verdict("10,000 runs of discounted wear, warm, seconds", taken, at_most=3)])
+
+
+if __name__ == "__main__":
+    sys.exit(not main())
