@@ -14,7 +14,7 @@ HAIR = 1e-12
 _LEAST_HAIR = 1e-150
 
 
-def hairs_past(age: Scalar, hairs: Any) -> Any:
+def hairs_past(age: Any, hairs: Any) -> Any:
     """An age so little above `age` that only the order of things tells the two apart."""
     return age * (1 + hairs * HAIR) + hairs * _LEAST_HAIR
 

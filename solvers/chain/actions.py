@@ -26,7 +26,7 @@ class ModeActions(NamedTuple):
     pace: Ints
 
     def taken(self, name: str) -> Flags:
-        """Where a jump is taken. In a mode that has it both as a choice and as a matter of course, the choice counts."""
+        """Where a jump is taken. Where a mode has it as a choice and as a matter of course, the choice counts."""
         places = [(each, each.names.index(name)) for each in self.decisions if name in each.names]
         for decision, option in sorted(places, key=lambda place: place[1] == 0):
             return np.asarray(decision.option == option)

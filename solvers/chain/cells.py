@@ -107,9 +107,9 @@ def course_of(
     fires, onward = [rate * time for rate in rates], onward * time
     for number, (sure, _) in ticks.items():
         fires[number] = fires[number] + sure * onward
-        onward, lag = ~sure * onward, np.where(sure, 1.0, lag)
+        onward, lag = np.where(sure, 0.0, onward), np.where(sure, 1.0, lag)
     return Course(
-        time=~is_thin * time,
+        time=np.where(is_thin, 0.0, time),
         onward=onward,
         up=up * time,
         down=down * time,

@@ -139,7 +139,8 @@ class Chain:
         by_row = [np.broadcast_to(each, grid.shape) for each in allowed if np.ndim(each) == 2]
         rows = self._rows(event.is_aged or any((each != each[grid.first][grid.count]).any() for each in by_row))
         if number in self._ticks[mode] and len(rows.kept) == len(grid.rows):
-            sure, rate = (each[:, 0] for each in self._ticks[mode][number])
+            ticks = self._ticks[mode][number]
+            sure, rate = ticks.sure[:, 0], ticks.rate[:, 0]
             has_ticks = np.logical_or.reduceat(sure, grid.first)[grid.count]
             at_random = (rate > 0) | (grid.is_last & ~has_ticks)  # each count needs a row
             rows = Rows.of(grid, np.union1d(grid.older[sure | at_random], grid.rows[at_random]))

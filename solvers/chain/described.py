@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
     mode: int
     chance: Any
     cost: Any
-    count: Any  # type: ignore[assignment]
+    count: Any
     age_kept: Any
     age: Any
     level: Any
@@ -125,7 +125,7 @@ class Cell(NamedTuple):
 class Description:
     """The `machine` at one count, and the things that its columns stand for."""
 
-    def __init__(self, model: dynamics.Dynamics, count: Array, upwind: bool) -> None:
+    def __init__(self, model: dynamics.Dynamics, count: Array, upwind: bool = False) -> None:
         self.numbers: list[Any] = []
         self.jobs: list[Any] = []
         self.functions: list[Callable[[Cell], Array]] = []
@@ -206,13 +206,14 @@ class Description:
         varying = [
             number for end in landings for number in (end.chance, end.cost, end.draw.law if end.draw else end.level)
         ]
-        timed = _listed("time", self.jobs, jump.job)
+        job = jump.job
+        timed = _listed("time", self.jobs, job)
         slides = not (is_exactly(jump.drift, 0) and is_exactly(jump.cost_rate, 0))
         return Jump(
             name=jump.name,
             is_open=self._number(is_open(jump, self._count, self._model.max_count)),
             cost=self._varying(jump.cost),
-            job=Job(*map(self._number, (jump.job.cost, jump.job.cost_rate)), timed, Column("plain_time", timed.number)),
+            job=Job(self._number(job.cost), self._number(job.cost_rate), timed, Column("plain_time", timed.number)),
             slide=self._slide(jump) if slides else None,
             outcomes=outcomes,
             is_aged=any(map(_is_aged, [jump.cost, *varying])) or not all(outcome.renews for outcome in outcomes),

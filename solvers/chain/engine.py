@@ -170,7 +170,7 @@ class Upwind(Engine):
 
     def chain(self, tables: Tables, rules: Rules | None, stride: int = 1) -> Chain:
         """On every so many of the nodes."""
-        ages = np.arange(0, self.cells + 1, stride) * self.step
+        ages = np.arange(0, self.cells + 1, stride, dtype=np.float64) * self.step
         levels = self.min_level + np.arange(0, self.level_cells + 1, stride) * self.level_step
         grid = Grid([ages] * self.keys.outline.counts, levels)
         return Chain.of(tables, grid, Setting(self.keys, rules, tables.model.discount or 0.0, upwind=True))

@@ -45,7 +45,8 @@ def _actions(chain: Chain, block: Block) -> Iterator[tuple[str, Ints, Steps]]:
         yield "job", states, process.steps.at(process.rows[0, states])
         return
     mode, events = chain.machine.modes[block.mode], chain.events[block.mode]
-    drifts = chain.setting.keys.outline.level.drifts if chain.setting.keys.drifts else ()
+    level = chain.setting.keys.outline.level
+    drifts = level.drifts if level and level.drifts[1:] else ()
     for responses in product(*(range(len(event.jumps)) for event in events)):
         policy, is_open = np.zeros(process.size, int), np.ones(len(states), bool)
         for event, option in zip(events, responses, strict=True):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -76,3 +77,8 @@ def is_solid_level(levels: Floats) -> Flags:
     widths = np.pad(np.diff(levels), 2, constant_values=0.0)
     beside = np.max([widths[:-4], widths[1:-3], widths[3:-1], widths[4:]], axis=0)
     return np.append(~(is_hair & (np.diff(levels) < 0.01 * beside)), False)
+
+
+def evenly(items: Any, most: int) -> Any:
+    """At most so many of the items, with the first and the last."""
+    return items[np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]

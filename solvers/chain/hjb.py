@@ -97,7 +97,8 @@ def _options(keys: Keys, options: Mapping[str, Any]) -> Options:
 
 
 def _method(kind: type[Engine], keys: Keys, options: Options, rules: Rules | None) -> Method:
-    outline, shared = keys.outline, {"keys": keys, "tolerance": options.tolerance}
+    outline = keys.outline
+    shared: dict[str, Any] = {"keys": keys, "tolerance": options.tolerance}
     if options.scheme:
         engine: Engine = Upwind.model_construct(rules=rules, **shared, **_upwind_grid(keys, options))
     elif most_cells(outline) < FEWEST_CELLS:

@@ -72,7 +72,7 @@ class Jumps:
 
     def _next_count(self, given: Any, count: Ints) -> Ints:
         """For a jump that is not open, the nearest count."""
-        return np.clip(np.broadcast_to(given, (len(count), 1)), 0, len(self.grid.ages) - 1).astype(int)
+        return np.broadcast_to(np.clip(given, 0, len(self.grid.ages) - 1).astype(int), (len(count), 1))
 
     def _landings(self, outcome: Outcome, rows: Rows, chance: Any) -> list[Entry]:
         grid, here = self.grid, rows.kept

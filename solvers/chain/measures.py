@@ -32,7 +32,7 @@ def long_run(solved: Solved) -> Floats:
     running, rates = 0.0, dict.fromkeys(chain.setting.keys.outline.occurrences, 0.0)
     for slab in chain.slabs:
         if slab.job is None:
-            running += visits[slab.rows] @ chain.process.steps.time[slab.rows]
+            running += float(visits[slab.rows] @ chain.process.steps.time[slab.rows])
         elif slab.is_start:
             for name in {slab.job, slab.event or slab.job}:  # a jump with its event's name is one occurrence
                 rates[name] += visits[slab.rows].sum()

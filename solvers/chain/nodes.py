@@ -1,10 +1,11 @@
 """Where the nodes go: where the machine is and its value bends, and where the policy switches."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.grid import Grid, is_solid_level, is_thin
 from overhaul.solvers.chain.ranges import Ranges, Warp
 from overhaul.solvers.chain.solved import Solved, shares
@@ -24,15 +25,18 @@ class Axis(NamedTuple):
     earlier: Ints
     width: Floats
     is_solid: Flags
+    is_level: bool
 
-    @classmethod
-    def of_ages(cls, grid: Grid) -> "Axis":
-        return cls(grid.older, np.maximum(grid.rows - 1, 0), grid.width, ~grid.is_thin & ~grid.is_last)
+    def turned(self, values: Any) -> Any:
+        """From an array that ends in the row and the level."""
+        return values.swapaxes(-1, -2) if self.is_level else values
 
-    @classmethod
-    def of_levels(cls, grid: Grid) -> "Axis":
-        nodes, width = np.arange(len(grid.levels)), np.diff(grid.levels, append=grid.levels[-1])
-        return cls(np.minimum(nodes + 1, nodes[-1]), np.maximum(nodes - 1, 0), width, is_solid_level(grid.levels))
+
+def _axes(grid: Grid) -> tuple[Axis, Axis]:
+    ages = Axis(grid.older, np.maximum(grid.rows - 1, 0), grid.width, ~grid.is_thin & ~grid.is_last, is_level=False)
+    nodes, width = np.arange(len(grid.levels)), np.diff(grid.levels, append=grid.levels[-1])
+    above, below = np.minimum(nodes + 1, nodes[-1]), np.maximum(nodes - 1, 0)
+    return ages, Axis(above, below, width, is_solid_level(grid.levels), is_level=True)
 
 
 def _bending(axis: Axis, values: Floats, mass: Floats, leave: Floats | float) -> Floats:
@@ -46,34 +50,39 @@ def _bending(axis: Axis, values: Floats, mass: Floats, leave: Floats | float) ->
 
 
 class Switches(NamedTuple):
-    """Pairs of neighbouring states with different options, and what each would lose by taking the other's."""
+    """Pairs of neighbouring states with different options."""
 
     cell: Ints
-    regret: Floats  # weighted by their visits
+    regret: Floats  # what each would lose by taking the other's option, weighted by its visits
+    visits: Floats  # the fewer of the two
     is_steering: Flags  # whether only the pace differs
     is_smooth: Flags  # and not beside a step in the value, where the regret says nothing
-    visits: Floats
 
 
-def _switches(solved: Solved, costs: Floats, visits: Floats, along_levels: bool) -> Iterator[Switches]:
-    chain, policy = solved.chain, solved.policy
-    axis = Axis.of_levels(solved.grid) if along_levels else Axis.of_ages(solved.grid)
+def _switches(solved: Solved, axis: Axis, costs: Floats, visits: Floats) -> Switches:
+    chain, policy, found = solved.chain, solved.policy, []
     is_smooth = axis.is_solid & axis.is_solid[axis.later] & axis.is_solid[axis.earlier]
-    by_clock = [False] * len(chain.running) + [e.clock is not None for m in chain.machine.modes for e in m.events]
-    for number, states in enumerate(chain.deciding):
-        if by_clock[number] and not along_levels:
-            continue
-        here = states.T if along_levels else states
-        cell, line = np.nonzero(
-            (policy[here] != policy[here[axis.later]]) & (axis.later != np.arange(len(here)))[:, None]
-        )
-        pair = np.stack([here[cell, line], here[axis.later[cell], line]])
+    for block, jumps in _choosing(chain, axis):
+        states = axis.turned(block)
+        cell, line = np.nonzero(policy[states] != policy[states[axis.later]])
+        pair = np.stack([states[cell, line], states[axis.later[cell], line]])
         loss = costs[policy[pair[::-1]], pair] - costs[policy[pair], pair]
-        regret = np.where(np.isfinite(loss).all(axis=0), np.nan_to_num(loss, posinf=0.0) * visits[pair], 0.0).sum(
-            axis=0
-        )
-        calls = np.array(chain.options[number])[policy[pair], 1] if number < len(chain.running) else policy[pair]
-        yield Switches(cell, np.maximum(regret, 0.0), calls[0] == calls[1], is_smooth[cell], visits[pair].min(axis=0))
+        loss = np.where(np.isfinite(loss).all(axis=0), np.maximum(loss, 0.0), 0.0)
+        here, there = jumps[policy[pair]]
+        regret = (loss * visits[pair]).sum(axis=0)
+        found.append(Switches(cell, regret, visits[pair].min(axis=0), here == there, is_smooth[cell]))
+    return Switches(*map(np.hstack, zip(*found, strict=True)))
+
+
+def _choosing(chain: Chain, axis: Axis) -> Iterator[tuple[Ints, Ints]]:
+    """The states that may switch along an axis, and the number of the jump that each option makes."""
+    for mode, running, options, choices in zip(
+        chain.machine.modes, chain.running, chain.options, chain.events, strict=True
+    ):
+        yield running.states, np.array([call for _, call in options])
+        for event, choice in zip(mode.events, choices, strict=True):
+            if event.clock is None or axis.is_level:  # between two ticks lies no threshold
+                yield choice.states, np.arange(len(event.jumps))
 
 
 def threshold_error(solved: Solved) -> float:
@@ -83,8 +92,9 @@ def threshold_error(solved: Solved) -> float:
     are off independently, and what their errors have in common falls with the square of the step.
     """
     costs, visits = howard.option_costs(solved.solution), np.abs(solved.visits)
-    found = [each for along_levels in (False, True) for each in _switches(solved, costs, visits, along_levels)]
-    return float(np.linalg.norm(np.hstack([each.regret[each.is_smooth & ~each.is_steering] for each in found]))) / 8
+    found = [_switches(solved, axis, costs, visits) for axis in _axes(solved.grid)]
+    regrets = [each.regret[each.is_smooth & ~each.is_steering] for each in found]
+    return float(np.linalg.norm(np.hstack(regrets))) / 8
 
 
 class Need(NamedTuple):
@@ -92,43 +102,40 @@ class Need(NamedTuple):
 
     bends: Floats
     switches: Floats
-    time: Floats  # a level that moves with the age is blurred in wide cells, and with it the bends that would ask for more
+    time: Floats  # as wide cells blur a level that moves with the age, and with it the bends
 
 
-def needs(solved: Solved) -> tuple[Need, Need]:
+def needs(solved: Solved) -> list[Need]:
     """Along the ages, and along the levels."""
-    grid, values = solved.grid, solved.price.values[solved.running]
+    values = solved.price.values[solved.running]
     mass = solved.busy + solved.traffic
-    mass += _UNVISITED * mass.mean() / (1 + (values / (np.sum(mass * np.abs(values)) or 1.0)) ** 2)
+    usual_value = np.sum(mass * np.abs(values)) or 1.0
+    mass += _UNVISITED * mass.mean() / (1 + (values / usual_value) ** 2)
     leave = np.stack([solved.chain.run_taken(mode, solved.policy).leave for mode in range(len(values))])
-    by_age = _bending(Axis.of_ages(grid), values, mass, leave)
-    by_level = _bending(Axis.of_levels(grid), values.swapaxes(1, 2), mass.swapaxes(1, 2), 0.0)
     costs, visits = howard.option_costs(solved.solution), np.abs(solved.visits)
     visits = visits + _UNVISITED * np.median(visits[visits > 0])
-
     level = solved.chain.setting.keys.outline.level
-    is_carried = level is not None and level.moves and len(grid.ages[0]) > 1
+    is_carried = level is not None and level.moves and len(solved.grid.ages[0]) > 1
 
-    def need(bending: Floats, along_levels: bool) -> Need:
-        axis = Axis.of_levels(grid) if along_levels else Axis.of_ages(grid)
-        cell, regret, _, is_smooth, visited = map(
-            np.hstack, zip(*_switches(solved, costs, visits, along_levels), strict=True)
-        )
-        # A threshold may lie just beside a step, so a switch there asks for as much as any.
-        at_steps = (regret[is_smooth].max(initial=0.0) or 1.0) * visited / visited.max(initial=1e-300)
-        regret = np.bincount(cell, np.where(is_smooth, regret, at_steps), len(bending))
-        regret = (
-            regret
-            + ~axis.is_solid[axis.later] * regret[axis.later]
-            + ~axis.is_solid[axis.earlier] * regret[axis.earlier]
-        )
-        time = solved.busy.sum(axis=(0, 1 if along_levels else 2)) * is_carried
-        return Need(np.cbrt(bending), np.sqrt(regret), np.sqrt((time + time[axis.later]) * axis.width * axis.is_solid))
+    def along(axis: Axis) -> Need:
+        bending = _bending(axis, axis.turned(values), axis.turned(mass), 0.0 if axis.is_level else leave)
+        time = is_carried * axis.turned(solved.busy).sum(axis=(0, 2))
+        blur = (time + time[axis.later]) * axis.width * axis.is_solid
+        return Need(np.cbrt(bending), np.sqrt(_regrets(axis, _switches(solved, axis, costs, visits))), np.sqrt(blur))
 
-    return need(by_age, False), need(by_level, True)
+    return [along(axis) for axis in _axes(solved.grid)]
 
 
-def redrawn(ranges: Ranges, grid: Grid, need: tuple[Need, Need], cells: tuple[int, int]) -> Grid:
+def _regrets(axis: Axis, switches: Switches) -> Floats:
+    """By cell. A threshold may lie just beside a step, so a switch there counts as much as any, on both sides."""
+    largest = switches.regret[switches.is_smooth].max(initial=0.0) or 1.0
+    at_steps = largest * switches.visits / switches.visits.max(initial=1e-300)
+    regrets = np.bincount(switches.cell, np.where(switches.is_smooth, switches.regret, at_steps), len(axis.width))
+    in_hairs = ~axis.is_solid * regrets
+    return np.asarray(regrets + in_hairs[axis.later] + in_hairs[axis.earlier])
+
+
+def redrawn(ranges: Ranges, grid: Grid, need: list[Need], cells: tuple[int, int]) -> Grid:
     """New nodes over the ranges, from the need on an old grid."""
     (by_age, by_level), backbone = need, ranges.backbone
     ages = [

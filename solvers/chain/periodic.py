@@ -50,8 +50,8 @@ def _runs(solved: Solved) -> _Runs:
 
 def _periodic(runs: _Runs, gain: float) -> tuple[Floats, Flags]:
     """For each interval, the gain of the control limit that is best at a trial `gain`; and where it does PM."""
-    outlays, stops = np.zeros_like(runs.outlay), np.zeros(runs.survival.shape, bool)
-    for level in reversed(range(stops.shape[1])):
+    outlays, stops = np.zeros_like(runs.outlay), np.zeros_like(runs.survival, bool)
+    for level in reversed(range(runs.readings.shape[-1])):
         survival, onward = runs.survival[:, level], runs.readings[:, level]
         later = runs.reading[:, None] + np.einsum("al,oal->oa", onward, outlays)  # the level's own outlay is still 0
         reads = (runs.outlay[..., level] + survival * later) / np.maximum(1 - survival * onward[:, level], 1e-12)
@@ -72,7 +72,7 @@ def _least(ages: Floats, gains: Floats, idle: float) -> tuple[float, float]:
     near = slice(best - 1, best + 2)
     if not 1 < best < len(ages) - 1:
         return gains[best], ages[best]
-    parabola = np.polynomial.Polynomial.fit(ages[near], gains[near], 2)
+    parabola: Any = np.polynomial.Polynomial.fit(ages[near], gains[near], 2)
     (age,) = parabola.deriv().roots()
     return parabola(age), age
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from overhaul.solvers.chain.chain import Setting
 from overhaul.solvers.chain.described import Column
-from overhaul.solvers.chain.grid import Grid
+from overhaul.solvers.chain.grid import Grid, evenly
 from overhaul.solvers.chain.solved import Solved, shares
 from overhaul.solvers.chain.tables import EXPOSURES, Tables, jumps_of
 from overhaul.solvers.process.process import Flags, Floats
@@ -31,7 +31,10 @@ class Warp(NamedTuple):
         return self.centre + self.spread * np.sinh(u)
 
     def nodes(self, low: float, high: float, cells: int) -> Floats:
-        return np.hstack([low, self.back(np.linspace(*self(np.array([low, high])), cells + 1)[1:-1]), high])
+        first, last = self(np.array([low, high]))
+        nodes = self.back(np.linspace(first, last, cells + 1))
+        nodes[[0, -1]] = low, high  # to the last digit
+        return nodes
 
 
 class Ranges(NamedTuple):
@@ -95,7 +98,7 @@ def _ladder(warp: Warp, start: float, end: float) -> Floats:
 
 def _thinned(nodes: Floats, most: int) -> Floats:
     nodes = nodes[np.diff(nodes, append=np.inf) > 1e-6 * nodes]
-    return nodes[np.unique(np.linspace(0, len(nodes) - 1, most).round().astype(int))]
+    return evenly(nodes, most)
 
 
 def _usual_change(tables: Tables, age: float, start: float) -> float:
@@ -147,9 +150,8 @@ def fitted(ranges: Ranges, solved: Solved, negligible: float) -> Ranges:
         return ranges
 
     def quantiles(amounts: Floats, chances: list[float]) -> Floats:
-        return levels[
-            np.minimum(np.searchsorted(np.cumsum(amounts), amounts.sum() * np.array(chances)), len(levels) - 1)
-        ]
+        passed = np.searchsorted(np.cumsum(amounts), amounts.sum() * np.array(chances))
+        return levels.take(passed, mode="clip")
 
     reached = np.append(quantiles(_presence(solved).sum(axis=0), [negligible, 1 - negligible]), ranges.needed)
     used = np.ptp(reached) or np.ptp(levels)

@@ -6,7 +6,7 @@ import numpy as np
 
 from overhaul.policies.thresholds import Keys
 from overhaul.solvers.chain.actions import ModeActions, actions_of
-from overhaul.solvers.chain.grid import Grid, is_solid_level
+from overhaul.solvers.chain.grid import Grid, evenly, is_solid_level
 from overhaul.solvers.chain.rules import chosen
 from overhaul.solvers.chain.solved import Solved
 from overhaul.solvers.chain.tables import EXPOSURES, Tables
@@ -88,13 +88,13 @@ class Reading:
         taken = self.taken[:, :, self._rows(ages * (1 + 1e-10) + 1e-140 * (ages > 0))]
         return np.asarray(self.shaped(taken[..., self.nodes], 1))
 
-    def values(self, ages: Floats, levels: Floats | None = None) -> Floats:
+    def values(self, ages: Floats) -> Floats:
         """Relative to the start, by mode, count, age and level."""
         solved, counts = self.solved, np.arange(len(self.grid.ages))[:, None]
         gains, values = solved.price
         is_apart = np.abs(gains - solved.gain) > 1e-6 * np.abs(gains).max()
         values = (values - values[solved.process.start])[solved.running]
-        by_age = sum(values[:, rows] * share[..., None] for rows, share in self.grid.around_age(counts, ages))
+        by_age: Any = sum(values[:, rows] * share[..., None] for rows, share in self.grid.around_age(counts, ages))
         found = sum(by_age[..., nodes] * share for nodes, share in self.grid.around_level(self.levels))
         # From a state with another long-run cost, the difference has no limit.
         apart = np.where(is_apart, np.copysign(np.inf, gains - solved.gain), 0.0)[solved.running]
@@ -109,12 +109,11 @@ class Reading:
             each, rest = divmod(spare, len(cells))
             added = each + np.diff(np.arange(len(cells) + 1) * rest // len(cells))
             between = [cell + np.arange(1, many + 1) / (many + 1) for cell, many in zip(cells, added, strict=True)]
-            return np.interp(np.sort(np.hstack([nodes, *between])), nodes, levels)
+            return np.asarray(np.interp(np.sort(np.hstack([nodes, *between])), nodes, levels))
         at_once = self.firsts == 0
         is_step = ~is_solid | np.append((at_once[..., 1:] != at_once[..., :-1]).any(axis=(0, 1, 2)), False)
-        kept = np.flatnonzero(is_step | np.roll(is_step, 1))
-        kept = _evenly(kept, min(len(kept), SHOWN_LEVELS // 2))
-        return levels[np.union1d(kept, _evenly(np.setdiff1d(nodes, kept), SHOWN_LEVELS - len(kept)))]
+        kept = evenly(np.flatnonzero(is_step | np.roll(is_step, 1)), SHOWN_LEVELS // 2)
+        return levels.take(np.union1d(kept, evenly(np.setdiff1d(nodes, kept), SHOWN_LEVELS - len(kept))))
 
     def shown_ages(self, tables: Tables) -> Floats:
         if not self.has_level:
@@ -131,10 +130,6 @@ class Reading:
         """The share of the time that is spent past the last window that a result has room for."""
         listed_up_to = self.windows[:, -1, 1].min(axis=0, initial=np.inf)[:, self.grid.count]
         return 0.0 if self.has_level else float(self.solved.time[self.grid.age[:, None] > listed_up_to].sum())
-
-
-def _evenly(items: Ints, many: int) -> Ints:
-    return items[np.linspace(0, len(items) - 1, many).round().astype(int)]
 
 
 def _span_of_a_life(tables: Tables, thresholds: Floats) -> float:

@@ -117,7 +117,7 @@ class Refinement:
             backbone = ranges.widened(self.ranges, self.ranges.backbone, ends, growth)
             self.ranges, solved = self.ranges._replace(backbone=backbone), wider
             gains.append(solved.gain)
-        raise self._unbounded(grown[:2].any(), gains)
+        raise self._unbounded(bool(grown[:2].any()), gains)
 
     def _unbounded(self, is_level: bool, gains: list[float]) -> UnboundedError:
         what = self.setting.keys.level_name if is_level else "age"

@@ -33,7 +33,7 @@ def _nearest(points: Floats, at: Floats) -> Ints:
 
 def chosen(began: Sequence[Any], opens: Sequence[Any]) -> Any:
     """The option that windows ask for, from the age at which each one's began: the latest, or else the first open."""
-    option, latest = np.argmax(np.broadcast_arrays(*opens), axis=0), 0.0
+    option, latest = np.argmax(np.broadcast_arrays(*opens), axis=0), np.zeros(())
     for number in range(1, len(opens)):
         holds = np.logical_and(opens[number], began[number] >= latest)
         option, latest = np.where(holds, number, option), np.where(holds, began[number], latest)

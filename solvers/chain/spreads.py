@@ -26,7 +26,7 @@ class Survival:
         self.slopes = np.diff(heights) / self.steps
         self.areas = _running(self.steps * (heights[1:] + heights[:-1]) / 2)
 
-    def _located(self, changes: Floats) -> tuple[Floats, Floats]:
+    def _located(self, changes: Floats) -> tuple[Ints, Floats]:
         inside = np.clip(changes, 0.0, 1.0)
         point = np.minimum(np.sqrt(np.sqrt(inside)) * len(self.steps), len(self.steps) - 1).astype(np.intp)
         return point, inside - self.shares[point]
@@ -40,7 +40,7 @@ class Survival:
     def volume(self, changes: Floats) -> Floats:
         """The integral of G."""
 
-        def gained(point: Floats | slice, past: Floats) -> Floats:
+        def gained(point: Ints | slice, past: Floats) -> Floats:
             return past * (self.areas[point] + past * (self.heights[point] / 2 + past * self.slopes[point] / 6))
 
         point, past = self._located(changes)
@@ -107,8 +107,8 @@ class Slid(NamedTuple):
 def slid(duration: Survival, end: float, time: float, drift: float, discount: float, levels: Floats) -> Slid:
     """For a job of the discounted mean length `time`, whose `duration` is tabulated up to `end`."""
     if drift < 0:  # a falling level is a rising one on the mirrored grid
-        *weights, nodes = (each[::-1] for each in slid(duration, end, time, -drift, discount, -levels[::-1]))
-        return Slid(*weights, len(levels) - 1 - nodes)
+        ends, bend, stays, nodes = slid(duration, end, time, -drift, discount, -levels[::-1])
+        return Slid(ends[::-1], bend[::-1], stays[::-1], len(levels) - 1 - nodes[::-1])
     if not drift * end * time > 0:
         sure = np.ones((len(levels), 1))
         return Slid(sure, 0 * sure, sure, np.arange(len(levels))[:, None])

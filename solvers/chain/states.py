@@ -60,11 +60,12 @@ def numbered(blocks: Sequence[Block], grid: Grid) -> Ints:
         return np.asarray((counts - 1 - block.count) * (ages + 2) + within)
 
     stages = np.concatenate([stage(block) for block in blocks])
-    places = np.argsort(np.argsort(stages, kind="stable")).astype(np.int32)
+    places: Any = np.argsort(np.argsort(stages, kind="stable")).astype(np.int32)
     levels, ends = len(grid.levels), np.cumsum([len(block.rows) for block in blocks])
     for block, own in zip(blocks, np.split(places, ends[:-1]), strict=True):
         block.states = own[:, None] * levels + np.arange(levels, dtype=np.int32)
-    return np.append(0, np.cumsum(np.unique(stages, return_counts=True)[1])) * levels
+    _, sizes = np.unique(stages, return_counts=True)
+    return np.append(0, np.cumsum(sizes * levels))
 
 
 class Slab(NamedTuple):
@@ -72,10 +73,10 @@ class Slab(NamedTuple):
 
     rows: slice
     mode: int
-    job: str | None  # None while the machine runs
-    is_start: bool  # of that job, and not its slide
-    event: str | None
     event_cost: Any
+    job: str | None = None  # None while the machine runs
+    is_start: bool = False  # of that job, and not its slide
+    event: str | None = None
 
 
 class Collector:
@@ -97,7 +98,7 @@ class Collector:
         self._parts.append((chances[stored], targets[stored], stored.sum(axis=-1)[is_open], cost, time))
         rows = slice(self._count, self._count + len(cost))
         self._count = rows.stop
-        self.slabs.append(Slab(rows, event_cost=event_cost, **{"job": None, "is_start": False, "event": None} | label))
+        self.slabs.append(Slab(rows, event_cost=event_cost, **label))
         numbers = np.full(is_open.shape, CLOSED, np.int32)
         numbers[is_open] = np.arange(rows.start, rows.stop)
         return numbers

@@ -1,15 +1,16 @@
 """Finds the steps in a model's functions, which it need not name, so that each can have a cell of its own."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from overhaul.solvers.chain.grid import Grid, is_solid_level
+from overhaul.solvers.chain.grid import Grid, evenly, is_solid_level
 from overhaul.solvers.chain.tables import Tables
 from overhaul.solvers.process.process import Floats, Ints
 
 _PARTS, _LOOKS = 16, 11  # each look cuts a cell into so many parts, until it is narrower than a hair
+_LINES = 5  # of the other coordinate, along which it looks
 _KEPT = 0.5  # of what stood out at the last look: a step keeps all, a kink a sixteenth, and a curve less
 _SLIGHT = 1e-9  # of a function's size
 _NEARBY = 1e-5  # of its age, or of the levels' range: how far a step is looked for after a nudge
@@ -29,7 +30,8 @@ class Steps(NamedTuple):
         cells, ages = _zoomed(_by_age(tables, grid, grid.count[rows]), grid.age[rows], grid.age[rows + 1])
         nodes = np.flatnonzero(is_solid_level(grid.levels) & ("level" in tables.machine.read))
         _, levels = _zoomed(_by_level(tables, grid), grid.levels[nodes], grid.levels[nodes + 1])
-        return Steps(*map(np.append, self, (grid.count[rows[cells]], ages, levels)))
+        counts = np.append(self.counts, grid.count[rows[cells]])
+        return Steps(counts, np.append(self.ages, ages), np.append(self.levels, levels))
 
     def moved(self, tables: Tables, grid: Grid) -> "Steps":
         """Where they are in a model that differs a little."""
@@ -44,7 +46,7 @@ class Steps(NamedTuple):
 def _by_age(tables: Tables, grid: Grid, counts: Ints) -> Values:
     def values(cells: Ints, ages: Floats) -> Floats:
         no_width = np.full(ages.size, 1e-200)
-        found, _ = tables.at(counts[cells].repeat(ages.shape[1]), ages.ravel(), no_width, _some(grid.levels))
+        found, _ = tables.at(counts[cells].repeat(ages.shape[1]), ages.ravel(), no_width, evenly(grid.levels, _LINES))
         return found.swapaxes(1, 2).reshape(-1, *ages.shape)
 
     return values
@@ -52,15 +54,11 @@ def _by_age(tables: Tables, grid: Grid, counts: Ints) -> Values:
 
 def _by_level(tables: Tables, grid: Grid) -> Values:
     def values(_: Ints, levels: Floats) -> Floats:
-        rows = _some(grid.rows)
+        rows = evenly(grid.rows, _LINES)
         found, _hazards = tables.at(grid.count[rows], grid.age[rows], grid.width[rows], levels.ravel())
         return found.reshape(-1, *levels.shape)
 
     return values
-
-
-def _some(items: Any) -> Any:
-    return items[np.unique(np.linspace(0, len(items) - 1, 5).astype(int))]
 
 
 def _zoomed(values: Values, low: Floats, high: Floats) -> tuple[Ints, Floats]:

@@ -143,7 +143,7 @@ def _cut(items: Floats, size: int) -> list[Floats]:
 
 def _described(model: Dynamics) -> Machine:
     found = []
-    jax.eval_shape(lambda *given: found.append(Description(*given, upwind=False).machine), model, jnp.zeros((), int))
+    jax.eval_shape(lambda *given: found.append(Description(*given).machine), model, jnp.zeros((), int))
     return found[0]
 
 
@@ -151,7 +151,7 @@ def _by_count(structure: Structure, numbers: Array) -> Any:
     model = structure.filled(numbers)
 
     def at_count(count: Array) -> Any:
-        own = Description(model, count, upwind=False)
+        own = Description(model, count)
         columns = {
             "number": table(own.numbers),
             "time": _each(lambda job: job.time(model.discount), own.jobs),

@@ -40,7 +40,7 @@ class ChainMethod(Method):
     tolerance: float
     windows: Any = None
     free: Any = None
-    engine: Any = None  # which takes over where this kernel fails
+    engine: Method | None = None  # which takes over where this kernel fails
 
     def instead(self) -> Method | None:
         return self.engine

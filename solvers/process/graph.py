@@ -27,7 +27,8 @@ def closed_classes(transitions: csr_array) -> Ints:
     origin = np.repeat(component, np.diff(transitions.indptr))
     is_closed = np.ones(count, bool)
     is_closed[origin[origin != component[transitions.indices]]] = False
-    return np.where(is_closed, np.cumsum(is_closed) - 1, TRANSIENT)[component]
+    numbers = np.where(is_closed, np.cumsum(is_closed) - 1, TRANSIENT)
+    return numbers.take(component)
 
 
 def reached(transitions: csr_array, start: int) -> Flags:

@@ -125,7 +125,9 @@ class Equations:
         direct = sweep(known, transposed=True)
 
         def spread(inflow: Floats) -> Floats:
-            return sweep(np.bincount(needed, inflow, sweep.size), transposed=True)
+            arrivals = np.zeros(sweep.size)
+            arrivals[needed] = inflow
+            return sweep(arrivals, transposed=True)
 
         size = np.abs(direct @ deferred).max(initial=0.0) or 1.0
         inflow = _fixed_point(lambda x: spread(x) @ deferred, direct @ deferred / size)

@@ -101,8 +101,8 @@ def shapes_of(structure: Structure, names: tuple[str, ...]) -> dict[str, Any]:
     if isinstance(method, HostMethod):
         variables, coords, _ = layout_of(model, method)
         sizes = {dim: len(labels) for dim, labels in coords.items()} | method.sizes()
-        shapes = {name: tuple(sizes[dim] for dim in variables[name].dims) for name in names}
-        return {name: jax.ShapeDtypeStruct(shapes[name], bool if name == "action" else float) for name in names}
+        dims = {name: tuple(sizes[dim] for dim in variables[name].dims) for name in names}
+        return {name: jax.ShapeDtypeStruct(dims[name], bool if name == "action" else float) for name in names}
     with jax.enable_x64(True):
         shapes = remembered(_shapes, structure, structure)
     return {name: jax.ShapeDtypeStruct(*shapes[name]) for name in names}

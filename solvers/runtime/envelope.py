@@ -45,7 +45,7 @@ def _called_back(model: Any, method: HostMethod) -> tuple[Array, Array]:
     structure = Structure(tree, tuple(map(jnp.shape, leaves)))
 
     def on_host(numbers: Array, with_slopes: bool) -> Array:
-        """The objective, its error, and perhaps its slopes: as the bits of float64s, which a callback's thread lacks."""
+        """The objective, its error, and perhaps its slopes: as bits, since a callback may lack float64."""
         bits = jax.ShapeDtypeStruct((2 + with_slopes * structure.size, 2), jnp.uint32)
         solve = partial(_solved, structure, method, with_slopes)
         found = jax.pure_callback(solve, bits, lax.bitcast_convert_type(numbers, jnp.uint32), vmap_method="sequential")

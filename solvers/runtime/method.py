@@ -13,8 +13,8 @@ from overhaul.policies.variable import Variable as Variable
 Found = dict[str, Array]
 """A kernel's output, by name."""
 
-Arrays = Mapping[str, NDArray[Any]]
-"""The same, on the host."""
+Arrays = Mapping[str, Any]
+"""The same, on the host. Entries whose names start with an underscore are for the method itself."""
 
 
 class Layout(NamedTuple):
