@@ -18,8 +18,10 @@ from overhaul.solvers.runtime.compiled import call, cores
 from overhaul.solvers.runtime.method import Arrays, Found, Layout, Player, Variable
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_FEWEST = 10
+_FEWEST = 10  # runs that must carry the amount, for their spread to tell its error
 _WARM_UPS = (4_096, 16_384, 65_536)  # steps
+_STEPS_IN_A_RUN = 64  # of a long stretch, which count as one of the runs that were asked for
+_SETTLED = 4  # standard errors, within which the end of a warm-up must agree with what follows
 _LANES = 512  # runs played side by side; all wait for the longest
 
 
@@ -42,7 +44,8 @@ def _play(model: Any, player: Player, seed: Array, first: Array) -> Array:
 
 
 def _show(pair: tuple[Any, Player], seed: Array) -> Found:
-    return pair[1].show(pair[0], _key(seed))
+    model, player = pair
+    return player.show(model, _key(seed))
 
 
 def show(model: Any, player: Player, seed: int) -> Arrays:
@@ -54,7 +57,8 @@ def show(model: Any, player: Player, seed: int) -> Arrays:
 
 def _played(model: Any, player: Player, sampling: Sampling) -> NDArray[np.float64] | None:
     """Each run's amount and length, if all end. A run's draws depend only on its number, not on its thread."""
-    played, failed = np.empty((sampling.runs, 2)), Event()
+    played = np.empty((sampling.runs, 2))
+    failed = Event()
 
     def play_block(first: int) -> None:
         block = played[first : first + _LANES]
@@ -82,15 +86,19 @@ def _without_renewals(model: Any, player: Player, sampling: Sampling) -> NDArray
     The second half of the warm-up must agree with what follows it, or the warm-up grows.
     """
     for warm_up in _WARM_UPS:
-        ends = np.array([warm_up // 2, warm_up, warm_up + max(warm_up // 2, 64 * sampling.runs // _LANES)], float)
+        measured = max(warm_up // 2, _STEPS_IN_A_RUN * sampling.runs // _LANES)
+        ends = np.array([warm_up // 2, warm_up, warm_up + measured], float)
         found = call(_stretches, model, player, float(sampling.seed), ends)
         if found is None or not np.isfinite(found).all():
             return None
         _, early, late = found
-        if (early[2] + late[2] > 0).all() and (patient := player.patient()) is not player:
+        all_renew = (early[2] + late[2] > 0).all()
+        if all_renew and (patient := player.patient()) is not player:
             return _played(model, patient, sampling)  # its cycles are only long
-        (before, spread_before), (after, spread) = _ratio(*early[:2]), _ratio(*late[:2])
-        if not abs(after - before) > 4 * np.hypot(spread_before, spread) + 1e-9 * abs(after):
+        before, spread_before = _ratio(*early[:2])
+        after, spread = _ratio(*late[:2])
+        still_moves = abs(after - before) > _SETTLED * np.hypot(spread_before, spread) + 1e-9 * abs(after)
+        if not still_moves:
             break
     else:
         problem = f"the machine is never new again, and its average still moves after {warm_up:,} events"
@@ -119,8 +127,9 @@ def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
     amount, length = played.T
     if not length.any():
         raise SolveError("no time passes under this policy, as an instant job repeats for ever; raise its age above 0")
-    # With so few runs to carry the amount, their spread says little of the error.
-    if np.abs(amount).sum() ** 2 <= min(_FEWEST, sampling.runs / 10) * np.sum(amount**2):
+    # Kish's effective number of runs is (Σ|amount|)² / Σ amount².
+    few_carry_it = np.abs(amount).sum() ** 2 <= min(_FEWEST, sampling.runs / 10) * np.sum(amount**2)
+    if few_carry_it:
         problem = "few runs or none met a cost, so the standard error cannot be trusted; raise runs, or use evaluate"
         warnings.warn(problem, AccuracyWarning, stacklevel=3)
     objective, error = _ratio(amount, length)

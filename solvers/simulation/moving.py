@@ -21,12 +21,16 @@ from overhaul.control.laws import Law
 from overhaul.policies.levels import LevelPolicy, nearest
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import pick
-from overhaul.solvers.simulation.process import FADED, Landing, Process, State, Step
+from overhaul.solvers.simulation.process import FADED, NONE, Landing, Process, State, Step
 
 _NUDGE = 1e-11  # of the level's size: how far past a place a step ends, so that it counts as crossed
-_SIGHT = 64  # cells of the policy's table, which a step may cross
-_SHORT = 1 / 200  # of a life, or of the level's size
+_SIGHT = 64  # cells of the policy's table that a step may cross; looking at more costs more than the steps it saves
+_SHORT = 1 / 200  # of a life, or of the time to cross the level's size: the longest step on a path that bends
 _NEAREST = 2e-4  # of the level's size: a noisy step does not shrink below this
+_DEVIATIONS = 4  # of a noisy step that fit before the nearest place, so that it hardly ever crosses one unseen
+_DRIFTS = 3  # and so many times its drift
+_HALF = 0.7  # about log 2: the cumulative hazard at a median
+_NO_SIZE = 1e-100  # stands for the size of a level at which nothing lies but 0
 
 
 class Moving(Process):
@@ -37,7 +41,8 @@ class Moving(Process):
     def __init__(self, model: Dynamics, keys: Keys, policy: LevelPolicy, state: State) -> None:
         super().__init__(model, keys, policy.windows_at(state.level), state)
         assert self.outline.level is not None
-        self.policy, self.motion = policy, self.outline.level
+        self.policy = policy
+        self.motion = self.outline.level
         self.modes = [mode.at(state.level) for mode in self.modes]
         self.switches = policy.switches[:, state.count, state.mode, nearest(policy.ages, state.age)]
         self.number = self._pace_number()
@@ -51,17 +56,22 @@ class Moving(Process):
         return list(jax.tree.map(self.own, paces))
 
     def _pace_number(self) -> Array:
-        level, paces, number = self.state.level, self._paces(self.state.age, self.state.level), jnp.zeros((), int)
+        """Drift k has the number 2k, and the mix that holds the level on the switch after it has 2k + 1."""
+        level = self.state.level
+        paces = self._paces(self.state.age, level)
+        number = jnp.zeros((), int)
         for drift, switch in enumerate(self.switches):
-            holds = (level == switch) & paces[2 * drift + 1].open
-            number = jnp.where(holds, 2 * drift + 1, jnp.where(level >= switch, 2 * drift + 2, number))
+            mix = 2 * drift + 1
+            holds = (level == switch) & paces[mix].open
+            number = jnp.where(holds, mix, jnp.where(level >= switch, mix + 1, number))
         return number
 
     def _pace_at(self, age: Array, level: Array) -> Pace:
         pace: Pace = jax.tree.map(lambda *paces: pick(self.number, paces), *self._paces(age, level))
         low, high = self.model.level_range
-        stopped = ((level <= low) & (pace.drift < 0)) | ((level >= high) & (pace.drift > 0))
-        return pace._replace(drift=jnp.where(stopped, 0.0, pace.drift))
+        at_bottom = (level <= low) & (pace.drift < 0)
+        at_top = (level >= high) & (pace.drift > 0)
+        return pace._replace(drift=jnp.where(at_bottom | at_top, 0.0, pace.drift))
 
     def _limits(self) -> tuple[Array, Array]:
         """By row: the side on which a limit fires its event, or 0; and its level."""
@@ -75,29 +85,35 @@ class Moving(Process):
         return (self.sides != 0) & (self.sides * (level - self.limits) >= -_NUDGE * jnp.abs(self.limits))
 
     def step(self) -> Step:
-        state = self.state
-        actions = self.actions(state.age)
+        actions = self.actions(self.state.age)
         called = self.own(actions[CALLS][0])
+        stop, row, is_call = self._run(called)
+        reached = self._reached(stop.level)
+        row = jnp.where(reached.any(), reached.argmax(), row)  # a limit comes before clocks and interventions
+        self.windows = self.policy.windows_at(stop.level)[:, :, :, stop.count]
+        self.parts = [Parts(self.outline, b, self.modes, stop.count, stop.level[None]) for b in self.outline.bundles]
+        made = self.jump(stop, row, jnp.where(is_call, called, 0))
+        return made._replace(luck=self._luck(stop, row), planned=self.own(actions[RESPONSES], 1))
+
+    def _run(self, called: Array) -> tuple[State, Array, Array]:
+        """Where the run stops, the row of the event that stops it, and whether the `called` job does."""
+        age = self.state.age
         free_run, goal = self._free_run()
-        edge = jnp.where(
-            self._reached(state.level).any(), state.age, jnp.minimum(self._next_edge(), self._next_point())
-        )
-        ages = jnp.maximum(jnp.hstack([self._call_age(called), self._event_ages(), edge]), state.age)
-        first, run = jnp.argmin(ages), (jnp.min(ages) - state.age) / self.speed
+        at_limit = self._reached(self.state.level).any()
+        edge = jnp.where(at_limit, age, jnp.minimum(self._next_edge(), self._next_point()))
+        ages = jnp.maximum(jnp.hstack([self._call_age(called), self._event_ages(), edge]), age)
+        first = jnp.argmin(ages)
+        run = (jnp.min(ages) - age) / self.speed
         cut_short = (free_run < run) | (run == jnp.inf)
         stop = self._moved(jnp.minimum(run, free_run))
+        # Whichever of the two ends the run is set exactly, so that rounding never leaves it short.
         stop = stop._replace(
             age=jnp.where(cut_short, stop.age, ages[first]),
             level=jnp.where(cut_short & jnp.isfinite(goal), goal, stop.level),
         )
-        row = jnp.where(~cut_short & (first > 0) & (first < len(ages) - 1), first - 1, -1)
-        reached = self._reached(stop.level)
-        row = jnp.where(reached.any(), reached.argmax(), row)  # a limit comes before clocks and interventions
-        self.windows = self.policy.windows_at(stop.level)[:, :, :, state.count]
-        self.parts = [Parts(self.outline, b, self.modes, state.count, stop.level[None]) for b in self.outline.bundles]
-        return self.jump(stop, row, jnp.where(~cut_short & (first == 0), called, 0))._replace(
-            luck=self._luck(stop, row), planned=self.own(actions[RESPONSES], 1)
-        )
+        is_event = ~cut_short & (first > 0) & (first < len(ages) - 1)
+        is_call = ~cut_short & (first == 0)
+        return stop, jnp.where(is_event, first - 1, NONE), is_call
 
     def _luck(self, stop: State, row: Array) -> Array:
         """By row: whether the event came, less its cumulative hazard over the run, if that is continuous."""
@@ -110,72 +126,101 @@ class Moving(Process):
 
     def _next_point(self) -> Array:
         """The next age at which the switches change."""
-        ages, switches = self.policy.ages, self.policy.switches
-        changes = jnp.where((switches[..., 1:] != switches[..., :-1]).any(axis=0), (ages[1:] + ages[:-1]) / 2, jnp.inf)
+        ages = self.policy.ages
+        differs = (self.policy.switches[..., 1:] != self.policy.switches[..., :-1]).any(axis=0)
+        changes = jnp.where(differs, (ages[1:] + ages[:-1]) / 2, jnp.inf)
         ahead = lax.cummin(jnp.pad(changes, ((0, 0), (0, 0), (0, 1)), constant_values=jnp.inf), 2, reverse=True)
         return ahead[self.state.count, self.state.mode, nearest(ages, self.state.age)]
 
     def _free_run(self) -> tuple[Array, Array]:
-        """How long the level may move as it does now; and the level at which that ends, if it is sure."""
+        """How long the level may move as it does now; and the level at which that ends if it is sure, or else NaN."""
+        time_left = self._time_left()
         if not self.motion.moves:
-            return self._time_left(), jnp.array(jnp.nan)
-        level, drift = self.state.level, self.pace.drift
-        places = jnp.hstack([self._breaks(), self.limits, table(list(self.model.level_range))])
-        known = jnp.hstack([places, self.switches, level, self.model.level_start])
-        size = jnp.max(jnp.abs(jnp.where(jnp.isfinite(known), known, 0.0))) + 1e-100
-        goals = jnp.hstack([places + jnp.sign(drift) * _NUDGE * size, self.switches])
-        runs = jnp.where((goals - level) * drift > 0, (goals - level) / drift, jnp.inf)
-        run, goal = runs.min(), jnp.where(runs.min() < jnp.inf, goals[runs.argmin()], jnp.nan)
-        goal = jnp.clip(goal, *self.model.level_range)
+            return time_left, jnp.array(jnp.nan)
+        level = self.state.level
+        drift = self.pace.drift
+        goals, size = self._goals()
+        is_ahead = (goals - level) * drift > 0
+        runs = jnp.where(is_ahead, (goals - level) / drift, jnp.inf)
+        run = runs.min()
+        goal = jnp.clip(jnp.where(run < jnp.inf, goals[runs.argmin()], jnp.nan), *self.model.level_range)
         if self.motion.noisy:
             room = jnp.maximum(jnp.min(jnp.abs(goals - level)), _NEAREST * size)
-            safe = jnp.minimum((room / 4 / self.noise) ** 2, room / 3 / jnp.abs(drift))
-            run, goal = jnp.where(self.noise != 0, safe, run), jnp.where(self.noise != 0, jnp.nan, goal)
+            safe = jnp.minimum((room / _DEVIATIONS / self.noise) ** 2, room / _DRIFTS / jnp.abs(drift))
+            run = jnp.where(self.noise != 0, safe, run)
+            goal = jnp.where(self.noise != 0, jnp.nan, goal)
         if self.motion.bends:
             crossing = jnp.minimum(size / jnp.abs(drift), (size / self.noise) ** 2)
-            short = _SHORT * jnp.minimum(self._life(), jnp.where(size > 1e-99, crossing, jnp.inf))
-            run, goal = jnp.minimum(run, short), jnp.where(short < 2 * run, jnp.nan, goal)
-        return jnp.minimum(run, self._time_left()), jnp.where(self._time_left() < run, jnp.nan, goal)
+            short = _SHORT * jnp.minimum(self._life(), jnp.where(size > 10 * _NO_SIZE, crossing, jnp.inf))
+            run = jnp.minimum(run, short)
+            goal = jnp.where(short < 2 * run, jnp.nan, goal)
+        return jnp.minimum(run, time_left), jnp.where(time_left < run, jnp.nan, goal)
+
+    def _goals(self) -> tuple[Array, Array]:
+        """The levels at which a step must end, and the size of the largest level that matters."""
+        places = jnp.hstack([self._breaks(), self.limits, table(list(self.model.level_range))])
+        known = jnp.hstack([places, self.switches, self.state.level, self.model.level_start])
+        size = jnp.max(jnp.abs(jnp.where(jnp.isfinite(known), known, 0.0))) + _NO_SIZE
+        return jnp.hstack([places + jnp.sign(self.pace.drift) * _NUDGE * size, self.switches]), size
 
     def _breaks(self) -> Array:
         """The levels at which the policy's calls may change: the nearest two, or on a straight path those it meets."""
-        level, drift, points = self.state.level, self.pace.drift, self.policy.levels
-        if self.motion.noisy or self.motion.bends or len(points) == 1:
-            after = jnp.sum(self.policy.breaks <= level)
-            return jnp.stack([self.policy.breaks[after - 1], self.policy.breaks[after]])
+        is_straight = not (self.motion.noisy or self.motion.bends)
+        if is_straight and len(self.policy.levels) > 1:
+            return jnp.append(self.policy.steps, self._break_ahead())
+        after = jnp.sum(self.policy.breaks <= self.state.level)
+        return jnp.stack([self.policy.breaks[after - 1], self.policy.breaks[after]])
+
+    def _break_ahead(self) -> Array:
+        """The level at which the path enters the first cell of the table where the calls change, or leaves sight."""
+        points = self.policy.levels
         bounds = jnp.hstack([-jnp.inf, (points[1:] + points[:-1]) / 2, jnp.inf])
-        here, rising, sight = nearest(points, level).astype(int), drift > 0, min(_SIGHT, len(points))
+        here = nearest(points, self.state.level).astype(int)
+        rising = self.pace.drift > 0
+        direction = jnp.where(rising, 1, -1)
+        sight = min(_SIGHT, len(points))
         lowest = jnp.clip(here - jnp.where(rising, 0, sight - 1), 0, len(points) - sight)
-        crossed = self.state.age + (lax.dynamic_slice_in_dim(bounds, lowest, sight + 1) - level) * (self.speed / drift)
-        entered, left = jnp.minimum(crossed[1:], crossed[:-1]), jnp.maximum(crossed[1:], crossed[:-1])
-        changes, direction = jnp.zeros(sight, bool), jnp.where(rising, 1, -1)
+        changes = self._changes(lax.dynamic_slice_in_dim(bounds, lowest, sight + 1), lowest, here)
+        away = direction * (lowest + jnp.arange(sight) - here)
+        first = here + direction * jnp.min(jnp.where(changes & (away > 0), away, sight))
+        return bounds[jnp.clip(jnp.where(rising, first, first + 1), 0, len(points))]
+
+    def _changes(self, bounds: Array, lowest: Array, here: Array) -> Array:
+        """By cell between `bounds`, from the `lowest` on: whether the path's side of an edge differs from `here`."""
+        state = self.state
+        crossed = state.age + (bounds - state.level) * (self.speed / self.pace.drift)
+        entered = jnp.minimum(crossed[1:], crossed[:-1])
+        left = jnp.maximum(crossed[1:], crossed[:-1])
+        changes = jnp.zeros(len(entered), bool)
         for edges in self.policy.windows[self.calls].reshape(-1, *self.policy.windows.shape[3:]):
-            seen = lax.dynamic_slice(edges, (self.state.count, self.state.mode, lowest), (1, 1, sight)).ravel()
+            seen = lax.dynamic_slice(edges, (state.count, state.mode, lowest), (1, 1, len(entered))).ravel()
             now = seen[here - lowest]
             # Of two calls the later holds, so then it matters too by how much an edge is past.
             undone = seen > entered if self.calls.sum() == 1 else seen != now
-            changes |= jnp.where(now <= self.state.age, undone, seen < left)
-        away = direction * (lowest + jnp.arange(sight) - here)
-        first = here + direction * jnp.min(jnp.where(changes & (away > 0), away, sight))
-        return jnp.append(self.policy.steps, bounds[jnp.clip(first + ~rising, 0, len(points))])
+            changes |= jnp.where(now <= state.age, undone, seen < left)
+        return changes
 
     def _life(self) -> Array:
         """The time within which the machine likely has an event, or the discount halves."""
         laws = [e.law for mode in self.modes for e in mode.events if isinstance(e.law, Law)]
-        halving = [] if self.model.discount is None else [0.7 / self.model.discount]
-        return table([np.inf, *halving, *(law.age_at(jnp.array(0.7)) for law in laws)]).min()
+        halving = [] if self.model.discount is None else [_HALF / self.model.discount]
+        return table([np.inf, *halving, *(law.age_at(jnp.array(_HALF)) for law in laws)]).min()
 
     def _moved(self, run: Array) -> State:
-        state, discount = self.state, self.model.discount
+        state = self.state
+        discount = self.model.discount
         run = run if discount is None else jnp.minimum(run, FADED / discount)
-        drift, moments = self.pace.drift, self.moments(run)
+        drift = self.pace.drift
+        moments = self.moments(run)
         if self.motion.bends:  # the drift at the middle of the step makes it of second order
             middle = self._pace_at(state.age + self.speed * run / 2, state.level + drift * run / 2).drift
             drift = jnp.where(middle == 0, drift, middle)
         shock = bridge = jnp.zeros(())
         if self.motion.noisy:
-            shock, share = self.noise * jnp.sqrt(run) * ndtri(self.draw()), moments / jnp.maximum(run, 1e-300)
-            bridge = share * shock + self.noise * jnp.sqrt(jnp.maximum(moments * (1 - share), 0.0)) * ndtri(self.draw())
+            shock = self.noise * jnp.sqrt(run) * ndtri(self.draw())
+            share = moments / jnp.maximum(run, 1e-300)
+            spread = self.noise * jnp.sqrt(jnp.maximum(moments * (1 - share), 0.0))  # of a Brownian bridge
+            bridge = share * shock + spread * ndtri(self.draw())
         on_the_way = jnp.clip(state.level + drift * moments + bridge, *self.model.level_range)
         rate = jax.vmap(self._pace_at)(state.age + self.speed * moments, on_the_way).cost_rate.mean()
         return state._replace(
@@ -190,14 +235,16 @@ class Moving(Process):
         levels = jnp.broadcast_to(parts.next_level(ages), parts.bundle.shape).ravel()
         for slot, end in enumerate(parts.outcomes):
             if end and end.draw:
-                law, origin = end.draw.law_at(jnp.maximum(stop.age, 1e-100)), stop.level * end.draw.add
+                law = end.draw.law_at(jnp.maximum(stop.age, 1e-100))
+                origin = stop.level * end.draw.add
                 room = jnp.minimum(self.model.level_range[1] - origin, 1e100)
-                stays = -jnp.expm1(-law.cumulative_hazard(room))
-                levels = levels.at[slot].set(origin + jnp.minimum(law.age_at(-jnp.log1p(-self.draw() * stays)), room))
+                stays = -jnp.expm1(-law.cumulative_hazard(room))  # the chance of a draw within the range
+                drawn = law.age_at(-jnp.log1p(-self.draw() * stays))
+                levels = levels.at[slot].set(origin + jnp.minimum(drawn, room))
         return jnp.clip(self.own(levels.reshape(parts.bundle.shape)[row], 1)[outcome], *self.model.level_range)
 
     def through_job(self, landing: Landing) -> Landing:
-        jumps = [jump for parts in self.parts for jump in parts.jumps] + [None]
+        jumps = [jump for parts in self.parts for jump in parts.jumps] + [None]  # the last is for NONE
         drift = table([jump and jump.drift for jump in jumps])[landing.jump]
         on_the_way = landing.level + drift * self.moments(landing.down)
         rate = values([jump and jump.cost_rate for jump in jumps], on_the_way[None], on_the_way[None])[landing.jump]

@@ -19,7 +19,11 @@ from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Actions, actions_at, pick
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio: the stride of a stream
-FADED = 36.0  # discount · time, past which nothing counts
+FADED = 36.0  # discount · time, past which nothing counts: exp(-36) is a rounding error
+NONE = -1  # in place of the number of an event or a job
+# A tick takes a hair of age. It begins within that, so a job which is called at that very age comes first.
+_TICK_BEGINS = 0.4
+_TICK_ENDS = 1.6  # hairs later, well short of the next clock's
 
 
 class State(NamedTuple):
@@ -38,14 +42,16 @@ class State(NamedTuple):
 
 
 def new() -> State:
-    return State(jnp.zeros((), int), jnp.zeros(()), jnp.zeros((), int), jnp.zeros(()), jnp.zeros(()))
+    first = jnp.zeros((), int)
+    zero = jnp.zeros(())
+    return State(mode=first, age=zero, count=first, time=zero, cost=zero)
 
 
 class Step(NamedTuple):
-    """A run, and the jump that ends it. Both `row` and `job` are -1 if it reached a change of policy, or `until`."""
+    """A run, and the jump that ends it. Both `row` and `job` are NONE if it reached `until`, or a mere change."""
 
     stop: State
-    row: Array  # of the event that ended it, or -1
+    row: Array  # of the event that ended it
     job: Array  # by the outline's jobs
     after: State
     at_start: Array  # what the event and the job cost at once, not discounted; the rest accrues while the job lasts
@@ -56,8 +62,8 @@ class Step(NamedTuple):
 class Landing(NamedTuple):
     """Where a jump leads, how long its job lasts, and what that costs at its start and meanwhile."""
 
-    job: Any  # by the outline's jobs, or -1
-    jump: Any  # by the jumps of all bundles, or -1
+    job: Any  # by the outline's jobs, or NONE
+    jump: Any  # by the jumps of all bundles, or NONE
     mode: Any
     age: Any
     count: Any
@@ -73,11 +79,15 @@ class Process:
     strata = 8  # random moments of a run, at which a cost rate that varies is read
 
     def __init__(self, model: Dynamics, keys: Keys, windows: Array, state: State) -> None:
-        self.model, self.keys, self.outline, self.state = model, keys, keys.outline, state
+        self.model = model
+        self.keys = keys
+        self.outline = keys.outline
+        self.state = state
         self.stream = state.stream
         names = {arc.name for n in self.outline.options(CALLS) for arc in self.outline.bundles[n].arcs[0] if arc}
         self.calls = np.array([name in names for name in keys.decisions], bool)  # which decisions are interventions
-        self.modes, self.windows = list(model.modes(state.count).values()), windows[:, :, :, state.count]
+        self.modes = list(model.modes(state.count).values())
+        self.windows = windows[:, :, :, state.count]
         self.parts = [Parts(self.outline, bundle, self.modes, state.count) for bundle in self.outline.bundles]
         self.speed = self.own(table([mode.age_speed for mode in self.modes]))
 
@@ -87,10 +97,11 @@ class Process:
 
     def draw(self) -> Array:
         """The stream's next number in (0, 1), by SplitMix64. JAX's own generators would take most of a step's time."""
-        self.stream = bits = self.stream + _GOLDEN
-        bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+        self.stream = self.stream + _GOLDEN
+        bits = (self.stream ^ (self.stream >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
         bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
-        return jnp.asarray((((bits ^ (bits >> 31)) >> 12) + 0.5) * 2.0**-52)
+        mantissa = (bits ^ (bits >> 31)) >> 12
+        return jnp.asarray((mantissa + 0.5) * 2.0**-52)
 
     def step(self) -> Step:
         called = self.own(self.actions(self.state.age)[CALLS][0])
@@ -99,8 +110,8 @@ class Process:
         first = jnp.argmin(jnp.maximum(ages, self.state.age))
         stop = self._run_to(jnp.maximum(ages[first], self.state.age))
         is_event = (first > 0) & (first < len(ages) - 1) & (ages[first] < jnp.inf)
-        row = jnp.where(is_event, first - 1, -1)
-        return self.jump(stop, row, jnp.where((first == 0) & (ages[0] < jnp.inf), called, 0))
+        is_call = (first == 0) & (ages[0] < jnp.inf)
+        return self.jump(stop, jnp.where(is_event, first - 1, NONE), jnp.where(is_call, called, 0))
 
     def actions(self, age: Array) -> Actions:
         """What the policy says at an age, by row and mode."""
@@ -120,11 +131,12 @@ class Process:
 
     def _event_ages(self) -> Array:
         """The age at which each of the mode's events would come."""
-        events, age = self.outline.events_of(self.modes), self.state.age
+        events = self.outline.events_of(self.modes)
+        age = self.state.age
         laws = [event.law if event and isinstance(event.law, Law) else None for event in events]
         draws = jnp.stack([self.draw() for _ in self.outline.events])
-        levels = jnp.repeat(-self.speed * jnp.log(draws), len(self.modes))
-        ages = each(lambda law, level: law.age_at(law.cumulative_hazard(age) + level), laws, levels)
+        exposures = jnp.repeat(-self.speed * jnp.log(draws), len(self.modes))
+        ages = each(lambda law, exposure: law.age_at(law.cumulative_hazard(age) + exposure), laws, exposures)
         ages = jnp.where(np.array([law is not None for law in laws]), ages, jnp.inf)
         if self.outline.clocks:
             ticks = [self._tick(e.law, e.name) if e and isinstance(e.law, Clock) else None for e in events]
@@ -134,8 +146,8 @@ class Process:
     def _tick(self, clock: Clock, name: str) -> Array:
         rank = self.outline.clocks.index(name)
         passed = clock.ticks_before(self.state.age, rank)
-        # Within its hair, so that a job which is called at that very age comes first.
-        return jnp.where(clock.repeats | (passed == 0), hairs_past(clock.tick(passed + 1, rank), 0.4), jnp.inf)
+        ticks_again = clock.repeats | (passed == 0)
+        return jnp.where(ticks_again, hairs_past(clock.tick(passed + 1, rank), _TICK_BEGINS), jnp.inf)
 
     def _next_edge(self) -> Array:
         """The next age at which the policy calls for something else."""
@@ -147,44 +159,69 @@ class Process:
         return jnp.array(jnp.inf) if self.state.until is None else jnp.maximum(self.state.until - self.state.time, 0.0)
 
     def _run_to(self, age: Array) -> State:
-        state, discount = self.state, self.model.discount
+        state = self.state
+        discount = self.model.discount
         run = (age - state.age) / self.speed
         if discount is not None:
-            age, run = jnp.where(run < jnp.inf, age, state.age), jnp.minimum(run, FADED / discount)
+            age = jnp.where(run < jnp.inf, age, state.age)
+            run = jnp.minimum(run, FADED / discount)
         ages = state.age + self.speed * self.moments(run)
         rate = self.own(values([mode.cost_rate for mode in self.modes], ages[None])).mean()
         return state._replace(age=age, time=state.time + run, cost=state.cost + rate * self.present(state.time, run))
 
     def moments(self, length: Array) -> Array:
         """One random moment in each of some equal parts of a discounted time. A mean over them is unbiased."""
-        shares, discount = (jnp.arange(self.strata) + self.draw()) / self.strata, self.model.discount
+        shares = (jnp.arange(self.strata) + self.draw()) / self.strata
+        discount = self.model.discount
         return shares * length if discount is None else -jnp.log1p(shares * jnp.expm1(-discount * length)) / discount
 
     def jump(self, stop: State, row: Array, called: Array) -> Step:
         """The jump that follows the event in `row`, or else the `called` one, or else one that is due at once."""
-        events = self.outline.events_of(self.modes)
-        at: Any = jnp.maximum(row, 0) if len(self.outline.events) > 1 else 0
-        actions, chance, length = self.actions(stop.age), self.draw(), self.draw()
-        response, due = self.own(actions[RESPONSES], 1)[at], self.own(actions[CALLS][0])
-        called = jnp.where(row >= 0, 0, jnp.where((called == 0) & (self._call_rate(due) == jnp.inf), due, called))
+        is_event = row != NONE
+        event: Any = jnp.maximum(row, 0) if len(self.outline.events) > 1 else 0
+        actions = self.actions(stop.age)
+        response = jnp.where(is_event, self.own(actions[RESPONSES], 1)[event], NONE)
+        due = self.own(actions[CALLS][0])
+        starts_at_once = (called == 0) & (self._call_rate(due) == jnp.inf)
+        called = jnp.where(is_event, 0, jnp.where(starts_at_once, due, called))
         if self.outline.clocks:
-            ticked = self.own(jnp.asarray(self.outline.by_event(lambda event: event.kind == "clock")), 1)[at]
-            stop = stop._replace(age=jnp.where(ticked & (row >= 0), hairs_past(stop.age, 1.6), stop.age))
+            is_clock = self.own(jnp.asarray(self.outline.by_event(lambda each: each.kind == "clock")), 1)[event]
+            stop = stop._replace(age=jnp.where(is_event & is_clock, hairs_past(stop.age, _TICK_ENDS), stop.age))
+        landing = self.through_job(self._chosen(stop, event, response, called))
+        at_start = jnp.where(is_event, self._event_costs(stop)[event], 0.0) + landing.cost
+        meanwhile = landing.cost_rate * self.present(stop.time, landing.down)
+        after = stop._replace(
+            mode=landing.mode,
+            age=landing.age,
+            count=landing.count,
+            level=landing.level,
+            time=stop.time + landing.down,
+            cost=stop.cost + at_start * self.weight(stop.time) + meanwhile,
+            stream=self.stream,
+        )
+        return Step(stop=stop, row=row, job=landing.job, after=after, at_start=at_start)
+
+    def _event_costs(self, stop: State) -> Array:
+        """By row."""
         level = None if stop.level is None else stop.level[None]
-        costs = values([event and event.cost for event in events], stop.age[None], level).reshape(-1, len(self.modes))
-        of_event = jnp.where(row >= 0, self.own(costs, 1)[at], 0.0)
-        landing, jumps_before = Landing(-1, -1, stop.mode, stop.age, stop.count, stop.level), 0
+        costs = values([event and event.cost for event in self.outline.events_of(self.modes)], stop.age[None], level)
+        return self.own(costs.reshape(-1, len(self.modes)), 1)
+
+    def _chosen(self, stop: State, event: Array | int, response: Array, called: Array) -> Landing:
+        """Where the `response` to an event leads, or the `called` intervention; with neither, nothing changes."""
+        chance = self.draw()
+        length = self.draw()
+        chosen = Landing(job=NONE, jump=NONE, mode=stop.mode, age=stop.age, count=stop.count, level=stop.level)
+        jumps_before = 0
         for parts in self.parts:
-            bundle, own_row = parts.bundle, at if parts.bundle.choice == RESPONSES else 0
-            taken = called == bundle.option if bundle.choice == CALLS else (row >= 0) & (response == bundle.option)
-            own = self._land(parts, stop, own_row, chance, length)
-            own = own._replace(jump=jumps_before + own_row * len(self.modes) + stop.mode)
-            landing = jax.tree.map(partial(jnp.where, taken), own, landing)
+            is_call = parts.bundle.choice == CALLS
+            row = 0 if is_call else event
+            is_taken = parts.bundle.option == (called if is_call else response)
+            landing = self._land(parts, stop, row, chance, length)
+            landing = landing._replace(jump=jumps_before + row * len(self.modes) + stop.mode)
+            chosen = jax.tree.map(partial(jnp.where, is_taken), landing, chosen)
             jumps_before += len(parts.jumps)
-        job, _, mode, age, count, level, down, of_job, cost_rate = self.through_job(landing)
-        cost = stop.cost + (of_event + of_job) * self.weight(stop.time) + cost_rate * self.present(stop.time, down)
-        after = State(mode, age, count, stop.time + down, cost, stop.until, level, self.stream)
-        return Step(stop, row, job, after, of_event + of_job)
+        return chosen
 
     def _land(self, parts: Parts, stop: State, row: Array | int, chance: Array, length: Array) -> Landing:
         def of_jump(by_row: Any) -> Array:
@@ -193,12 +230,13 @@ class Process:
         def of_outcomes(by_row: Any) -> Array:
             return self.own(jnp.asarray(by_row)[row], 1)
 
-        ages, bundle = jnp.full(len(self.modes), stop.age), parts.bundle
+        ages = jnp.full(len(self.modes), stop.age)
+        bundle = parts.bundle
         chances = jnp.cumsum(of_outcomes(parts.chance(ages)))
         outcome: Any = jnp.sum(chances[:-1] < chance * chances[-1]) if len(chances) > 1 else 0
         return Landing(
-            job=of_jump(bundle.by_arc(lambda arc: self.outline.jobs.index(arc.name), -1)),
-            jump=-1,
+            job=of_jump(bundle.by_arc(lambda arc: self.outline.jobs.index(arc.name), NONE)),
+            jump=NONE,
             mode=of_outcomes(bundle.by_landing(lambda end: end.target, 0))[outcome],
             age=of_outcomes(parts.next_age(ages))[outcome],
             count=of_outcomes(parts.next_count())[outcome],
@@ -228,4 +266,5 @@ class Process:
 
 def _length(job: Job, draw: Array) -> Array:
     """One job's length, from a uniform draw."""
-    return jnp.zeros(()) if job.duration is None and job.mean_time is None else job.time_law.age_at(-jnp.log(draw))
+    is_instant = job.duration is None and job.mean_time is None
+    return jnp.zeros(()) if is_instant else job.time_law.age_at(-jnp.log(draw))

@@ -1,6 +1,6 @@
 """Runs of a machine under a policy of windows: from new to new, over a long stretch, or as a history to show."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +14,19 @@ from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import actions_at
 from overhaul.solvers.runtime.method import Arrays, Found, Layout, Player, Variable
 from overhaul.solvers.simulation.moving import Moving
-from overhaul.solvers.simulation.process import Process, State, Step, new
+from overhaul.solvers.simulation.process import NONE, Process, State, Step, new
 
-_ENOUGH_STEPS = 2_000  # from here a discounted run ends at its next renewal, whatever weight is left
-_MOST_STEPS = 1e6
+# A run may end at any renewal with no bias. A discounted one goes on, so that its ratio stands for a machine's future.
+_ENOUGH_FADED = 5  # discount · time, at which under 1% of the weight is left
+_ENOUGH_STEPS = 2_000  # from here it ends at its next renewal, whatever weight is left
+_MOST_STEPS = 1e6  # of a run that is known to end
+_CHECKED_STEPS = 60  # of a history, in whose states the model's numbers are checked
+
+
+class _Run(NamedTuple):
+    state: State
+    steps: Array
+    ended: Array
 
 
 class Trajectory(Player):
@@ -39,6 +48,9 @@ class Trajectory(Player):
     def step(self, model: Dynamics, state: State) -> Step:
         return Process(model, self.keys, self.windows, state).step()
 
+    def _renews(self, model: Dynamics, made: Step) -> Array:
+        return (made.job != NONE) & self.is_new(model, made.after)
+
     def _seeded(self, model: Dynamics, key: Array) -> State:
         return self.start(model)._replace(stream=jax.random.bits(key, dtype="uint64"))
 
@@ -48,18 +60,22 @@ class Trajectory(Player):
         If the run costs C and ends at T, the objective is E[C] / E[T], or with a discount E[C] / E[1 - exp(-ρT)].
         """
 
-        def step(run: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
-            state, steps, _ = run
-            made = self.step(model, state)
-            ends = (made.job >= 0) & self.is_new(model, made.after)
+        most = self.most_steps if model.discount is None else _MOST_STEPS
+
+        def step(run: _Run) -> _Run:
+            made = self.step(model, run.state)
+            ends = self._renews(model, made)
             if model.discount is not None:
                 faded = model.discount * made.after.time
-                ends = (ends & ((faded > 5) | (steps > _ENOUGH_STEPS))) | (faded > self.most_faded)
-            return made.after, steps + 1, ends
+                is_long_enough = (faded > _ENOUGH_FADED) | (run.steps > _ENOUGH_STEPS)
+                ends = (ends & is_long_enough) | (faded > self.most_faded)
+            return _Run(made.after, run.steps + 1, ends)
 
-        most = self.most_steps if model.discount is None else _MOST_STEPS
-        start = self._seeded(model, key), jnp.zeros((), int), jnp.array(False)
-        state, _, ended = lax.while_loop(lambda run: ~run[2] & (run[1] < most) & (run[0].time < jnp.inf), step, start)
+        def goes_on(run: _Run) -> Array:
+            return ~run.ended & (run.steps < most) & (run.state.time < jnp.inf)
+
+        start = _Run(self._seeded(model, key), steps=jnp.zeros((), int), ended=jnp.array(False))
+        state, _, ended = lax.while_loop(goes_on, step, start)
         length = state.time if model.discount is None else -jnp.expm1(-model.discount * state.time)
         return _amount(model, state), jnp.where(ended, length, jnp.nan)
 
@@ -68,15 +84,17 @@ class Trajectory(Player):
             return None
 
         def step(_: Array, run: tuple[State, Array]) -> tuple[State, Array]:
-            made = self.step(model, run[0])
-            return made.after, run[1] + ((made.job >= 0) & self.is_new(model, made.after))
+            state, renewals = run
+            made = self.step(model, state)
+            return made.after, renewals + self._renews(model, made)
 
-        def stretch(state: State, steps: Array) -> tuple[State, Array]:
+        def stretch(state: State, steps: tuple[Array, Array]) -> tuple[State, Array]:
             start = state._replace(time=jnp.zeros(()), cost=jnp.zeros(()))
-            state, renewals = lax.fori_loop(steps[0], steps[1], step, (start, jnp.zeros(())))
+            state, renewals = lax.fori_loop(*steps, step, (start, jnp.zeros(())))
             return state, jnp.stack([_amount(model, state), state.time, renewals])
 
-        return lax.scan(stretch, self._seeded(model, key), jnp.stack([jnp.pad(ends[:-1], (1, 0)), ends], axis=1))[1]
+        starts = jnp.pad(ends[:-1], (1, 0))
+        return lax.scan(stretch, self._seeded(model, key), (starts, ends))[1]
 
     def patient(self) -> Self:
         return self.model_copy(update={"most_steps": _MOST_STEPS})
@@ -90,7 +108,9 @@ class Trajectory(Player):
         moments = jax.tree.map(lambda *each: jnp.stack(each, axis=1), before, steps.stop, steps.after)
 
         def by_count(met: Array) -> Array:
-            return jnp.tile(jnp.nan_to_num(met[:60].ravel(), posinf=0.0, neginf=0.0), (self.keys.outline.counts, 1))
+            return jnp.tile(
+                jnp.nan_to_num(met[:_CHECKED_STEPS].ravel(), posinf=0.0, neginf=0.0), (self.keys.outline.counts, 1)
+            )
 
         ages, levels = jax.tree.map(by_count, (moments.age, moments.level))
         return {
