@@ -25,7 +25,7 @@ class Listed(NamedTuple):
 
 def pm_list(model: RepairReplace, variants: Variants, delay: float | None, budget: float | None) -> Listed:
     fleet, ahead = variants.fleet, _outlooks(variants, delay or 0.0)
-    fleet.warn_if_too_old(ahead.level)
+    fleet.warn_if_too_old(ahead.exposure)
     replace, pm = map(model.always_reported.index, ("replace", "pm"))
     pm_in = np.where(ahead.taken[:, pm], 0.0, ahead.changes_in[:, pm])
     response = np.where(ahead.taken[:, replace], "replace", "repair" if model.laws else "none")

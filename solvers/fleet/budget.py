@@ -13,7 +13,9 @@ SECONDS = 10.0  # for the exact search
 _HAIR = 1 + 1e-12  # costs that add up to the budget but for rounding fit it
 _SCALE = 1e6  # of the problem that HiGHS sees, whose tolerances are absolute
 _TIE = 1e-8  # of the loss avoided, within which no set is better than another
-_FIRST_SEARCH, _POINTS = 64, 200
+_FIRST_SEARCH = 64  # jobs, among which branch and bound is quick
+_GROWTH = 8  # of that number, from one search to the next
+_POINTS = 200  # of a frontier, which is enough for its figure
 
 
 class Choice(NamedTuple):
@@ -25,9 +27,11 @@ class Choice(NamedTuple):
 
 def choose(losses: Floats, costs: Floats, budget: float) -> Choice:
     """Maximise Σ losses over the sets with Σ costs ≤ budget. A job that avoids no loss is never chosen."""
-    room, chosen = budget * _HAIR, (losses > 0) & (costs == 0)
+    room = budget * _HAIR
+    chosen = (losses > 0) & (costs == 0)
     jobs = _by_yield(losses, costs, (costs > 0) & (costs <= room))
-    chosen[jobs], gap = (True, 0.0) if costs[jobs].sum() <= room else _knapsack(losses[jobs], costs[jobs], room)
+    all_fit = costs[jobs].sum() <= room
+    chosen[jobs], gap = (True, 0.0) if all_fit else _knapsack(losses[jobs], costs[jobs], room)
     return Choice(chosen, gap)
 
 
@@ -44,14 +48,20 @@ def _knapsack(losses: Floats, costs: Floats, room: float) -> Choice:
     against its sign takes |loss - λ cost| off that. So only those near λ are left to search (Dembo and Hammer), and
     a search among the very nearest leaves still fewer.
     """
-    room, deadline = _spendable(costs, room), time.monotonic() + SECONDS
-    best = greedy = np.cumsum(costs) <= room
-    price = losses[greedy.sum()] / costs[greedy.sum()]
+    room = _spendable(costs, room)
+    deadline = time.monotonic() + SECONDS
+    greedy = np.cumsum(costs) <= room
+    best = greedy
+    first_left_out = greedy.sum()
+    price = losses[first_left_out] / costs[first_left_out]
     margins = np.abs(losses - price * costs)
-    bound, nearest, size = price * room + margins[greedy].sum(), np.argsort(margins, kind="stable"), _FIRST_SEARCH
+    bound = price * room + margins[greedy].sum()
+    nearest = np.argsort(margins, kind="stable")
+    size = _FIRST_SEARCH
     while (gap := bound - losses[best].sum()) > _TIE * bound and (seconds := deadline - time.monotonic()) > 0:
         in_doubt = np.count_nonzero(margins <= gap)
-        free, tried = nearest[: min(size, in_doubt)], greedy.copy()
+        free = nearest[: min(size, in_doubt)]
+        tried = greedy.copy()
         tried[free] = False
         settled = losses[tried].sum()
         tried[free], most = _searched(losses[free], costs[free], room - costs[tried].sum(), seconds)
@@ -59,7 +69,7 @@ def _knapsack(losses: Floats, costs: Floats, room: float) -> Choice:
         if size >= in_doubt:
             gap = min(bound, settled + most) - losses[best].sum()
             break
-        size *= 8
+        size *= _GROWTH
     return Choice(best, gap if gap > _TIE * bound else 0.0)
 
 
@@ -68,7 +78,8 @@ def _spendable(costs: Floats, room: float) -> float:
     for parts in (1, 2, 3, 4, 5, 6, 8, 10, 100):
         for amount in (costs.min() / parts, 10 ** np.floor(np.log10(costs.min())) / parts):
             multiples = costs / amount
-            if multiples.max() < 1e9 and np.allclose(multiples, multiples.round(), rtol=1e-13, atol=0):
+            are_whole = multiples.max() < 1e9 and np.allclose(multiples, multiples.round(), rtol=1e-13, atol=0)
+            if are_whole:
                 amount *= np.gcd.reduce(multiples.round().astype(int))
                 return float(min(room, room // amount * amount * _HAIR))
     return room
@@ -78,7 +89,9 @@ def _searched(losses: Floats, costs: Floats, room: float, seconds: float) -> tup
     """The best set that branch and bound finds in its time, and its bound on the loss avoided."""
     from scipy.optimize import LinearConstraint, milp
 
-    worth, weights, most = losses.max() / _SCALE, costs * (_SCALE / costs.max()), np.inf
+    worth = losses.max() / _SCALE
+    weights = costs * (_SCALE / costs.max())
+    most = np.inf
     # It takes a share that is within 1e-6 of 1 for a whole job, so a set may overspend; then it gets less room.
     for spare in (0.0, 1e-5 * _SCALE):
         fits = LinearConstraint(weights, ub=max(room * (_SCALE / costs.max()) - spare, 0.0))
@@ -87,8 +100,9 @@ def _searched(losses: Floats, costs: Floats, room: float, seconds: float) -> tup
         if found.x is None:
             break
         most = most if spare else -found.mip_dual_bound * worth
-        if costs[found.x > 0.5].sum() <= room:
-            return found.x > 0.5, most
+        chosen = found.x > 0.5
+        if costs[chosen].sum() <= room:
+            return chosen, most
     return np.zeros(len(costs), bool), most
 
 
@@ -105,14 +119,17 @@ def frontier(losses: Floats, costs: Floats, chosen: Flags) -> tuple[Floats, Floa
     else:
         for pair in pairs:
             sets = _thinned(_unbeaten(np.vstack([sets, sets + pair])), 20 * _POINTS)
-    spent, avoided = _unbeaten(np.vstack([_thinned(sets, _POINTS), [costs[chosen].sum(), losses[chosen].sum()]])).T
+    of_chosen = [costs[chosen].sum(), losses[chosen].sum()]
+    spent, avoided = _unbeaten(np.vstack([_thinned(sets, _POINTS), of_chosen])).T
     return spent, avoided
 
 
 def _unbeaten(sets: Floats) -> Floats:
     sets = sets[np.lexsort((-sets[:, 1], sets[:, 0]))]
-    sets = sets[np.append(True, sets[1:, 1] > _HAIR * np.maximum.accumulate(sets[:-1, 1]))]
-    unbeaten: Floats = sets[np.append(sets[1:, 0] > _HAIR * sets[:-1, 0], True)]  # not by rounding alone
+    avoids_more = sets[1:, 1] > _HAIR * np.maximum.accumulate(sets[:-1, 1])
+    sets = sets[np.append(True, avoids_more)]
+    next_costs_more = sets[1:, 0] > _HAIR * sets[:-1, 0]  # and not by rounding alone
+    unbeaten: Floats = sets[np.append(next_costs_more, True)]
     return unbeaten
 
 

@@ -19,11 +19,18 @@ from overhaul.solvers.simulation.process import State
 QUANTILES = (0.05, 0.5, 0.95)
 TOLERANCE = 0.005  # of a variable's largest value
 MOST_STEPS = 2e9  # of all runs together
-_MOST_IN_A_RUN = 1e5
+_MOST_IN_A_RUN = 1e5  # more is likely a period in the wrong unit
 # For the quantiles: so many runs of single machines, if they take few enough steps.
-_AMPLE_RUNS, _FEW_STEPS = 2**19, 2e7
+_AMPLE_RUNS = 2**19
+_FEW_STEPS = 2e7
 _LEVEL_STEP = 20  # a step with a level counts as so many, since it takes that much longer
-_KEPT, _DRAWS = 2**24, 4096  # the numbers that are kept for the quantiles, and the fleet's runs made from them
+_KEPT = 2**24  # numbers that are kept for the quantiles
+_MOST_KEPT_RUNS = 2**17  # of one block
+_DRAWS = 4096  # runs of the fleet that are made from those
+_MARGIN = 1.03  # on the runs that seem needed, so that one more round is seldom needed
+_MOST_GROWTH = 100  # of the runs in one round, as a first guess at the need is rough
+_FEWEST_POOLS = 16  # from which a variance is taken
+_COMMON = 0.08  # times in a life: a little under one in ten, so that noise does not excuse such an event
 
 
 class _Task(NamedTuple):
@@ -42,7 +49,9 @@ class Forecast:
         self, cohorts: Sequence[Cohort], states: State, events: list[str], period: float, periods: int, seed: int
     ) -> None:
         self.blocks = [block for cohort in cohorts for block in cohort.blocks()]
-        self.states, self.machines, self.events = states, len(states.age), len(events)
+        self.states = states
+        self.machines = len(states.age)
+        self.events = len(events)
         self.step_weight = 1 if states.level is None else _LEVEL_STEP
         most_steps = MOST_STEPS / (self.step_weight * RUNS * self.machines)
         self.plan = Plan(period, periods, seed, min(_MOST_IN_A_RUN, most_steps))
@@ -58,9 +67,10 @@ class Forecast:
         if (exact := renewal_means(self.blocks, self.states, self.plan, TOLERANCE)) is not None:
             return self._estimates(exact, sum(each.totals_error for each in exact)) | {"accurate": True}
         while (needed := self._runs_needed()) and (runs := self._fewest_runs()) < MOST_STEPS / steps:
-            # A first guess at the need is rough, so the runs grow at most a hundredfold at a time.
-            self._play(np.clip(1.03 * needed, runs + 1, min(100 * runs, MOST_STEPS / steps + 1)), advance)
-        means, errors = [each.means() for each in self.sums.values()], np.sqrt(self._total("totals_variance", 2))
+            most = min(_MOST_GROWTH * runs, MOST_STEPS / steps + 1)
+            self._play(np.clip(_MARGIN * needed, runs + 1, most), advance)
+        means = [each.means() for each in self.sums.values()]
+        errors = np.sqrt(self._total("totals_variance", 2))
         return self._estimates(means, errors) | {"accurate": not needed}
 
     def _fewest_runs(self) -> int:
@@ -77,15 +87,18 @@ class Forecast:
 
     def _tasks(self, block: int, runs: float) -> Iterator[_Task]:
         """What brings a block up to so many runs."""
-        done, repeats = self.sums[block].runs if block in self.sums else 0, ROWS // len(self.blocks[block].machines)
+        done = self.sums[block].runs if block in self.sums else 0
+        repeats = ROWS // len(self.blocks[block].machines)
         while done < runs:
-            kept = done == 0 or done < min(self.room // len(self.blocks), 2**17)
-            task = _Task(block, done, min(repeats, math.ceil(self.room / (4 * RUNS))) if kept else repeats, kept)
+            kept = done == 0 or done < min(self.room // len(self.blocks), _MOST_KEPT_RUNS)
+            that_fit = min(repeats, math.ceil(self.room / (4 * RUNS)))
+            task = _Task(block=block, first_run=done, repeats=that_fit if kept else repeats, kept=kept)
             done += task.repeats * RUNS
             yield task
 
     def _tallied(self, task: _Task) -> tuple[Sums, Floats]:
-        block, pool = self.blocks[task.block], 1 if task.kept or task.repeats < 16 else RUNS
+        block = self.blocks[task.block]
+        pool = 1 if task.kept or task.repeats < _FEWEST_POOLS else RUNS
         tally = Tally(len(block.machines), task.repeats, pool, self.plan.periods, self.events)
         for made in played(block, self.states, task.repeats, self.plan, (task.block, task.first_run // RUNS)):
             tally.add(made)
@@ -101,20 +114,23 @@ class Forecast:
         counts = means[:, :-1].sum(axis=0)
         # Where few lives end within the horizon, an event must still be one in a hundred.
         lives = max(self._total("renewals"), 0.1 * min(counts.sum(), self.machines))
-        matters = np.append(counts >= 0.08 * lives, True) & means.any(axis=0)
+        matters = np.append(counts >= _COMMON * lives, True) & means.any(axis=0)
         allowed = (TOLERANCE * np.abs(means[:, matters]).max(axis=0)) ** 2
         if (self._total("totals_variance", 2)[:, matters] <= allowed).all():
             return 0.0
         return float(np.max(self._total("totals_variance")[:, matters] / allowed))
 
     def _estimates(self, by_block: list[Means], errors: Any) -> dict[str, Any]:
-        means, quantiles = np.sum([each.totals for each in by_block], axis=0), self._quantiles()
-        if self._fewest_runs() < _DRAWS // 4:  # so few runs of so many machines tell the spread better than the middle
+        means = np.sum([each.totals for each in by_block], axis=0)
+        quantiles = self._quantiles()
+        runs_are_few = self._fewest_runs() < _DRAWS // 4
+        if runs_are_few:  # then, of so many machines, they tell the spread better than the middle
             shift = means - self._total("totals")
             quantiles += np.column_stack([shift[:, :-1].round(), shift[:, -1]])[..., None]
         unit_cost, unit_error = np.empty((2, self.machines, self.plan.periods))
         for block, each in zip(self.blocks, by_block, strict=True):
-            unit_cost[block.machines], unit_error[block.machines] = each.unit_cost, each.unit_cost_error
+            unit_cost[block.machines] = each.unit_cost
+            unit_error[block.machines] = each.unit_cost_error
         return {
             "jobs": np.maximum(means[:, :-1], 0),
             "jobs_error": errors[:, :-1],

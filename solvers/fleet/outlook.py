@@ -51,7 +51,7 @@ class Outlook(NamedTuple):
     cost_of_delay: Array
     pm_cost: Array
     hazard: Array
-    level: Array  # the cumulative hazard so far
+    exposure: Array  # the cumulative hazard so far
 
 
 def outlook(model: Dynamics, policy: Valued, mode: Array, age: Array, count: Array, delay: Array) -> Outlook:
@@ -65,38 +65,47 @@ def outlook(model: Dynamics, policy: Valued, mode: Array, age: Array, count: Arr
 
 class _Machine:
     def __init__(self, model: Dynamics, policy: Valued, name: Any, mode: Mode, age: Array, count: Array) -> None:
-        self.model, self.policy, self.name, self.mode, self.age, self.count = model, policy, name, mode, age, count
+        self.model = model
+        self.policy = policy
+        self.name = name
+        self.mode = mode
+        self.age = age
+        self.count = count
         self.windows = policy.windows[:, :, :, count, policy.keys.outline.modes.index(name)]
         self.laws = [event.law for event in mode.events if isinstance(event.law, Law)]
         self.call = mode.interventions[0] if mode.interventions else None
+        self.instant = self.call is None or is_exactly(self.call.rate, np.inf)  # whether no crew is waited for
         self.discount = 0.0 if model.discount is None else model.discount
 
     def outlook(self, delay: Array) -> Outlook:
-        speed, now = self.mode.age_speed, _HAIR * self.age
+        speed = self.mode.age_speed
+        now = _HAIR * self.age
         resumes = self.age + speed * delay
         panels = Panels(self.laws, speed, self.age, self._marks(resumes))
         called = self._takes(self.call.jump, panels.starts) if self.call else jnp.zeros_like(panels.starts, bool)
         edges = self.windows.reshape(len(self.windows), -1)
+        exposure_within = jnp.maximum(panels.exposure(resumes) - panels.exposure(self.age), 0.0)
         return Outlook(
             taken=jnp.sum(edges <= now, axis=1) % 2 == 1,
             changes_in=(jnp.min(edges, axis=1, where=edges > now, initial=jnp.inf) - self.age) / speed,
             failure_chance=jnp.clip(self._mean(panels, called, 0.0, _Pay.failure(panels)), 0, 1),
             remaining_life=panels.mean_life(),
-            failure_within=-jnp.expm1(-jnp.maximum(panels.level(resumes) - panels.level(self.age), 0.0)),
+            failure_within=-jnp.expm1(-exposure_within),
             cost_of_delay=self._loss(panels, called, called & (panels.starts >= resumes)),
             pm_cost=jnp.asarray(self.call.jump.job.outlay() if self.call else 0.0),
             hazard=sum((law.hazard(self.age) for law in self.laws), jnp.zeros(())),
-            level=panels.level(self.age),
+            exposure=panels.exposure(self.age),
         )
 
     def _marks(self, resumes: Array) -> Array:
         """The ages at which the integrand has a step or a kink, and those over which it fades after one."""
-        speed, varying = self.mode.age_speed, [*self.laws, *functions_of(self.mode)]
+        speed = self.mode.age_speed
+        varying = [*self.laws, *functions_of(self.mode)]
         # One beyond the delay, so that a panel starts there even if nothing else lies ahead.
         marks = [resumes, 2 * resumes, self.windows.ravel(), *(age for each in varying for age in corners_of(each))]
         if self.model.discount is not None:
             marks.append(self.age + speed * DECAYS / self.discount)
-        if self.call and not is_exactly(self.call.rate, np.inf):
+        if self.call and not self.instant:
             openings = jnp.append(jnp.maximum(self._windows_of(self.call.jump)[:, 0], self.age), resumes)
             marks.append((openings[:, None] + speed * DECAYS / (self.call.rate + self.discount)).ravel())
         return jnp.hstack(marks)
@@ -117,7 +126,7 @@ class _Machine:
         pay = _Pay(
             running=value_at(self.mode.cost_rate, panels.ages) - self.policy.gain,
             failures=[self._of_event(event, panels.ages) for event in self.mode.events],
-            pm=self._of_jump(self.call.jump, panels.starts if is_exactly(self.call.rate, np.inf) else panels.ages),
+            pm=self._of_jump(self.call.jump, panels.starts if self.instant else panels.ages),
             end=jnp.where(panels.doomed, jnp.array(endings)[panels.last_law], beyond) if endings else beyond,
         )
         late, timely = (self._mean(panels, calls, self.discount, pay) for calls in (called_late, called))
@@ -125,14 +134,14 @@ class _Machine:
 
     def _mean(self, panels: Panels, called: Array, discount: Any, pay: "_Pay") -> Array:
         """The expected pay up to the first job, if PM is `called` in these panels."""
-        instant = self.call is None or is_exactly(self.call.rate, np.inf)
-        crew = 0.0 if self.call is None or instant else jnp.where(called, self.call.rate, 0.0)
-        rates = panels.working * (pay.running if instant else pay.running + crew * pay.pm)
+        crew = 0.0 if self.call is None or self.instant else jnp.where(called, self.call.rate, 0.0)
+        rates = panels.working * (pay.running if self.instant else pay.running + crew * pay.pm)
         rates += sum(chance * value for chance, value in zip(panels.failing, pay.failures, strict=True))
         paid = jnp.sum(jnp.exp(-(crew + discount) * panels.times) * rates, axis=0)
         passes = jnp.exp(-panels.rises - (crew + discount) * panels.lengths)
-        if instant:
-            paid, passes = jnp.where(called, pay.pm, paid), jnp.where(called, 0.0, passes)
+        if self.instant:
+            paid = jnp.where(called, pay.pm, paid)
+            passes = jnp.where(called, 0.0, passes)
         reached = jnp.cumprod(jnp.append(1.0, passes))
         return jnp.sum(reached * jnp.append(paid, pay.end), where=reached > 0)
 
@@ -161,7 +170,8 @@ class _Machine:
 
     def _relative(self, name: Any, ages: Array, count: Array) -> Array:
         """h, between the chain's nodes."""
-        modes, (node, share) = self.policy.keys.outline.modes, locate(self.policy.ages, count, ages)
+        modes = self.policy.keys.outline.modes
+        node, share = locate(self.policy.ages, count, ages)
         column = count * len(modes) + modes.index(name)
         return between(self.policy.values, column * self.policy.ages.shape[1] + node, share)
 
@@ -177,4 +187,4 @@ class _Pay(NamedTuple):
     @classmethod
     def failure(cls, panels: Panels) -> "_Pay":
         """1 for a failure, whose mean is its chance."""
-        return cls(0.0, [1.0] * len(panels.laws), 0.0, 1.0 * panels.doomed)
+        return cls(running=0.0, failures=[1.0] * len(panels.laws), pm=0.0, end=1.0 * panels.doomed)

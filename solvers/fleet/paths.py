@@ -17,13 +17,13 @@ from overhaul.control.language.outline import RESPONSES
 from overhaul.control.laws import Law
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort
 from overhaul.solvers.fused.measures import occurrences
-from overhaul.solvers.simulation.process import FADED, State, Step
+from overhaul.solvers.simulation.process import FADED, NONE, State, Step
 from overhaul.solvers.simulation.trajectory import Trajectory
 
 RUNS = 32  # in each row of a call
 HAIR = 1e-9  # a job that starts with a period but for rounding falls in it
 _STEPS = 4  # in one call
-_PATIENCE = 512  # steps between looks at the pace
+_PATIENCE = 512  # steps between looks at how far the runs have come
 _FLAT = 0.05  # discount · time, within which a cost rate that varies is taken at its mean
 
 
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 class Steps(NamedTuple):
     """Runs from `start` to `stop`, and jobs from there to `end`, as far as they lie within the horizon.
 
-    `event` and `job` are places among the model's occurrences, or -1.
+    `event` and `job` are places among the model's occurrences, or NONE.
     """
 
     start: Any
@@ -84,13 +84,14 @@ def played(block: Cohort, states: State, repeats: int, plan: Plan, stream: tuple
     in_use = np.arange(ROWS) < repeats * len(block.machines)
     state = jax.tree.map(block.filled, states)._replace(time=np.where(in_use, 0.0, horizon))
     state = jax.tree.map(lambda values: np.repeat(values[:, None], RUNS, axis=1), state)
-    state = state._replace(
-        stream=np.random.default_rng([plan.seed, *stream]).integers(2**64, size=(ROWS, RUNS), dtype=np.uint64)
-    )
-    calendar, steps, before = np.tile([plan.period, plan.periods], (ROWS, 1)), 0, state.time
+    random = np.random.default_rng([plan.seed, *stream])
+    state = state._replace(stream=random.integers(2**64, size=(ROWS, RUNS), dtype=np.uint64))
+    calendar = np.tile([plan.period, plan.periods], (ROWS, 1))
+    steps = 0
+    before = state.time
     while (going := state.time / plan.period < plan.periods - HAIR).any():
         if steps and steps % _PATIENCE == 0:
-            _check_pace(state.time[going] / horizon, before[going] / horizon, steps, plan)
+            _check_progress(state.time[going] / horizon, before[going] / horizon, steps, plan)
             before = state.time
         state, made = block.run(_advance, state, calendar, heavy=state.level is not None)
         steps += _STEPS
@@ -99,7 +100,7 @@ def played(block: Cohort, states: State, repeats: int, plan: Plan, stream: tuple
         raise SolveError("a simulated cost or time is not a finite number; look for a formula that overflows")
 
 
-def _check_pace(reached: Any, before: Any, steps: int, plan: Plan) -> None:
+def _check_progress(reached: Any, before: Any, steps: int, plan: Plan) -> None:
     """`reached` and `before` are the shares of the horizon that the unfinished runs have behind them."""
     if (reached == before).any():
         raise SolveError("no time passes under this policy, as an instant job repeats for ever; raise its age above 0")
@@ -134,7 +135,8 @@ def _until(model: Dynamics, time: Array, period: Array, periods: Array) -> Array
     until = period * jnp.minimum(jnp.floor(time / period + HAIR) + 1, periods)
     if model.discount is None:
         return until
-    return jnp.where(model.discount * time < FADED / 3, jnp.minimum(until, time + _FLAT / model.discount), until)
+    still_counts = model.discount * time < FADED / 3
+    return jnp.where(still_counts, jnp.minimum(until, time + _FLAT / model.discount), until)
 
 
 def _described(model: Dynamics, player: Trajectory, state: State, made: Step, period: Array, periods: Array) -> Steps:
@@ -142,20 +144,33 @@ def _described(model: Dynamics, player: Trajectory, state: State, made: Step, pe
     start, stop, end = (jnp.minimum(time, periods) for time in times)
     running_rate = _rate(made.stop.cost, times[1] - times[0])
     job_rate = _rate(made.after.cost - (made.stop.cost + made.at_start), times[2] - times[1])
-    begins = (made.job >= 0) & (stop < periods - HAIR)
+    begins = (made.job != NONE) & (stop < periods - HAIR)
     at_start = jnp.where(begins, made.at_start, 0.0)
-    event, job = (jnp.where(begins, place, -1).astype(jnp.int16) for place in _places(player, state, made))
+    event, job = (jnp.where(begins, place, NONE).astype(jnp.int16) for place in _places(player, state, made))
     fade = None if model.discount is None else model.discount * period
     present = at_start if fade is None else at_start * jnp.exp(-fade * stop)
     present += running_rate * _present(start, stop, fade) + job_rate * _present(stop, end, fade)
-    motion = player.keys.outline.level
-    # A level that moves by itself, as a stock does, may never be as at the start again.
-    renews = begins & (made.after.is_new if motion and motion.moves else player.is_new(model, made.after))
     # Luck is taken off where a run starts, which helps only if the run ends in that period too.
-    luck = (
-        jnp.where(start < periods - HAIR, _luck(player, state, made), 0.0) if motion and _rate_varies(model) else None
+    counts_luck = made.luck is not None and _rate_varies(model)
+    return Steps(
+        start=start,
+        stop=stop,
+        end=end,
+        running_rate=running_rate,
+        at_start=at_start,
+        job_rate=job_rate,
+        event=event,
+        job=job,
+        renews=begins & _ends_a_life(model, player, made),
+        present_value=present,
+        luck=jnp.where(start < periods - HAIR, _luck(player, state, made), 0.0) if counts_luck else None,
     )
-    return Steps(start, stop, end, running_rate, at_start, job_rate, event, job, renews, present, luck)
+
+
+def _ends_a_life(model: Dynamics, player: Trajectory, made: Step) -> Array:
+    """A level that moves by itself, as a stock does, may never be as at the start again, and is left out."""
+    motion = player.keys.outline.level
+    return made.after.is_new if motion and motion.moves else player.is_new(model, made.after)
 
 
 def _luck(player: Trajectory, state: State, made: Step) -> Array:
@@ -182,6 +197,7 @@ def _places(player: Trajectory, state: State, made: Step) -> tuple[Array, Array]
     """A jump that has the name of its event is one occurrence, not two."""
     outline = player.keys.outline
     names = occurrences(outline)
-    job = jnp.array([names.index(name) for name in outline.jobs] or [-1])[made.job]
-    event = jnp.asarray(outline.by_event(lambda event: names.index(event.name), -1))[made.row, state.mode]
-    return jnp.where((made.row >= 0) & (event != job), event, -1), job
+    job = jnp.array([names.index(name) for name in outline.jobs] or [NONE])[made.job]
+    event = jnp.asarray(outline.by_event(lambda event: names.index(event.name), NONE))[made.row, state.mode]
+    counts_apart = (made.row != NONE) & (event != job)
+    return jnp.where(counts_apart, event, NONE), job

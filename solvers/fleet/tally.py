@@ -40,16 +40,22 @@ class Sums(NamedTuple):
 
     def means(self) -> Means:
         """With standard errors."""
-        errors = np.sqrt(self.totals_variance), np.sqrt(self.unit_cost_variance)
-        sums = self.totals, errors[0], self.unit_cost, errors[1], self.down_time, self.present_value
-        return Means(*(each / self.runs for each in sums))
+        return Means(
+            totals=self.totals / self.runs,
+            totals_error=np.sqrt(self.totals_variance) / self.runs,
+            unit_cost=self.unit_cost / self.runs,
+            unit_cost_error=np.sqrt(self.unit_cost_variance) / self.runs,
+            down_time=self.down_time / self.runs,
+            present_value=self.present_value / self.runs,
+        )
 
 
 class Ledger:
     """Amounts by account and period. A rate over many periods takes no longer to enter than one over few."""
 
     def __init__(self, accounts: int, periods: int) -> None:
-        self.periods, self.amounts = periods, np.zeros(accounts * periods)
+        self.periods = periods
+        self.amounts = np.zeros(accounts * periods)
         self.rate_changes: Floats | None = None
 
     def enter(self, account: Whole, period: Whole, amount: Any) -> None:
@@ -59,7 +65,8 @@ class Ledger:
         first, last = (np.minimum(time.astype(int), self.periods - 1) for time in (start, end))
         self.enter(account, first, rate * (np.minimum(end, first + 1) - start))
         self.enter(account, last, np.where(last > first, rate * (end - last), 0.0))
-        if (spans := last > first + 1).any():
+        spans = last > first + 1  # a whole period or more
+        if spans.any():
             if self.rate_changes is None:
                 self.rate_changes = np.zeros_like(self.amounts)
             np.add.at(self.rate_changes, (account * self.periods + first + 1)[spans], rate[spans])
@@ -74,16 +81,24 @@ class Tally:
     """Of `repeats` rows for each of some machines. Only the sum of each `pool` runs is kept, which saves time."""
 
     def __init__(self, machines: int, repeats: int, pool: int, periods: int, events: int) -> None:
-        self.machines, self.events, self.pool, self.runs = machines, events, pool, repeats * RUNS
+        self.machines = machines
+        self.events = events
+        self.pool = pool
+        self.runs = repeats * RUNS
         self.samples = self.runs // pool
-        self.cost, self.jobs = Ledger(self.samples * machines, periods), Ledger(self.samples * events, periods)
-        self.down, self.luck = Ledger(1, periods), Ledger(self.samples * events, periods)
-        self.steps, self.present_value, self.renewals = 0, 0.0, 0
+        self.cost = Ledger(self.samples * machines, periods)
+        self.jobs = Ledger(self.samples * events, periods)
+        self.down = Ledger(1, periods)
+        self.luck = Ledger(self.samples * events, periods)
+        self.steps = 0
+        self.present_value = 0.0
+        self.renewals = 0
 
     def add(self, made: Steps) -> None:
         jobs = np.flatnonzero(made.job >= 0)
         sample, account = self._owners(jobs, made.job.shape)
-        period, event = (made.stop.take(jobs) + HAIR).astype(int), made.event.take(jobs)
+        period = (made.stop.take(jobs) + HAIR).astype(int)
+        event = made.event.take(jobs)
         self.cost.enter(account, period, made.at_start.take(jobs))
         self.jobs.enter(sample * self.events + made.job.take(jobs), period, 1.0)
         self.jobs.enter((sample * self.events + event)[event >= 0], period[event >= 0], 1.0)
@@ -92,16 +107,20 @@ class Tally:
         down = np.flatnonzero(made.end > made.stop)
         self.down.accrue(0 * down, made.stop.take(down), made.end.take(down), np.ones(len(down)))
         if made.luck is not None:
-            sample, _ = self._owners(np.arange(made.job.size), made.job.shape)
-            period = np.minimum((made.start.ravel() + HAIR).astype(int), self.luck.periods - 1)
-            for event, luck in enumerate(made.luck.reshape(-1, self.events).T):
-                self.luck.enter(sample * self.events + event, period, luck)
+            self._add_luck(made)
         self.steps += made.job.size
         self.present_value += made.present_value.sum()
         self.renewals += int(np.count_nonzero(made.renews))
 
+    def _add_luck(self, made: Steps) -> None:
+        sample, _ = self._owners(np.arange(made.job.size), made.job.shape)
+        period = np.minimum((made.start.ravel() + HAIR).astype(int), self.luck.periods - 1)
+        for event, luck in enumerate(made.luck.reshape(-1, self.events).T):
+            self.luck.enter(sample * self.events + event, period, luck)
+
     def _accrue(self, start: Floats, end: Floats, rate: Floats) -> None:
-        if (paying := np.flatnonzero((rate != 0) & (end > start))).size:
+        paying = np.flatnonzero((rate != 0) & (end > start))
+        if paying.size:
             _, account = self._owners(paying, rate.shape)
             self.cost.accrue(account, start.take(paying), end.take(paying), rate.take(paying))
 
@@ -109,7 +128,8 @@ class Tally:
         """For places among the steps: the sample, and the machine's account within all samples."""
         repeat, machine = np.divmod(np.arange(shape[0]), self.machines)
         row = places // (shape[1] * RUNS)
-        sample = ((repeat * RUNS)[row] + (places & (RUNS - 1))) // self.pool
+        run = places & (RUNS - 1)  # a quick remainder, as RUNS is a power of 2
+        sample = ((repeat * RUNS)[row] + run) // self.pool
         return sample, sample * self.machines + machine[row]
 
     def closed(self) -> tuple[Sums, Floats]:
@@ -119,6 +139,15 @@ class Tally:
         totals = np.concatenate([jobs, cost.sum(axis=1, keepdims=True)], axis=1).swapaxes(1, 2)
         steady = totals.copy()
         steady[..., :-1] -= self.luck.table().reshape(jobs.shape).swapaxes(1, 2)
-        moments = [moment for each in (steady, cost) for moment in (each.sum(0), self.samples * each.var(0, ddof=1))]
-        down_time = self.down.table()[0]
-        return Sums(self.runs, self.steps, *moments, down_time, self.present_value, self.renewals), totals  # type: ignore[call-arg]
+        sums = Sums(
+            runs=self.runs,
+            steps=self.steps,
+            totals=steady.sum(0),
+            totals_variance=self.samples * steady.var(0, ddof=1),
+            unit_cost=cost.sum(0),
+            unit_cost_variance=self.samples * cost.var(0, ddof=1),
+            down_time=self.down.table()[0],
+            present_value=self.present_value,
+            renewals=self.renewals,
+        )
+        return sums, totals
