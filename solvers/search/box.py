@@ -17,8 +17,9 @@ from overhaul.solvers.search.polish import Polished, polish
 from overhaul.solvers.search.scan import TIE, Best, dips, grid, held_back, ranked, spacing
 
 _BANDS = 8  # of each key's range, beside its two bounds
-_GLANCE, _STEPS = 6, 100  # of Newton's method: to rank starts that are polished again later, and to settle
-_ROUNDS = 1000
+_GLANCE = 6  # steps of Newton's method, enough to rank starts that are polished again later
+_STEPS = 100  # and the most in which it may settle
+_ROUNDS = 1000  # of a climb, after which the search says that it has not settled
 _MOST_WHOLE = 1e15  # a float tells whole numbers apart up to here
 _BEYOND = np.geomspace(1, 1e30, 121)  # multiples of a key's last landmark, among which a far optimum is sought
 _NEAR = 0.02  # the share by which a start with coarse whole numbers may trail the best, and yet win
@@ -46,13 +47,14 @@ def search(evaluator: Evaluator, task: Task) -> Best:
         found = lax.map(box.climb_if, (box.finalists(found.cost), found))
     else:
         found = jax.vmap(box.climb if box.whole else box.polish)(starts)
-    point, _, slack = box.or_never(jax.tree.map(lambda values: values[jnp.argmin(found.cost)], found))
+    best = jax.tree.map(lambda values: values[jnp.argmin(found.cost)], found)
+    point, _, slack = box.or_never(best)
     policy = dict(zip(box.names, point, strict=True))
     on_bound = {
         name: held_back(evaluator.keys[name], policy[name], values[0], values[-1])
         for name, values in zip(box.names, box.grids, strict=True)
     }
-    return Best(policy, on_bound, slack, _profiles(box.grids, costs, sign_of(evaluator)))
+    return Best(policy=policy, on_bound=on_bound, slack=slack, seen=_profiles(box.grids, costs, sign_of(evaluator)))
 
 
 def _profiles(grids: Sequence[Array], costs: Array, sign: float) -> dict[str, Array]:
@@ -75,7 +77,8 @@ class _Box:
     """The keys of a search, each with its grid. A point holds one value for each."""
 
     def __init__(self, evaluator: Evaluator, task: Task) -> None:
-        self.evaluator, self.names = evaluator, list(evaluator.keys)
+        self.evaluator = evaluator
+        self.names = list(evaluator.keys)
         self.whole = [axis for axis, name in enumerate(self.names) if name in task.whole]
         self.smooth = [axis for axis, name in enumerate(self.names) if name not in task.whole]
         self.relaxed = [axis for axis in self.whole if evaluator.keys[self.names[axis]].smooth]
@@ -93,7 +96,8 @@ class _Box:
     def _cost(self, cycle_under: Callable[[Policy], Cycle], *point: Array) -> Array:
         cycle = cycle_under(dict(zip(self.names, point, strict=True)))
         simple = [(value == jnp.inf) | (value == low) for value, low in zip(point, self.low, strict=True)]
-        return ranked(sign_of(self.evaluator) * sum(cycle.amounts) / jnp.asarray(cycle.length), sum(simple, 0.0))
+        cost = sign_of(self.evaluator) * sum(cycle.amounts) / jnp.asarray(cycle.length)
+        return ranked(cost, sum(simple, 0.0))
 
     def table(self, values: Sequence[Array], cost: Callable[..., Array]) -> Array:
         """The cost at all combinations. The maps nest, so each step runs only for the keys that it depends on."""
@@ -113,7 +117,8 @@ class _Box:
         bands = np.ceil(places * _BANDS / max(len(slices) - 2, 1)).clip(max=_BANDS) + (places == places[-1])
         members = bands == np.unique(bands)[:, None]
         chosen = jnp.argmin(jnp.where(members, slices.min(axis=1), jnp.inf), axis=1)
-        others = jnp.unravel_index(slices.argmin(axis=1)[chosen], (*costs.shape[:axis], *costs.shape[axis + 1 :]))
+        other_axes = (*costs.shape[:axis], *costs.shape[axis + 1 :])
+        others = jnp.unravel_index(slices.argmin(axis=1)[chosen], other_axes)
         indices = [*others[:axis], chosen, *others[axis:]]
         return jnp.stack([values[index] for values, index in zip(self.grids, indices, strict=True)], axis=1)
 
@@ -125,7 +130,8 @@ class _Box:
         ages = jnp.append(ages, self.high[axis])
         line = self.table([ages if other == axis else value for other, value in enumerate(start)], self.cost)
         # Once the objective has settled, what still moves it is rounding.
-        settled = jnp.cumsum(jnp.abs(jnp.diff(line, prepend=jnp.nan)) <= FLAT * jnp.abs(line)) > 0
+        is_flat = jnp.abs(jnp.diff(line, prepend=jnp.nan)) <= FLAT * jnp.abs(line)
+        settled = jnp.cumsum(is_flat) > 0
         best = jnp.argmin(jnp.where(settled.at[-1].set(False), jnp.inf, line))
         return jnp.where(np.arange(len(start)) == axis, ages[best], start)
 
@@ -139,19 +145,22 @@ class _Box:
 
     def finalists(self, costs: Array) -> Array:
         """Whether each polished start is the best, or is a near rival in another valley along some key."""
-        ends, best = np.cumsum([0, *(min(len(values), _BANDS + 2) for values in self.grids)]), costs.min()
+        ends = np.cumsum([0, *(min(len(values), _BANDS + 2) for values in self.grids)])
+        best = costs.min()
         rivals = jnp.stack([start + dips(costs[start:end], 2) for start, end in pairwise(ends)]).ravel()
         near = costs <= best + _NEAR * jnp.maximum(jnp.abs(best), jnp.median(costs) - best)
         far = jnp.arange(len(costs)) >= int(ends[-1])
-        chosen = ((jnp.arange(len(costs))[:, None] == rivals).any(axis=1) | far) & near
-        repeated = jnp.tril(chosen & (jnp.abs(costs - costs[:, None]) <= TIE * jnp.abs(best)), -1).any(axis=1)
+        is_rival = (jnp.arange(len(costs))[:, None] == rivals).any(axis=1)
+        chosen = (is_rival | far) & near
+        tied = jnp.abs(costs - costs[:, None]) <= TIE * jnp.abs(best)
+        repeated = jnp.tril(chosen & tied, -1).any(axis=1)
         return chosen & ~repeated
 
     def polish(self, point: Array, steps: int = _STEPS, relaxed: bool = False) -> Polished:
         """The best point nearby with the same whole numbers or, if `relaxed`, with fractions where they may be."""
         if not self.smooth:
             return Polished(point, self.cost(*point), jnp.zeros(()))
-        axes = np.array(sorted(self.smooth + self.relaxed * relaxed))
+        axes = np.array(sorted(self.smooth + self.relaxed if relaxed else self.smooth))
 
         def table(values: Sequence[Array]) -> Array:
             given = dict(zip(axes, values, strict=True))
@@ -162,28 +171,33 @@ class _Box:
 
     def climb_if(self, start: tuple[Array, Polished]) -> Polished:
         chosen, found = start
-        climbed: Polished = lax.cond(
-            chosen, self.climb, lambda _: found._replace(cost=jnp.full_like(found.cost, jnp.inf)), found.point
-        )
+        dropped = found._replace(cost=jnp.full_like(found.cost, jnp.inf))
+        climbed: Polished = lax.cond(chosen, self.climb, lambda _: dropped, found.point)
         return climbed
 
     def climb(self, start: Array) -> Polished:
         """Move to the best polished neighbour, with ever shorter strides, until no whole number next door is better."""
-        moves = np.array(list(product(*([0, -1, 1] if axis in self.whole else [0] for axis in range(len(start))))))
+        axes = np.arange(len(start))
+        moves = np.array(list(product(*([0, -1, 1] if axis in self.whole else [0] for axis in axes))))
+        whole = moves.any(axis=0)
+        close = np.isin(axes, self.relaxed)  # a relaxed polish has left such a key within 1 of its best
+        endless = whole & np.isin(axes, self.open)  # such a key may have any way to go
+        high = jnp.where(endless & (start < jnp.inf), jnp.minimum(self.high, _MOST_WHOLE), self.high)
 
         def advance(state: _Climb) -> _Climb:
             near = jax.vmap(self.polish)(jnp.clip(state.best.point + moves * state.strides, self.low, high))
             moved = near.cost.min() < near.cost[0] - TIE / 100 * jnp.abs(near.cost[0])
             best = jax.tree.map(lambda values: values[jnp.where(moved, near.cost.argmin(), 0)], near)
             shorter = jnp.where(state.strides.max() > 1, jnp.ceil(state.strides / 2), 0.0)
-            longer = jnp.where(endless & (best.point > state.best.point), 2 * state.strides, state.strides)
+            runs_off = endless & (best.point > state.best.point)
+            longer = jnp.where(runs_off, 2 * state.strides, state.strides)
             return _Climb(best, jnp.where(moved, longer, shorter), state.round + 1)
 
-        whole, close = moves.any(axis=0), np.isin(np.arange(len(start)), self.relaxed)
-        endless = whole & np.isin(np.arange(len(start)), self.open)  # such a key may have any way to go
-        high = jnp.where(endless & (start < jnp.inf), jnp.minimum(self.high, _MOST_WHOLE), self.high)
+        def goes_on(state: _Climb) -> Array:
+            return state.strides.any() & (state.round < _ROUNDS)
+
         start = jnp.where(whole, jnp.round(start), start)
         strides = jnp.where(close, 1.0, jnp.maximum(jnp.floor(self.spacing(start) / 2), 1.0)) * whole
-        first = _Climb(Polished(start, jnp.zeros(()), jnp.zeros(())), strides, jnp.zeros((), int))
-        last = lax.while_loop(lambda state: state.strides.any() & (state.round < _ROUNDS), advance, first)
+        unpriced = Polished(start, cost=jnp.zeros(()), slack=jnp.zeros(()))
+        last = lax.while_loop(goes_on, advance, _Climb(unpriced, strides, round=jnp.zeros((), int)))
         return last.best._replace(slack=jnp.where(last.strides.any(), jnp.inf, last.best.slack))

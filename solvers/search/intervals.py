@@ -22,7 +22,7 @@ from overhaul.solvers.search.scan import Best, grid, held_back
 # The slope and curvature of log cost against log interval that each step of a round allows for.
 _DIPS = np.array([(0, 100), (0, 100), (1, 0), (0, 10), (0, 2), (0, 1e-3)])
 _RECOUNTS = np.array([(0, 1), (1, -1), (1, 1), (0.5, 0), (2, 0)])  # from n intervals in a cycle to a n + b
-_ROUNDS = 30
+_ROUNDS = 30  # through `_DIPS`; a fixed number, and what they leave open is in the slack
 _SHOWN = 1.5  # costs are exact up to this multiple of the best so far, for the figure
 _FINEST = 1e-9  # of cells, so that rounding never chooses between their ends
 _TIE = 1e-9  # within which never wins
@@ -39,7 +39,8 @@ class _Tried(NamedTuple):
 def search(evaluator: Counted, task: Task) -> Best:
     """The best interval and count within the task's bounds."""
     (name, key), (count_name, count_key) = evaluator.keys.items()
-    scan, (fewest, most) = grid(key, evaluator.landmarks(name), task.values[name]), task.values[count_name]
+    scan = grid(key, evaluator.landmarks(name), task.values[name])
+    fewest, most = task.values[count_name]
     steps = len(scan) + _ROUNDS * len(_DIPS)
 
     def step(number: Array, tried: _Tried) -> _Tried:
@@ -59,7 +60,8 @@ def search(evaluator: Counted, task: Task) -> Best:
     beside = _widths(tried)[jnp.maximum(best - np.arange(2), 0)].min()
     exact = jnp.where(tried.costs <= _SHOWN * cost, tried.costs, jnp.inf)
     seen = {"scanned_value": tried.intervals, "scanned_objective": exact}
-    return Best({name: interval, count_name: count}, on_bound, cost * _DIPS.max() * beside**2 / 8, seen)
+    slack = cost * _DIPS.max() * beside**2 / 8
+    return Best(policy={name: interval, count_name: count}, on_bound=on_bound, slack=slack, seen=seen)
 
 
 def _widths(tried: _Tried) -> Array:
@@ -70,29 +72,34 @@ def _widths(tried: _Tried) -> Array:
 def _proposed(evaluator: Counted, tried: _Tried, step: Array) -> Array:
     """The next interval to try. A round starts with the best cycle so far, cut into another number of intervals."""
     round_, turn = divmod(step, len(_DIPS))
-    best, (times, more) = jnp.argmin(tried.costs), jnp.asarray(_RECOUNTS)[round_ % len(_RECOUNTS)]
+    best = jnp.argmin(tried.costs)
+    times, more = jnp.asarray(_RECOUNTS)[round_ % len(_RECOUNTS)]
     intervals = tried.counts[best] + 1
     recut = tried.intervals[best] * intervals / jnp.ceil(times * intervals + more)
-    inside = (tried.intervals[0] < recut) & (
-        recut < jnp.max(tried.intervals, where=tried.intervals < jnp.inf, initial=0)
-    )
+    longest = jnp.max(tried.intervals, where=tried.intervals < jnp.inf, initial=0)
+    inside = (tried.intervals[0] < recut) & (recut < longest)
     new = jnp.abs(tried.intervals / recut - 1).min() > _FINEST
-    return jnp.where((turn == 0) & inside & new, recut, _split(evaluator, tried, *jnp.asarray(_DIPS)[turn]))
+    recuts = (turn == 0) & inside & new
+    return jnp.where(recuts, recut, _split(evaluator, tried, *jnp.asarray(_DIPS)[turn]))
 
 
 def _split(evaluator: Counted, tried: _Tried, slope: Array, curvature: Array) -> Array:
     """The middle of the cell in which the cost may be least, or a corner inside it."""
     widths = _widths(tried)
     above_best = jnp.log(jnp.minimum(tried.costs[:-1], tried.costs[1:]) / tried.costs.min())
-    cell = jnp.argmin(jnp.where(widths > _FINEST, above_best - slope * widths - curvature * widths**2 / 8, jnp.inf))
-    low, high = tried.intervals[cell], tried.intervals[cell + 1]
+    lowest_possible = above_best - slope * widths - curvature * widths**2 / 8
+    cell = jnp.argmin(jnp.where(widths > _FINEST, lowest_possible, jnp.inf))
+    low = tried.intervals[cell]
+    high = tried.intervals[cell + 1]
     middle = low * jnp.exp(widths[cell] / 2)
     corner = evaluator.corner_near(middle)
-    return jnp.where((low < corner) & (corner < high), corner, middle)
+    has_corner = (low < corner) & (corner < high)
+    return jnp.where(has_corner, corner, middle)
 
 
 def _with(tried: _Tried, new: _Tried) -> _Tried:
     """One more, in its place."""
-    places, place = np.arange(len(tried.costs)), jnp.sum(tried.intervals < new.intervals)
+    places = np.arange(len(tried.costs))
+    place = jnp.sum(tried.intervals < new.intervals)
     moved = (jnp.where(places > place, jnp.roll(values, 1), values) for values in tried)
     return _Tried(*(jnp.where(places == place, value, values) for value, values in zip(new, moved, strict=True)))

@@ -20,6 +20,11 @@ _ROUNDING = 1e-13  # a step of this share of the objective's parts is nothing
 FLAT = 1e-9
 """A step of this share is nothing too, if larger ones follow: they come from digits that a formula has lost."""
 _VANISHED = 1e-30  # the share of its first size at which an objective has the limit 0; past its inverse, it has none
+_CAPPED = 1e120  # a law's cumulative hazard is capped near 1e130
+_NEAR_RUNGS = _LADDER < 1e60  # if the cap matters on one of these, the objective has blown up
+_STEPS_LEFT = 30  # the error of a settled objective, as a multiple of its last step
+_GROWING = 1.05  # from rung to rung, a length that grows by more has no limit
+_SHRINKING = 0.99  # the greatest ratio of steps from which a limit is estimated
 
 
 class Limit(NamedTuple):
@@ -52,43 +57,47 @@ def limit_of(evaluator: Evaluator, policy: Policy) -> Limit:
         amounts, length, extras = cycle_at(evaluator, {**policy, **far}, age)
         return Cycle([jnp.asarray(each, float) for each in amounts], jnp.asarray(length, float), dict(extras))
 
-    # A law's cumulative hazard is capped near 1e130. If that matters on a nearer rung, the objective has blown up.
-    uncapped = [law.cumulative_hazard(ages) < 1e120 for law in laws_of(evaluator.model)]
-    return _limit(jax.vmap(rung)(ages), jnp.all(jnp.array([ages > 0, *uncapped]), axis=0) | (_LADDER < 1e60))
+    uncapped = [law.cumulative_hazard(ages) < _CAPPED for law in laws_of(evaluator.model)]
+    trusted = jnp.all(jnp.array([ages > 0, *uncapped]), axis=0) | _NEAR_RUNGS
+    return _limit(jax.vmap(rung)(ages), trusted)
 
 
 def _limit(cycles: Cycle, trusted: Array) -> Limit:
     """From the cycles on every rung, and whether the model's laws hold there."""
     lengths = jnp.asarray(cycles.length)
     parts = jnp.stack(list(cycles.amounts), axis=-1) / lengths[:, None]
-    steps, sizes = jnp.diff(parts.sum(axis=-1), prepend=jnp.nan), jnp.abs(parts).sum(axis=-1)
+    steps = jnp.diff(parts.sum(axis=-1), prepend=jnp.nan)
+    sizes = jnp.abs(parts).sum(axis=-1)
     last, settled = _last_rung(jnp.abs(steps), sizes, trusted & jnp.isfinite(lengths))
     rest, doubt = _to_go(steps, last)
     share = lax.stop_gradient(jnp.where(settled, 0.0, jnp.nan_to_num(rest / steps[last])))
     limits = parts[last] + jnp.where(share != 0, share * (parts[last] - parts[last - 1]), 0.0)
-    error = jnp.where(settled, 30 * jnp.abs(steps[last]), doubt)
+    error = jnp.where(settled, _STEPS_LEFT * jnp.abs(steps[last]), doubt)
     size = jnp.abs(limits).sum()
     vanishes = (size <= error) & (error < sizes[0])
     # An endless cycle is given for one unit of time, as its own amounts are near the largest float.
-    endless = lengths[last] > 1.05 * lengths[last - 1]
+    endless = lengths[last] > _GROWING * lengths[last - 1]
     length = jnp.where(endless, 1.0, lengths[last])
     extras = {name: jnp.asarray(values)[last] for name, values in cycles.extras.items()}
     cycle = Cycle(list(jnp.where(vanishes, 0.0, limits) * length), length, extras)
-    return Limit(cycle, error + vanishes * size, endless, jnp.where(vanishes, sizes[0], 0.0))
+    return Limit(cycle=cycle, error=error + vanishes * size, endless=endless, scale=jnp.where(vanishes, sizes[0], 0.0))
 
 
 def _last_rung(steps: Array, sizes: Array, trusted: Array) -> tuple[Array, Array]:
     """The first rung on which the objective has settled, or else the last that can be priced; and which it is."""
     blown_up_before = jnp.pad(sizes[:-1] * _VANISHED > sizes[0], (1, 0))
-    priced = jnp.cumsum(~(trusted & jnp.isfinite(sizes)) | blown_up_before) == 0
-    noisy = (steps <= FLAT * sizes) & ~(jnp.roll(steps, -1) < steps)
-    settled = priced & ((steps <= _ROUNDING * sizes) | noisy | (steps < _VANISHED * sizes[0]))
+    fails = ~(trusted & jnp.isfinite(sizes)) | blown_up_before
+    priced = jnp.cumsum(fails) == 0
+    next_is_smaller = jnp.roll(steps, -1) < steps
+    noisy = (steps <= FLAT * sizes) & ~next_is_smaller
+    negligible = (steps <= _ROUNDING * sizes) | (steps < _VANISHED * sizes[0])
+    settled = priced & (negligible | noisy)
     return jnp.where(settled.any(), jnp.argmax(settled), jnp.maximum(priced.sum() - 1, 0)), settled.any()
 
 
 def _to_go(steps: Array, last: Array) -> tuple[Array, Array]:
     """Aitken's estimate of what is left after the `last` step, and its error: `inf` if the steps do not shrink."""
     ratios = steps / jnp.roll(steps, 1)
-    rests = jnp.where(jnp.abs(ratios) < 0.99, steps * ratios / (1 - ratios), jnp.nan)
+    rests = jnp.where(jnp.abs(ratios) < _SHRINKING, steps * ratios / (1 - ratios), jnp.nan)
     revised_by = jnp.abs(steps[last] + rests[last] - rests[last - 1])
     return rests[last], jnp.where(jnp.isnan(rests[last]), jnp.inf, 2 * jnp.fmin(revised_by, jnp.abs(rests[last])))

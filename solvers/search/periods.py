@@ -11,7 +11,7 @@ from overhaul.solvers.search.scan import TIE, Best
 
 MOST_JOBS = 2048  # in a free sequence
 _TREND = 100  # stages that must each cost more than the one before, to show that later ones will
-_BATCH = 32
+_BATCH = 32  # intervals that are priced at once; the best so far then cuts the next batch short
 _SHOWN = 2.0  # equal stages are priced up to this multiple of the best cost, for the figure
 
 
@@ -35,15 +35,17 @@ def _bounds(evaluator: Periodic, task: Task) -> tuple[Array, Array]:
 
 def _best_interval(evaluator: Periodic, task: Task, totals: Array) -> Best:
     """From the total cost of each interval. Of those that tie, the longest wins."""
-    (name,), (low, high) = task.values, _bounds(evaluator, task)
+    (name,) = task.values
+    low, high = _bounds(evaluator, task)
     intervals = jnp.arange(1, evaluator.size + 1)
     best = jnp.max(jnp.where(totals <= totals.min() * (1 + 100 * TIE), intervals, 0))
-    bounded = (low < high) & (((best == low) & (low > 1)) | ((best == high) & (high < evaluator.periods)))
+    on_low = (best == low) & (low > 1)
+    on_high = (best == high) & (high < evaluator.periods)
+    bounded = (low < high) & (on_low | on_high)
     known = {"scanned_value": intervals * evaluator.period, "scanned_objective": totals / evaluator.horizon}
     seen = {key: jnp.where(jnp.isfinite(totals), values, jnp.nan) for key, values in known.items()}
-    return Best(
-        {name: jnp.where(best < evaluator.periods, best * evaluator.period, jnp.inf)}, {name: bounded}, 0.0, seen
-    )
+    interval = jnp.where(best < evaluator.periods, best * evaluator.period, jnp.inf)
+    return Best(policy={name: interval}, on_bound={name: bounded}, slack=0.0, seen=seen)
 
 
 class _Stages(NamedTuple):
@@ -62,9 +64,13 @@ class _Stages(NamedTuple):
 
 def search_stages(evaluator: Staged, task: Task) -> Best:
     """The best equal stages or, for a ragged key, the best of any lengths, by a recursion over the jobs done."""
-    ((name, variable),), (low, high) = evaluator.policy_variables().items(), _bounds(evaluator, task)
-    free, size, periods = variable.ragged, evaluator.size, evaluator.periods
-    intervals, most = jnp.arange(1, size + 1), min(size, MOST_JOBS) if free else size
+    ((name, variable),) = evaluator.policy_variables().items()
+    low, high = _bounds(evaluator, task)
+    free = variable.ragged
+    size = evaluator.size
+    periods = evaluator.periods
+    intervals = jnp.arange(1, size + 1)
+    most = min(size, MOST_JOBS) if free else size
 
     def done(state: _Stages) -> Array:
         return jnp.where(state.jobs * intervals >= periods, state.equal, jnp.inf)
@@ -87,27 +93,42 @@ def search_stages(evaluator: Staged, task: Task) -> Best:
         state = _lengthened(evaluator, state, costs) if free else state
         return state._replace(jobs=state.jobs + 1, costs=costs, equal=equal)
 
-    zero, never = jnp.zeros((), int), jnp.full(size + 1, jnp.inf)
-    allowed = jnp.where((low <= intervals) & (intervals <= high), 0.0, jnp.inf)
-    lengths = jnp.zeros((most if free else 0, size + 1), jnp.int16)
-    first = _Stages(zero, never[1:], allowed, never.at[0].set(0.0), lengths, never[0], zero, never, jnp.array(True))
+    first = _no_stages(allowed=(low <= intervals) & (intervals <= high), most_free=most if free else 0)
     last = lax.while_loop(lambda state: open_(state) & (state.jobs < most), advance, first)
     best = _best_interval(evaluator, task, done(last))
     if not free:
         return best
     sequence = _traced_back(last, periods) * evaluator.period
-    return Best({name: sequence}, {}, jnp.where(open_(last), jnp.inf, 0.0), best.seen)
+    return Best(policy={name: sequence}, on_bound={}, slack=jnp.where(open_(last), jnp.inf, 0.0), seen=best.seen)
+
+
+def _no_stages(allowed: Array, most_free: int) -> _Stages:
+    """The start of the recursion, for equal stages of the `allowed` lengths, or for so many free ones."""
+    never = jnp.full(len(allowed) + 1, jnp.inf)
+    return _Stages(
+        jobs=jnp.zeros((), int),
+        costs=never[1:],
+        equal=jnp.where(allowed, 0.0, jnp.inf),
+        reached=never.at[0].set(0.0),
+        lengths=jnp.zeros((most_free, len(never)), jnp.int16),
+        best=never[0],
+        best_jobs=jnp.zeros((), int),
+        with_fewer=never,
+        worsening=jnp.array(True),
+    )
 
 
 def _promising(state: _Stages) -> Array:
     """Whether more jobs may pay. If stages only get worse, they cannot once fewer reach every period as cheaply."""
-    outdone = (state.jobs >= _TREND) & state.worsening & jnp.all(state.with_fewer <= state.reached)
+    only_worsens = (state.jobs >= _TREND) & state.worsening
+    outdone = only_worsens & jnp.all(state.with_fewer <= state.reached)
     return (state.reached.min() < state.best) & ~outdone
 
 
 def _lengthened(evaluator: Staged, state: _Stages, costs: Array) -> _Stages:
     """After one more free stage: reached(t) = min over ℓ of reached(t - ℓ) + cost(ℓ)."""
-    size, periods = len(state.reached), evaluator.periods
+    size = len(state.reached)
+    periods = evaluator.periods
     before = jnp.concatenate([jnp.full(size, jnp.inf), state.reached])
 
     def try_length(length: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -134,7 +155,8 @@ def _straight_end(reached: Array, costs: Array, longest: Array, periods: Array) 
 
     That total is a + b t + min over u of (reached(u) - b u): a running minimum, in place of a loop over the lengths.
     """
-    times, middle = jnp.arange(len(reached)), longest - 1 - longest // 8
+    times = jnp.arange(len(reached))
+    middle = longest - 1 - longest // 8
     slope = (costs[longest - 1] - costs[middle]) / (longest - 1 - middle)
     offset = costs[longest - 1] - slope * longest
     straight = jnp.abs(offset + slope * times[1:] - costs) <= 10 * TIE * costs

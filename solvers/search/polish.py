@@ -5,6 +5,7 @@ automatic differentiation, compiles several times faster, and also closes in on 
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -17,7 +18,10 @@ Table = Callable[[Sequence[Array]], Array]
 """The cost at every combination of some values of each key."""
 
 _WIDTH = 1e-3  # of the differences, in units of the scan's spacing
-_SWEEPS = 24
+_SWEEPS = 24  # over the keys, to find the least point of a quadratic; the next step mends what they leave
+_SHRINK = 8  # of the trust region, after a step that failed or went nowhere
+_NO_GAIN = 1e-14  # of the cost: a gain in prospect that rounding would hide
+_LEAST_RADIUS = 1e-9  # of the scan's spacing
 
 
 class Polished(NamedTuple):
@@ -40,7 +44,8 @@ def polish(table: Table, start: Array, spacing: Array, low: Array, high: Array, 
     spacing = jnp.where(jnp.isfinite(start) & (low < high), spacing, 0.0)
 
     def advance(state: _State) -> _State:
-        width = jnp.minimum(jnp.minimum(_WIDTH, state.radius / 4) * spacing, jnp.where(low < high, high - low, 0) / 2)
+        room = jnp.where(low < high, high - low, 0) / 2
+        width = jnp.minimum(jnp.minimum(_WIDTH, state.radius / 4) * spacing, room)
         centre = jnp.clip(state.trial, low + width, high - width)
         stencil = _snapped(centre[:, None] + width[:, None] * np.array([-1, 0, 1]), low, high, width)
         costs = table(list(stencil))
@@ -51,20 +56,22 @@ def polish(table: Table, start: Array, spacing: Array, low: Array, high: Array, 
         moved = jnp.max(jnp.where(reach > 0, jnp.abs(move) / reach, 0.0))
         realised = costs[(1,) * costs.ndim] - costs.min()
         better = _State(
-            Polished(stencil[np.arange(len(start)), lowest], costs.min(), gain - realised),
-            jnp.clip(centre + width * move, low, high),
-            state.radius * jnp.maximum(2 * moved, 1 / 8),
-            state.step + 1,
+            best=Polished(stencil[np.arange(len(start)), lowest], costs.min(), gain - realised),
+            trial=jnp.clip(centre + width * move, low, high),
+            radius=state.radius * jnp.maximum(2 * moved, 1 / _SHRINK),
+            step=state.step + 1,
         )
-        worse = _State(state.best, state.best.point, state.radius / 8, state.step + 1)
-        chosen: _State = jax.tree.map(lambda a, b: jnp.where(costs.min() <= state.best.cost, a, b), better, worse)
+        worse = _State(best=state.best, trial=state.best.point, radius=state.radius / _SHRINK, step=state.step + 1)
+        improved = costs.min() <= state.best.cost
+        chosen: _State = jax.tree.map(partial(jnp.where, improved), better, worse)
         return chosen
 
     def unsettled(state: _State) -> Array:
-        promising = (state.best.slack > 1e-14 * jnp.abs(state.best.cost)) | (state.step == 0)
-        return promising & (state.radius > 1e-9)
+        promising = (state.best.slack > _NO_GAIN * jnp.abs(state.best.cost)) | (state.step == 0)
+        return promising & (state.radius > _LEAST_RADIUS)
 
-    first = _State(Polished(start, jnp.array(np.inf), jnp.zeros(())), start, jnp.ones(()), jnp.zeros((), int))
+    unpriced = Polished(start, cost=jnp.array(np.inf), slack=jnp.zeros(()))
+    first = _State(best=unpriced, trial=start, radius=jnp.ones(()), step=jnp.zeros((), int))
     last = lax.while_loop(lambda state: unsettled(state) & (state.step < steps), advance, first)
     return last.best._replace(slack=jnp.where(unsettled(last), last.best.slack, 0.0))
 

@@ -22,8 +22,10 @@ from overhaul.solvers.search import box, intervals, periods, terms
 from overhaul.solvers.search.never import limit_of
 from overhaul.solvers.search.scan import TIE, Best
 
-MOST_KEYS, MOST_POINTS = 5, 20_000_000  # of a scan
-_MOST_SPLITS = 4
+MOST_KEYS = 5  # the polish prices 3 to this power points in each step
+MOST_POINTS = 20_000_000  # of a scan
+_MOST_SPLITS = 4  # of the quadrature's panels
+_DIVERGING = 1.1  # a length so many times the rough quadrature's depends on how far that reaches
 _HELD = "held "  # marks the policy in a kernel's output
 
 
@@ -61,17 +63,18 @@ class Pricing(Method):
         cycle, unsettled, endless, scale = limit_of(evaluator, policy)
         rough = cycle if rival is not None else box.cycle_of(self.evaluator(evaluator.model, rough=True), policy)
         components = jnp.array(cycle.amounts, float) / cycle.length
-        objective, turnover = components.sum(), jnp.abs(components).sum() + scale
+        objective = components.sum()
+        turnover = jnp.abs(components).sum() + scale
         second = sum(rough.amounts) / rough.length if rival is None else rival
         error = jnp.abs(objective - second) + slack + unsettled + 10 * TIE * turnover
+        diverges = cycle.length > _DIVERGING * rough.length
         found = {
             **_shown(evaluator.keys, policy),
             **cycle.extras,
             "objective": objective,
             "objective_error": error,
             "components": components,
-            # An integral that does not converge depends on how far the quadrature reaches.
-            "cycle_length": jnp.where(endless | (cycle.length > 1.1 * rough.length), jnp.inf, cycle.length),
+            "cycle_length": jnp.where(endless | diverges, jnp.inf, cycle.length),
             "converged": error <= 0.1 * turnover,
             # A profit near 0 is a small difference of large parts, and is judged by their size.
             "accurate": error <= self.tolerance * jnp.maximum(jnp.abs(objective), 0.1 * turnover),
@@ -81,7 +84,8 @@ class Pricing(Method):
         return {name: jnp.asarray(value) for name, value in found.items()}
 
     def layout(self, model: Any) -> Layout:
-        evaluator, word = self.task.evaluator, "profit" if model.sense == "max" else "cost"
+        evaluator = self.task.evaluator
+        word = "profit" if model.sense == "max" else "cost"
         variables = {
             "objective": Variable(f"{word} per unit of time"),
             "objective_error": Variable("estimate of the objective's numerical error"),
@@ -181,7 +185,8 @@ class Renewal:
 
     def _check(self) -> None:
         """Tell the author of an evaluator what it lacks."""
-        name, keys = self.evaluator.__name__, getattr(self.evaluator, "keys", None)
+        name = self.evaluator.__name__
+        keys = getattr(self.evaluator, "keys", None)
         if not (isinstance(keys, Mapping) and keys and all(isinstance(key, Key) for key in keys.values())):
             raise InputError(f"{name}.keys", "must be a dict with at least one Key, by name")
         if len(keys) > MOST_KEYS or math.prod(key.points for key in keys.values()) > MOST_POINTS:

@@ -37,9 +37,9 @@ def grid(key: Key, landmarks: Array, bounds: tuple[Scalar, Scalar], whole: bool 
     ranks = jnp.arange(len(landmarks), dtype=float)
     first, last = (_rank(landmarks, end) for end in (low, high))
     # Where a bound is among the landmarks, the next value is one step in from it.
-    steps = jnp.linspace(
-        jnp.where(low < landmarks[0], 0, 1), key.points - jnp.where(high > landmarks[-1], 1, 2), key.points - 2
-    )
+    first_step = jnp.where(low < landmarks[0], 0, 1)
+    last_step = key.points - jnp.where(high > landmarks[-1], 1, 2)
+    steps = jnp.linspace(first_step, last_step, key.points - 2)
     inner = jnp.interp(first + (last - first) * steps / (key.points - 1), ranks, landmarks)
     return jnp.hstack([low, jnp.clip(jnp.round(inner) if whole else inner, low, high), high])
 
@@ -65,7 +65,8 @@ def ranked(cost: Array, simple: Scalar) -> Array:
 def dips(costs: Array, count: int) -> Array:
     """The places of the `count` lowest local minima of a sequence, with the lowest repeated if there are fewer."""
     around = jnp.pad(costs, 1, constant_values=jnp.inf)
-    left = jnp.where((costs < around[:-2]) & (costs <= around[2:]), costs, jnp.inf)
+    is_dip = (costs < around[:-2]) & (costs <= around[2:])
+    left = jnp.where(is_dip, costs, jnp.inf)
     places = [jnp.argmin(left)]
     for _ in range(count - 1):
         left = jnp.where(jnp.arange(len(costs)) == places[-1], jnp.inf, left)
@@ -76,4 +77,6 @@ def dips(costs: Array, count: int) -> Array:
 def held_back(key: Key, value: Array, low: Scalar, high: Scalar) -> Array:
     """Whether `value` is on a bound that could be wider, or at the least age that the search tries."""
     least = max(key.low, 0 if key.zero else key.whole)
-    return (low < high) & (((value <= low) & (low > least)) | ((value >= high) & jnp.isfinite(high)))
+    on_low = (value <= low) & (low > least)
+    on_high = (value >= high) & jnp.isfinite(high)
+    return (low < high) & (on_low | on_high)

@@ -20,8 +20,10 @@ from overhaul.solvers.search.polish import polish
 from overhaul.solvers.search.scan import TIE, Best, dips, grid, held_back, ranked, spacing
 
 _SHOWN = 64  # numbers of terms that the scan prices
-_ROUNDS, _STEPS = 100, 60
-_LAST = np.array([False, True])
+_ROUNDS = 100  # of Dinkelbach's method; from a poor start each may only halve the objective
+_STEPS = 60  # of the polish of one age
+_VALLEYS = 3  # of one age's grid that are polished
+_LAST = np.array([False, True])  # whether a term is the last of its cycle
 
 
 class _Round(NamedTuple):
@@ -35,14 +37,17 @@ class _Round(NamedTuple):
 def search(evaluator: Additive, task: Task) -> Best:
     """The best number of terms and their ages, within the task's bounds."""
     terms = _Terms(evaluator, task)
-    counts = terms.fewest + jnp.round(jnp.arange(_SHOWN) * jnp.maximum((terms.most - terms.fewest) / (_SHOWN - 1), 1))
+    stride = jnp.maximum((terms.most - terms.fewest) / (_SHOWN - 1), 1)
+    counts = terms.fewest + jnp.round(jnp.arange(_SHOWN) * stride)
     shown = jnp.minimum(counts, terms.most).astype(int)
     scanned = jax.vmap(terms.scan)(shown)
     start = jax.tree.map(lambda values: values[jnp.argmin(scanned.objective)], scanned)
     best = _settled(terms.improve, start)
     place = jnp.arange(evaluator.size)
-    ages = jnp.where(place < best.terms, best.ages[place, (place == best.terms - 1).astype(int)], jnp.nan)
-    count_key, ages_key = evaluator.count_key, evaluator.ages_key
+    is_last = place == best.terms - 1
+    ages = jnp.where(place < best.terms, best.ages[place, is_last.astype(int)], jnp.nan)
+    count_key = evaluator.count_key
+    ages_key = evaluator.ages_key
     on_bound = {
         count_key: held_back(evaluator.keys[count_key], best.terms, terms.fewest, terms.most),
         ages_key: held_back(evaluator.keys[ages_key], ages, terms.grids[:, 0], terms.grids[:, -1]).any(),
@@ -50,7 +55,7 @@ def search(evaluator: Additive, task: Task) -> Best:
     objectives = jnp.minimum(scanned.objective, terms.objectives(*terms.priced(best.ages))[shown - 1])
     seen = {"scanned_value": counts, "scanned_objective": sign_of(evaluator) * objectives}
     seen = {name: jnp.where(counts <= terms.most, values, jnp.nan) for name, values in seen.items()}
-    return Best({ages_key: ages}, on_bound, best.gain, seen)
+    return Best(policy={ages_key: ages}, on_bound=on_bound, slack=best.gain, seen=seen)
 
 
 def _settled(improve: Any, start: _Round) -> _Round:
@@ -59,10 +64,11 @@ def _settled(improve: Any, start: _Round) -> _Round:
         gain = jnp.where(objective < old.objective, old.objective - objective, 0.0)
         kept = objective <= old.objective + 10 * TIE * jnp.abs(old.objective)
         ages, count, objective = jax.tree.map(partial(jnp.where, kept), (ages, count, objective), old[:3])
-        return _Round(ages, count, objective, gain, old.number + 1)
+        return _Round(ages=ages, terms=count, objective=objective, gain=gain, number=old.number + 1)
 
     def unsettled(state: _Round) -> Array:
-        return (state.number == 0) | ((state.gain > TIE * jnp.abs(state.objective)) & (state.number < _ROUNDS))
+        gained = state.gain > TIE * jnp.abs(state.objective)
+        return (state.number == 0) | (gained & (state.number < _ROUNDS))
 
     return lax.while_loop(unsettled, advance, start._replace(number=jnp.zeros((), int)))
 
@@ -71,7 +77,8 @@ class _Terms:
     """Every term, both as the last of a cycle and not, priced on a grid of its age."""
 
     def __init__(self, evaluator: Additive, task: Task) -> None:
-        self.evaluator, key = evaluator, evaluator.keys[evaluator.ages_key]
+        self.evaluator = evaluator
+        key = evaluator.keys[evaluator.ages_key]
         self.fewest, self.most = task.values[evaluator.count_key]
         landmarks = jax.vmap(evaluator.term_landmarks)(evaluator.tables)
         self.grids = jax.vmap(lambda marks: grid(key, marks, task.values[evaluator.ages_key]))(landmarks)
@@ -85,9 +92,8 @@ class _Terms:
     def priced(self, ages: Array) -> tuple[Array, Array]:
         """The cost and length at ages by term, by whether it is the last, and perhaps by one more dimension."""
         term = self.term if ages.ndim == 2 else jax.vmap(self.term, (None, 0, None))
-        priced: tuple[Array, Array] = jax.vmap(jax.vmap(term, (None, 0, 0)), (0, 0, None))(
-            self.evaluator.tables, ages, _LAST
-        )
+        of_all_terms = jax.vmap(jax.vmap(term, (None, 0, 0)), (0, 0, None))
+        priced: tuple[Array, Array] = of_all_terms(self.evaluator.tables, ages, _LAST)
         return priced
 
     def objectives(self, costs: Array, lengths: Array) -> Array:
@@ -108,7 +114,8 @@ class _Terms:
         # Any policy will do to start, but from a poor one each round may only halve the objective.
         alike = jax.vmap(self.objectives, 2)(self.costs, self.lengths)[:, count - 1]
         ages = jnp.stack([self.grids[:, alike.argmin()]] * 2, axis=1)
-        return _settled(improve, _Round(ages, count, alike.min(), jnp.zeros(()), jnp.zeros((), int)))
+        start = _Round(ages=ages, terms=count, objective=alike.min(), gain=jnp.zeros(()), number=jnp.zeros((), int))
+        return _settled(improve, start)
 
     def improve(self, objective: Array) -> tuple[Array, Array, Array]:
         """The ages that are best at a trial objective, the best number of them, and their objective."""
@@ -129,7 +136,7 @@ class _Terms:
             scale = spacing(ages, start)[None]
             return polish(lambda at: jax.vmap(excess)(at[0]), start[None], scale, ages[:1], ages[-1:], _STEPS)
 
-        found = jax.vmap(polished)(ages[dips(ranked(scanned, ages == jnp.inf), 3)])
+        found = jax.vmap(polished)(ages[dips(ranked(scanned, ages == jnp.inf), _VALLEYS)])
         best: Array = found.point[jnp.argmin(found.cost), 0]
         return best
 
