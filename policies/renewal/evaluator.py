@@ -50,7 +50,9 @@ class Evaluator:
     options: ClassVar[type[Options]] = Options
 
     def __init__(self, model: Any, quadrature: Quadrature, size: int) -> None:
-        self.model, self.quadrature, self.size = model, quadrature, size
+        self.model = model
+        self.quadrature = quadrature
+        self.size = size
         # The keys for which never is a limit. An evaluator that knows an age to stand for it has none.
         own_never = type(self).never is not Evaluator.never
         self.open_keys = [] if own_never else [name for name, key in self.keys.items() if key.high == math.inf]

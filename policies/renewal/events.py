@@ -11,7 +11,7 @@ from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import Scalar
 from overhaul.control.laws import Law
 
-MOST_EVENTS = 200_000
+MOST_EVENTS = 200_000  # in one cycle, after which it is taken never to end
 State = TypeVar("State")
 
 
@@ -30,8 +30,13 @@ def until_over(step: Callable[[State, Array], tuple[State, Array]], state: State
     """Repeat `step`, which returns the next state and whether the run is over. Also gives 0, or NaN if it never is."""
 
     def advance(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
-        return *step(carry[0], jax.random.fold_in(key, carry[2])), carry[2] + 1
+        state, _, events = carry
+        state, over = step(state, jax.random.fold_in(key, events))
+        return state, over, events + 1
 
-    first = (state, jnp.array(False), jnp.zeros((), int))
-    state, over, _ = lax.while_loop(lambda carry: ~carry[1] & (carry[2] < MOST_EVENTS), advance, first)
+    def goes_on(carry: tuple[State, Array, Array]) -> Array:
+        _, over, events = carry
+        return ~over & (events < MOST_EVENTS)
+
+    state, over, _ = lax.while_loop(goes_on, advance, (state, jnp.array(False), jnp.zeros((), int)))
     return state, jnp.where(over, 0.0, jnp.nan)

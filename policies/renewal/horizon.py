@@ -26,9 +26,12 @@ def integral(mesh: Mesh, values: Array) -> Curve:
     """t ↦ ∫₀ᵗ f, as far as an extended mesh resolves f. Past that it is constant if f has died out, or else NaN."""
     panels, nodes = mesh.ages.shape
     sizes = jnp.sum(jnp.abs(values) * mesh.weights, axis=-1)
-    highest = jnp.abs((values * mesh.weights) @ legendre.Legendre.basis(nodes - 1)(legendre.leggauss(nodes)[0]))
-    resolved = (np.arange(panels) < panels - len(_FAR)) | (highest <= _RESOLVED * jnp.cumsum(sizes, axis=-1))
-    known = (jnp.cumsum(~(resolved & (sizes < 1e300)), axis=-1) == 0) & (np.arange(panels) < panels - 1)
+    last_polynomial = legendre.Legendre.basis(nodes - 1)(legendre.leggauss(nodes)[0])
+    highest = jnp.abs((values * mesh.weights) @ last_polynomial)
+    is_near = np.arange(panels) < panels - len(_FAR)
+    resolved = is_near | (highest <= _RESOLVED * jnp.cumsum(sizes, axis=-1))
+    sound_so_far = jnp.cumsum(~(resolved & (sizes < 1e300)), axis=-1) == 0
+    known = sound_so_far & (np.arange(panels) < panels - 1)  # the last panel stands for all that lies beyond
     sizes = jnp.where(known, sizes, 0.0)
     last = jnp.take_along_axis(sizes, known.sum(axis=-1, keepdims=True) - 1, axis=-1)
     died_out = known[..., :1] & (last <= _NOTHING * sizes.sum(axis=-1, keepdims=True))
@@ -40,5 +43,6 @@ def spanning(model: Any) -> Array:
     """Landmarks for a model with no law: closest about its own numbers and 1, and sparse far below them."""
     sizes = jnp.abs(jnp.hstack([1.0, *map(jnp.ravel, jax.tree.leaves(model))]))
     sizes = lax.stop_gradient(jnp.where((sizes > 0) & (sizes < math.inf), sizes, 1.0))
-    low, high = sizes.min() / 1e3, sizes.max() * 1e3
+    low = sizes.min() / 1e3
+    high = sizes.max() * 1e3
     return jnp.concatenate([jnp.geomspace(low * 1e-16, low, 16, endpoint=False), jnp.geomspace(low, high, 50)])

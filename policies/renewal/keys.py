@@ -67,15 +67,21 @@ def checked_policy(keys: Mapping[str, Key], policy: Mapping[str, Any]) -> dict[s
     for name, key in keys.items():
         if name not in policy and math.isfinite(key.high):
             raise InputError(name, "is missing; add it")
-        values[name] = value = checked_at(name, _AnyNumber, policy.get(name, math.inf))
-        zero = value == key.low == 0 and not key.zero
-        if zero or not key.low <= value <= key.high or (key.whole and value % 1 > 0):
+        value = checked_at(name, _AnyNumber, policy.get(name, math.inf))
+        in_range = key.low <= value <= key.high and not _is_barred_zero(key, value)
+        is_fraction = key.whole and value % 1 > 0
+        if is_fraction or not in_range:
             raise InputError(name, f"must be {_range(key)}, not {value:g}")
+        values[name] = value
     return values
 
 
+def _is_barred_zero(key: Key, value: float) -> bool:
+    return value == key.low == 0 and not key.zero
+
+
 def _range(key: Key) -> str:
-    start = "above 0" if key.low == 0 and not key.zero else f"{key.low:g} or more"
+    start = "above 0" if _is_barred_zero(key, key.low) else f"{key.low:g} or more"
     end = f"and at most {key.high:,g}" if math.isfinite(key.high) else "(inf for never)"
     return f"a {'whole ' * key.whole}number, {start} {end}"
 
@@ -92,7 +98,8 @@ def checked_bounds(keys: Mapping[str, Key], bounds: Any) -> dict[str, tuple[floa
 
 
 def _checked_range(name: str, key: Key, given: Any) -> tuple[float, float]:
-    if not (isinstance(given, list | tuple) or np.ndim(given) == 1) or len(given) != 2:
+    is_list = isinstance(given, list | tuple) or np.ndim(given) == 1
+    if not is_list or len(given) != 2:
         raise InputError(name, f"must be two numbers, [low, high], not {given!r:.60}")
     low, high = (checked_at(name, _AnyNumber, end) for end in given)
     if low > high:
@@ -101,7 +108,8 @@ def _checked_range(name: str, key: Key, given: Any) -> tuple[float, float]:
         raise InputError(name, f"must lie within [{key.low:g}, {key.high:g}], the limits of the search; narrow it")
     low = max(low, key.low)
     if key.whole:
-        low, high = float(np.ceil(low if low or key.zero else 1)), float(np.floor(high))
-    if low > high or (high == key.low == 0 and not key.zero):
+        low = float(np.ceil(low if low or key.zero else 1))
+        high = float(np.floor(high))
+    if low > high or _is_barred_zero(key, high):
         raise InputError(name, f"is empty, as the key must be {_range(key)}; widen it")
     return low, high

@@ -18,7 +18,7 @@ from overhaul.control.keys.spec import Spec
 from overhaul.control.laws import Law
 
 # Cumulative hazards at the panels' edges: closest where a life is likely to end, and on far enough for heavy tails.
-_LEVELS = np.concatenate(
+_HAZARDS = np.concatenate(
     [
         np.geomspace(1e-13, 1e-4, 7, endpoint=False),
         np.geomspace(1e-4, 0.02, 4, endpoint=False),
@@ -26,7 +26,8 @@ _LEVELS = np.concatenate(
         [4, 7, 10.5, 14.5, 19, 25, 32, 40, 48, 57, 67, 78, 90, 104, 120, 138, 158, 180],
     ]
 )
-_MEDIAN, _LATE = np.searchsorted(_LEVELS, [0.69, 40])
+_MEDIAN = np.searchsorted(_HAZARDS, 0.69)
+_LATE = np.searchsorted(_HAZARDS, 40)  # the edge past which survival is below rounding
 
 
 class _Rule(NamedTuple):
@@ -44,9 +45,17 @@ class _Rule(NamedTuple):
 def _rule(count: int) -> _Rule:
     nodes, weights = legendre.leggauss(count)
     fit = np.linalg.inv(polynomial.polyvander(nodes, count - 1))
-    first, last = polynomial.polyval(-1.0, fit), polynomial.polyval(1.0, fit)
+    first = polynomial.polyval(-1.0, fit)
+    last = polynomial.polyval(1.0, fit)
     upwind = np.outer(last, last) - polynomial.polyval(nodes, polynomial.polyder(fit)) * weights
-    return _Rule(nodes, weights, np.pad(fit, ((0, 1), (0, 0))), polynomial.polyint(fit, lbnd=-1), first, upwind)
+    return _Rule(
+        nodes=nodes,
+        weights=weights,
+        fit=np.pad(fit, ((0, 1), (0, 0))),
+        integral=polynomial.polyint(fit, lbnd=-1),
+        first=first,
+        upwind=upwind,
+    )
 
 
 class Curve(NamedTuple):
@@ -67,15 +76,21 @@ class Curve(NamedTuple):
     def __call__(self, age: Scalar) -> Array:
         age = jnp.clip(age, 0.0, self.edges[-1])
         panel = self.panel(age)
-        low, scale, rows = (
-            table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-            for table, index in ((self.edges, panel), (self.scales, panel), (self.coefficients, np.s_[..., panel, :]))
-        )
+        low = _unchecked(self.edges, panel)
+        scale = _unchecked(self.scales, panel)
+        rows = _unchecked(self.coefficients, np.s_[..., panel, :])
         # Powers by squaring make one small loop for the compiler, where Horner's rule makes a long one at each use.
-        place, powers = (scale * _extent(low, age) - 1)[..., None], jnp.arange(rows.shape[-1])
+        place = (scale * _extent(low, age) - 1)[..., None]
+        powers = jnp.arange(rows.shape[-1])
         for bit in (1, 2, 4, 8):
-            rows, place = rows * jnp.where(powers & bit, place, 1.0), place * place
+            rows = rows * jnp.where(powers & bit, place, 1.0)
+            place = place * place
         return rows.sum(axis=-1)
+
+
+def _unchecked(table: Array, index: Any) -> Array:
+    """table[index], for an index that is known to be in range."""
+    return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _extent(low: Array, age: Array) -> Array:
@@ -87,8 +102,10 @@ class Mesh:
     """Gauss's rule on each panel between sorted `edges`. Its methods take a function's values at `ages`."""
 
     def __init__(self, edges: Array, nodes: int) -> None:
-        self.edges, self._rule = edges, _rule(nodes)
-        low, share = edges[:-1, None], (self._rule.nodes + 1) / 2
+        self.edges = edges
+        self._rule = _rule(nodes)
+        low = edges[:-1, None]
+        share = (self._rule.nodes + 1) / 2
         extent = _extent(low, edges[1:, None])
         self.ages = jnp.where(low > 0, low * jnp.exp(jnp.where(low > 0, extent, 0.0) * share), extent * share)
         self._scales = jnp.where(extent > 0, 2 / extent, 0.0)[:, 0]
@@ -112,7 +129,8 @@ class Mesh:
         last = self._rule.first[::-1]
 
         def cross(value: Array, panel: tuple[Array, Array]) -> tuple[Array, Array]:
-            return value * panel[0] + panel[1], value
+            share_kept, gained = panel
+            return value * share_kept + gained, value
 
         starts: Array = lax.scan(cross, jnp.zeros(()), (kept @ last, added @ last))[1]
         return jnp.add(starts[:, None] * kept, added)
@@ -160,12 +178,12 @@ class Quadrature(Spec):
     def quantiles(self, law: Law, start: Scalar = 0.0, power: Scalar = 1.0) -> Array:
         """Times from `start` that span the life left at that age, under the survival function R^power."""
         spent = 0.0 if is_exactly(start, 0) else law.cumulative_hazard(start)
-        times = law.age_at(spent + self.reach * _LEVELS / power) - start
+        times = law.age_at(spent + self.reach * _HAZARDS / power) - start
         return lax.stop_gradient(jnp.clip(times, 0.0, times[_MEDIAN] * np.exp(200 * self.reach)))
 
     def around(self, time: Scalar) -> Array:
         """In place of quantiles, times from far below `time` to far above it."""
-        return lax.stop_gradient(time * jnp.exp(1.2 * self.reach * (np.arange(len(_LEVELS)) - _MEDIAN)))
+        return lax.stop_gradient(time * jnp.exp(1.2 * self.reach * (np.arange(len(_HAZARDS)) - _MEDIAN)))
 
     def mesh(self, *quantiles: Array) -> Mesh:
         """Panels from 0 that resolve each set of quantiles, and all the ages between the sets."""
