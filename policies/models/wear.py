@@ -14,8 +14,10 @@ def outlook(model: Wear, policy: LevelPolicy, reading: Array, age: Array) -> tup
     With S the survival from the reading, that chance is 1 - S(due) / S(age).
     """
     inspect_age, pm_age = jax.vmap(policy.windows_at, out_axes=-1)(reading)[:, 0, 0, 0, 0]
-    due, life = jnp.maximum(jnp.minimum(inspect_age, pm_age), age), model.wear.life(reading)
+    due = jnp.maximum(jnp.minimum(inspect_age, pm_age), age)
+    life = model.wear.life(reading)
     never = due == jnp.inf
-    hazard = life.cumulative_hazard(jnp.where(never, age, due)) - life.cumulative_hazard(age)
+    exposure = life.cumulative_hazard(jnp.where(never, age, due)) - life.cumulative_hazard(age)
     job = jnp.where(never, 2, pm_age <= inspect_age)
-    return job, due - age, jnp.where(never, 1.0, jnp.where(due > age, -jnp.expm1(-hazard), 0.0))
+    failure_chance = jnp.where(never, 1.0, jnp.where(due > age, -jnp.expm1(-exposure), 0.0))
+    return job, due - age, failure_chance

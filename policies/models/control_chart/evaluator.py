@@ -26,7 +26,7 @@ from overhaul.policies.renewal.task import Task, padded, rounded_size
 from overhaul.policies.variable import Variable
 
 MOST_INTERVALS = 2000
-_USUAL_INTERVALS = 200
+_USUAL_INTERVALS = 200  # the default bound; arrays are sized in multiples of it, so that compilations are reused
 _SHOWN = 25  # values along each side of the figure's landscape
 _CHART = {
     "sample_size": Key("items in a sample", 1, 100_000, whole=True, bounds=(1, 100), points=8, smooth=True),
@@ -44,7 +44,9 @@ class Spaced(Evaluator):
     model: ControlChart
     keys: ClassVar = {
         "first_interval": Key("age at the first sample", points=34),
-        "intervals": Key("intervals in a full cycle", 1, MOST_INTERVALS, True, bounds=(1, _USUAL_INTERVALS), points=22),
+        "intervals": Key(
+            "intervals in a full cycle", 1, MOST_INTERVALS, whole=True, bounds=(1, _USUAL_INTERVALS), points=22
+        ),
         **_CHART,
     }
     components = (
@@ -71,7 +73,8 @@ class Spaced(Evaluator):
             for name in policy.keys() & {"first_interval", "intervals"}:
                 raise InputError(name, "cannot be given together with times; keep one of them")
             policy |= {"first_interval": times[0], "intervals": len(times)}
-        unused = {"sample_size": 1, "limit": 3} if np.array_equal(policy.get("intervals", 0), 1) else {}
+        takes_no_sample = np.array_equal(policy.get("intervals", 0), 1)
+        unused = {"sample_size": 1, "limit": 3} if takes_no_sample else {}
         values = checked_policy(cls.keys, {**unused, **policy})
         size = _size(values["intervals"])
         if times is None:
@@ -85,7 +88,9 @@ class Spaced(Evaluator):
             "times": Variable("ages at the samples, and then at the planned end", ("interval",), ragged=True),
             "false_alarm_probability": Variable("chance that a sample in control raises an alarm"),
             "miss_probability": Variable("chance that a sample out of control raises none"),
-            "in_control_probability": Variable("chance that no unit has shifted", ("interval",), True, True),
+            "in_control_probability": Variable(
+                "chance that no unit has shifted", ("interval",), detail=True, ragged=True
+            ),
             "landscape_sample_size": Variable(_CHART["sample_size"].long_name, ("row",), detail=True),
             "landscape_limit": Variable(_CHART["limit"].long_name, ("column",), detail=True),
             "landscape": Variable("profit by sample size and limit", ("row", "column"), detail=True),
@@ -106,23 +111,26 @@ class Spaced(Evaluator):
             return jnp.array([0, 1, 2, 3, 4, 6, 12, 40.0])
         if name != "first_interval":
             return jnp.geomspace(1, self.keys[name].high, 200)
-        levels = np.array([1e-9, 1e-6, 1e-4, 1e-3, 4e-3, 0.012, 0.03, 0.06, 0.12, 0.25, 0.5, 1, 2, 4, 10])
-        ages = self.model.shift.age_at(levels / self.model.units)
+        exposures = np.array([1e-9, 1e-6, 1e-4, 1e-3, 4e-3, 0.012, 0.03, 0.06, 0.12, 0.25, 0.5, 1, 2, 4, 10])
+        ages = self.model.shift.age_at(exposures / self.model.units)
         return jnp.sort(jnp.hstack([ages, ages[-5] * np.array([1e-11, 1e-4, *np.geomspace(1e-3, 2, 16), 10, 1e3])]))
 
     def times(self, policy: Policy) -> Array:
         """t_1, t_2, … up to `size`, whatever the number of intervals."""
-        first, counts, law = policy["first_interval"], jnp.arange(1.0, self.size + 1), self.model.shift
+        first = policy["first_interval"]
+        counts = jnp.arange(1.0, self.size + 1)
+        law = self.model.shift
         if self.model.spacing == "equal":
             return first * counts
         return jnp.where(counts > 1, jnp.maximum(law.age_at(counts * law.cumulative_hazard(first)), first), first)
 
     def _errors(self, policy: Policy) -> tuple[Array, Array]:
         """α and β."""
-        limit, shift = policy["limit"], jnp.abs(self.model.shift_size) * jnp.sqrt(policy["sample_size"])
+        limit = policy["limit"]
+        shift = jnp.abs(self.model.shift_size) * jnp.sqrt(policy["sample_size"])
         return 2 * ndtr(-limit), ndtr(limit - shift) - ndtr(-limit - shift)
 
-    def _shifted(self, levels: Array, alpha: Array, beta: Array) -> Array:
+    def _shifted(self, exposures: Array, alpha: Array, beta: Array) -> Array:
         """At each sample: Σ x_j over j above 0, and the same weighted by the reactive job's cost and by its time."""
         units = self.model.units
         sound = np.arange(units, -1, -1)
@@ -131,27 +139,35 @@ class Spaced(Evaluator):
         passes = jnp.where(sound == units, 1 - alpha, beta)
 
         def sample(x: Array, powers: tuple[Array, Array]) -> tuple[Array, Array]:
-            x = jnp.sum(x[:, None] * (ways * powers[0][newly]), axis=0) * powers[1]
+            shift, stay = powers
+            x = jnp.sum(x[:, None] * (ways * shift[newly]), axis=0) * stay
             return x * passes, jnp.sum(self.reactive * x[1:], axis=1)
 
-        risks = jnp.maximum(jnp.diff(levels), 0.0)[:, None]
+        risks = jnp.maximum(jnp.diff(exposures), 0.0)[:, None]
         shifts = jnp.stack([(-jnp.expm1(-risks[:, 0])) ** count for count in range(units + 1)], axis=1)
         return lax.scan(sample, jnp.asarray(sound == units, float), (shifts, jnp.exp(-risks * sound)))[1].T
 
     def cycle(self, policy: Policy) -> Cycle:
-        model, (alpha, beta) = self.model, self._errors(policy)
-        times, index = jnp.pad(self.times(policy), (1, 0)), jnp.arange(self.size)
-        levels = model.shift.cumulative_hazard(times)
+        model = self.model
+        alpha, beta = self._errors(policy)
+        times = jnp.pad(self.times(policy), (1, 0))
+        index = jnp.arange(self.size)
+        exposures = model.shift.cumulative_hazard(times)
         unalarmed = jnp.where(index > 0, (1 - alpha) ** jnp.maximum(index, 1), 1.0)
-        sound, shifted = unalarmed * jnp.exp(-model.units * levels[1:]), self._shifted(levels, alpha, beta)
+        sound = unalarmed * jnp.exp(-model.units * exposures[1:])
+        shifted = self._shifted(exposures, alpha, beta)
         going = (1 - alpha) * sound + beta * shifted[0]
         in_control = unalarmed * jnp.diff(self.time_in_control(times))
         # Sums over the samples, and the end, as products with masks: a scan then shares all the rest among them.
-        sampled, last = (1.0 * mask for mask in (index < policy["intervals"] - 1, index == policy["intervals"] - 1))
+        sampled = 1.0 * (index < policy["intervals"] - 1)
+        last = 1.0 * (index == policy["intervals"] - 1)
         running = times[1] + (going[:-1] * jnp.diff(times[1:])) @ sampled[:-1]
-        time_in, alarmed = in_control @ (sampled + last), shifted @ sampled
+        time_in = in_control @ (sampled + last)
+        alarmed = shifted @ sampled
         _, reactive_cost, reactive_time = (1 - beta) * alarmed + shifted @ last
-        samples, pms, false_alarms = sound @ sampled + alarmed[0], sound @ last, alpha * (sound @ sampled)
+        samples = sound @ sampled + alarmed[0]
+        pms = sound @ last
+        false_alarms = alpha * (sound @ sampled)
         jobs = [
             (model.sampling, samples),
             (model.inspection, jnp.ones(())),
@@ -178,7 +194,8 @@ class Spaced(Evaluator):
 
         sizes = 1 + jnp.arange(_SHOWN) * jnp.ceil(2 * policy["sample_size"] / _SHOWN)
         limits = jnp.linspace(0, jnp.maximum(5.0, 1.25 * policy["limit"]), _SHOWN)
-        times, used = self.times(finite), jnp.arange(self.size) < policy["intervals"]
+        times = self.times(finite)
+        used = jnp.arange(self.size) < policy["intervals"]
         sound = jnp.exp(-self.model.units * self.model.shift.cumulative_hazard(times))
         return {
             "times": jnp.where(used, jnp.where(times < self.never(), times, jnp.inf), jnp.nan),

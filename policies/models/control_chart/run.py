@@ -19,19 +19,24 @@ class _Line(NamedTuple):
 
 def play(model: ControlChart, policy: Policy, key: Array) -> tuple[Array, Array]:
     """The profit and the length of one cycle."""
-    keys, size = jax.random.split(key, 4), policy["sample_size"]
+    keys = jax.random.split(key, 4)
+    size = policy["sample_size"]
     shifts = model.shift.sample(keys[0], (model.units,))
 
     def step(line: _Line, key: Array) -> tuple[_Line, Array]:
-        interval, (job_key, mean_key) = line.interval + 1, jax.random.split(key)
-        age, planned = _age_after(model, policy, interval), interval >= policy["intervals"]
+        interval = line.interval + 1
+        job_key, mean_key = jax.random.split(key)
+        age = _age_after(model, policy, interval)
+        planned = interval >= policy["intervals"]
         # The sample's mean, in standard errors from its target.
         mean = jax.random.normal(mean_key) + (shifts.min() <= age) * model.shift_size * jnp.sqrt(size)
         sample = perform(model.sampling, job_key).at[0].add(model.sampling.cost_per_item * size)
         ledger = line.ledger + jnp.where(planned, 0.0, sample)
-        return _Line(interval, age, ledger), planned | (jnp.abs(mean) >= policy["limit"])
+        alarm = jnp.abs(mean) >= policy["limit"]
+        return _Line(interval, age, ledger), planned | alarm
 
-    line, _ = until_over(step, _Line(jnp.zeros((), int), jnp.zeros(()), jnp.zeros(2)), keys[1])
+    new = _Line(interval=jnp.zeros((), int), age=jnp.zeros(()), ledger=jnp.zeros(2))
+    line, _ = until_over(step, new, keys[1])
     shifted = jnp.sum(shifts <= line.age)
     renewal = jnp.select(
         [shifted > 0, line.interval >= policy["intervals"]],

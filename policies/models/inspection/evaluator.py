@@ -20,9 +20,12 @@ from overhaul.policies.renewal.structures import Counted
 from overhaul.policies.renewal.task import Task, rounded_size
 from overhaul.policies.variable import Variable
 
-_MOST_LAGS = 256
+_MOST_LAGS = 256  # visits for which a defect is followed
+_MISSED = 1e-10  # the chance of a defect's being missed so often, at which it is followed no further
+_AS_NEVER = 1e9  # mean lives, past which an interval has no digits left for the life within it
 _NEARBY = 2 ** np.linspace(-1.5, 1.5, 13)  # multiples of the interval, for the figure
-_AGES, _ZOOMS = 32, 6  # of the search for plain age replacement
+_AGES = 32  # in each scan for plain age replacement
+_ZOOMS = 6  # such scans, each of which narrows the range fifteenfold
 
 
 class Visits(Counted):
@@ -80,9 +83,8 @@ class Visits(Counted):
         return math.inf
 
     def _ending(self, life: Life, interval: Array, fewest: Scalar, most: Scalar, ceiling: Scalar = np.inf) -> Ending:
-        # Past this an interval has no digits left for the life within it.
-        never = interval > 1e9 * self.mean_life
-        ending = life.best(jnp.where(never, 1e9 * self.mean_life, interval), fewest, most, ceiling)
+        never = interval > _AS_NEVER * self.mean_life
+        ending = life.best(jnp.where(never, _AS_NEVER * self.mean_life, interval), fewest, most, ceiling)
         alone = Ending(life.cost(life.left_alone()), jnp.zeros(()), life.left_alone())
         chosen: Ending = jax.tree.map(lambda a, b: jnp.where(never, a, b), alone, ending)
         return chosen
@@ -92,9 +94,11 @@ class Visits(Counted):
         return ending
 
     def cycle(self, policy: Policy) -> Cycle:
-        interval, corner = policy["interval"], self.corner_near(policy["interval"])
+        interval = policy["interval"]
+        corner = self.corner_near(policy["interval"])
         # An optimum on a corner moves with it, which a derivative by the laws' keys must know.
-        interval = jnp.where(jnp.abs(corner / interval - 1) < 1e-14, corner, interval)
+        on_corner = jnp.abs(corner / interval - 1) < 1e-14
+        interval = jnp.where(on_corner, corner, interval)
         return self.life.cycle(self._held(interval, policy["inspections"]).tally)
 
     def best_count(self, interval: Array, fewest: Scalar, most: Scalar, ceiling: Array) -> tuple[Array, Array]:
@@ -112,8 +116,9 @@ class Visits(Counted):
 
     def landmarks(self, name: str) -> Array:
         """Closest from where a visit costs as much as running to failure does in that time, to the end of life."""
-        model, levels = self.model, jnp.array([2.0, 3, 4.5, 7, 10, 15, 22])
-        old = model.defect.age_at(levels) + model.warning.age_at(levels)
+        model = self.model
+        exposures = jnp.array([2.0, 3, 4.5, 7, 10, 15, 22])
+        old = model.defect.age_at(exposures) + model.warning.age_at(exposures)
         alone = self.life.cost(self.life.left_alone()) * (1.0 if model.discount is None else model.discount)
         shortest = jnp.minimum(model.inspection.cost, model.pm.outlay()) / alone / 2
         shortest = jnp.clip(jnp.nan_to_num(shortest), 1e-7 * old[0], 0.05 * old[0])
@@ -123,8 +128,10 @@ class Visits(Counted):
         return {"inspections": policy["interval"] == jnp.inf}
 
     def describe(self, policy: Policy) -> dict[str, Scalar]:
-        interval, count = policy["interval"], policy["inspections"]
-        never, half_delay = interval == jnp.inf, jnp.asarray(self.model.warning.expectation() / 2)
+        interval = policy["interval"]
+        count = policy["inspections"]
+        never = interval == jnp.inf
+        half_delay = jnp.asarray(self.model.warning.expectation() / 2)
         nearby = jnp.where(never, self.mean_life, interval) * _NEARBY
         by_thumb = self._held(jnp.where(half_delay > 0, half_delay, jnp.inf), jnp.array(np.inf)).cost
         age, by_age = self._age_replacement()
@@ -144,7 +151,8 @@ class Visits(Counted):
         life = Life(self.model, None, self.quadrature, self.life.lags)
         plain = self.model.discount is None
         tally: Tally = (self._held(interval, count) if plain else self._ending(life, interval, count, count)).tally
-        length, abandoned = life.cycle(tally).length, (interval > 1e9 * self.mean_life) & self.model.hidden
+        length = life.cycle(tally).length
+        abandoned = (interval > _AS_NEVER * self.mean_life) & self.model.hidden
         return {
             "cycle_length": jnp.where(abandoned, jnp.inf, length),
             "found_probability": jnp.clip(tally.found, 0, 1),
@@ -189,6 +197,6 @@ def _check_count(key: str, count: float) -> None:
 def _suited(task: Task, model: Inspection) -> Task:
     """With the model's evaluator, and for its size the visits that a defect is all but sure not to outlast."""
     missed = 1 - model.inspection.detection
-    lags = 1 + int(np.sum(missed ** np.arange(_MOST_LAGS - 1) > 1e-10))
+    lags = 1 + int(np.sum(missed ** np.arange(_MOST_LAGS - 1) > _MISSED))
     evaluator = Visits if model.discount is None else DiscountedVisits
     return task.model_copy(update={"evaluator": evaluator, "size": rounded_size(lags, 16 if missed else 2)})

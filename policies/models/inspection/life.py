@@ -56,13 +56,32 @@ class _Walk(NamedTuple):
     best: Ending
 
 
+def _new_part(no_fates: Array) -> _Walk:
+    zero = jnp.zeros(())
+    nothing = Tally(*jnp.zeros(len(Tally._fields)))
+    return _Walk(
+        visits=zero,
+        tally=nothing,
+        pending=no_fates,
+        sound=jnp.ones(()),
+        alive=jnp.ones(()),
+        sound_time=zero,
+        easing=jnp.array(False),
+        hazard=zero,
+        best=Ending(cost=jnp.array(jnp.inf), inspections=zero, tally=nothing),
+    )
+
+
 class Life:
     """A model's part under one discount, which may be `None`. A defect is followed for `lags` visits."""
 
     def __init__(self, model: Inspection, discount: Scalar | None, quadrature: Quadrature, lags: int) -> None:
-        self.model, self.discount, self.lags = model, discount, lags
+        self.model = model
+        self.discount = discount
+        self.lags = lags
         self.rate = 0.0 if discount is None else discount
-        self.panels, self.negligible = Panels(model, discount, quadrature), 1e-9 if quadrature.rough else 1e-10
+        self.panels = Panels(model, discount, quadrature)
+        self.negligible = 1e-9 if quadrature.rough else 1e-10
         self.sound_time, self.warning_time = (
             law.expectation() if discount is None else law.discounted_time(discount)
             for law in (model.defect, model.warning)
@@ -72,7 +91,8 @@ class Life:
     def cycle(self, tally: Tally) -> Cycle:
         """The costs and the length. A life's discount factor is 1 - ρ length, so ρ length divides a discounted cost."""
         (pm_cost, pm_time), (failure_cost, failure_time) = self.jobs
-        pms, failures = tally.found + tally.planned, tally.failures
+        pms = tally.found + tally.planned
+        failures = tally.failures
         hidden_rate = 0.0 if self.model.hidden_cost_rate is None else self.model.hidden_cost_rate
         inspections = self.model.inspection.cost * tally.inspections
         length = tally.working + tally.unseen + pm_time * pms + failure_time * failures
@@ -104,17 +124,15 @@ class Life:
 
         def going_on(walk: _Walk) -> Array:
             beaten = self._cannot_beat(walk, interval, jnp.minimum(walk.best.cost, ceiling))
-            return (walk.visits <= jnp.minimum(most, MOST_INSPECTIONS)) & ~self._spent(walk, interval, most) & ~beaten
+            allowed = walk.visits <= jnp.minimum(most, MOST_INSPECTIONS)
+            return allowed & ~self._spent(walk, interval, most) & ~beaten
 
         def advance(walk: _Walk) -> _Walk:
             after, ended = self._next_visit(walk, phases, fates, interval)
             cost = jnp.where(walk.visits >= fewest, self.cost(ended), jnp.inf)
             return after._replace(best=_better(walk.best, Ending(cost, walk.visits, ended), 0.0))
 
-        zero, one, nothing = jnp.zeros(()), jnp.ones(()), Tally(*jnp.zeros(6))
-        unpriced = Ending(jnp.array(jnp.inf), zero, nothing)
-        new = _Walk(zero, nothing, jnp.zeros(fates.shape[:2]), one, one, zero, jnp.array(False), zero, unpriced)
-        last = lax.while_loop(going_on, advance, new)
+        last = lax.while_loop(going_on, advance, _new_part(jnp.zeros(fates.shape[:2])))
         endless = self._for_ever(last, phases, fates, interval)
         reached = (last.visits <= most) & (self._spent(last, interval, most) | (last.visits > MOST_INSPECTIONS))
         cost = jnp.where(reached, self.cost(endless), jnp.inf)
@@ -135,21 +153,25 @@ class Life:
         if self.model.hidden:
             before = jnp.concatenate([jnp.ones_like(unfailed[:1]), unfailed[:-1]])
             elapsed = jnp.diff(self._worth(times), axis=0, prepend=0.0)
-            failed, unseen = (before - unfailed) * factor, before * elapsed - working
+            failed = (before - unfailed) * factor
+            unseen = before * elapsed - working
         else:
-            failed, unseen = -jnp.diff(unfailed * factor, axis=0, prepend=1.0) - self.rate * working, 0 * working
+            failed = -jnp.diff(unfailed * factor, axis=0, prepend=1.0) - self.rate * working
+            unseen = 0 * working
         return (missed * jnp.stack([unfailed * factor, working, failed, unseen])).reshape(4, self.lags, -1)
 
     def _next_visit(self, walk: _Walk, phases: Phases, fates: Array, interval: Array) -> tuple[_Walk, Tally]:
         """The life after one more inspection, and its tally if it is instead replaced unseen at that visit."""
-        defect, start = self.model.defect, walk.visits * interval
+        defect = self.model.defect
+        start = walk.visits * interval
         to_defect = (1 - phases.nodes) * interval
         chances = phases.chances(defect, interval, walk.visits) * jnp.exp(-self.rate * start)
         pending = walk.pending + fates @ (chances * jnp.exp(-self.rate * to_defect)).ravel()
         defective, working, failed, unseen = pending[:, 0]
-        levels = defect.cumulative_hazard(jnp.stack([walk.visits, walk.visits + 1]) * interval)
-        stays_sound = jnp.exp(-levels[1] - self.rate * start)
-        sound, hazard = stays_sound * jnp.exp(-self.rate * interval), levels[1] - levels[0]
+        exposures = defect.cumulative_hazard(jnp.stack([walk.visits, walk.visits + 1]) * interval)
+        stays_sound = jnp.exp(-exposures[1] - self.rate * start)
+        sound = stays_sound * jnp.exp(-self.rate * interval)
+        hazard = exposures[1] - exposures[0]
         sound_time = stays_sound * self._worth(interval) + jnp.sum(chances * self._worth(to_defect))
         tally = walk.tally.plus(Tally(failures=failed, working=sound_time + working, unseen=unseen))
         inspected = self._inspected(sound, defective, failed)
@@ -178,7 +200,8 @@ class Life:
         """Whether `_for_ever` may take over. In a long tail its error is far below alive / visits²."""
         few = walk.alive < jnp.minimum(100 * self.negligible * walk.visits**2, 0.01)
         in_tail = few & walk.easing & (most == jnp.inf)
-        return in_tail | (walk.alive * (1 + walk.visits * interval / self.sound_time) < self.negligible)
+        all_but_over = walk.alive * (1 + walk.visits * interval / self.sound_time) < self.negligible
+        return in_tail | all_but_over
 
     def _for_ever(self, walk: _Walk, phases: Phases, fates: Array, interval: Array) -> Tally:
         """The tally with no last inspection. Euler and Maclaurin's formula sums the intervals that are left."""

@@ -36,8 +36,10 @@ class Outlook(NamedTuple):
 
 def outlook(model: Inspection, policy: Mapping[str, Array], ages: Array) -> Outlook:
     """A kernel, for parts of these `ages` that have had each inspection that was due before now."""
-    never, count = policy["interval"] == np.inf, policy["inspections"]
-    interval, panels = jnp.where(never, 1.0, policy["interval"]), Panels(model, None, Quadrature(splits=2))
+    never = policy["interval"] == np.inf
+    count = policy["inspections"]
+    interval = jnp.where(never, 1.0, policy["interval"])
+    panels = Panels(model, None, Quadrature(splits=2))
 
     def of_part(age: Array) -> Outlook:
         done = jnp.clip(jnp.ceil(age / interval * (1 - _HAIR)) - 1, 0, count)
@@ -46,15 +48,22 @@ def outlook(model: Inspection, policy: Mapping[str, Array], ages: Array) -> Outl
         then, now = lax.map(lambda time: _unfailed(model, panels, interval, done, time), jnp.stack([due, known]))
         # A part that the laws do not let become so old is taken to be at its end.
         chance = jnp.where(now > 1e-280, jnp.clip(1 - then / now, 0, 1), 1.0)
-        return Outlook(jnp.where(done < count, 0, 1), jnp.where(due > age * (1 + _HAIR), due - age, 0.0), chance)
+        job = jnp.where(done < count, JOBS.index("inspection"), JOBS.index("pm"))
+        is_later = due > age * (1 + _HAIR)
+        return Outlook(job=job, due_in=jnp.where(is_later, due - age, 0.0), failure_chance=chance)
 
     planned = lax.map(of_part, jnp.where(never, 0.0, ages))
-    return Outlook(*(jnp.where(never, *pair) for pair in zip((2, np.inf, 1.0), planned, strict=True)))
+    return Outlook(
+        job=jnp.where(never, JOBS.index("none"), planned.job),
+        due_in=jnp.where(never, np.inf, planned.due_in),
+        failure_chance=jnp.where(never, 1.0, planned.failure_chance),
+    )
 
 
 def _unfailed(model: Inspection, panels: Panels, interval: Array, done: Array, age: Array) -> Array:
     """U(age) after `done` inspections, summed backwards over the intervals in which the defect may have come."""
-    interval, age = interval * (1 + model.lateness), age * (1 + model.lateness)
+    interval = interval * (1 + model.lateness)
+    age = age * (1 + model.lateness)
     latest = jnp.floor(age / interval)
     phases = panels.phases(interval, age / interval - latest)
 
@@ -71,7 +80,8 @@ def _unfailed(model: Inspection, panels: Panels, interval: Array, done: Array, a
 
     def matters(state: tuple[Array, Array]) -> Array:
         number, total = state
-        return (number >= 0) & (unfound(number) * unfailed(number, jnp.zeros(())) > 1e-12 * total + 1e-290)
+        most_to_add = unfound(number) * unfailed(number, jnp.zeros(()))
+        return (number >= 0) & (most_to_add > 1e-12 * total + 1e-290)
 
     total: Array = lax.while_loop(matters, add, (latest, lasts(model.defect, (latest + 1) * interval)))[1]
     return total

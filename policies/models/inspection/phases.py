@@ -19,7 +19,7 @@ from overhaul.control.laws import Law
 from overhaul.control.models.inspection import Inspection
 from overhaul.policies.renewal.quadrature import Quadrature
 
-_LEVELS = np.array([1e-8, 1e-5, 1e-3, 0.03, 0.3, 1.2, 3, 6, 11, 20])  # cumulative hazards at the panels' edges
+_HAZARDS = np.array([1e-8, 1e-5, 1e-3, 0.03, 0.3, 1.2, 3, 6, 11, 20])  # cumulative hazards at the panels' edges
 # Shares of an interval from a law's start, where it may jump, or rise like a root.
 _NEAR_START = np.array([-1e-4, *0.2 ** np.arange(1, 6)])
 
@@ -40,7 +40,7 @@ def _rule(count: int) -> _Rule:
     slopes = polynomial.polyval(nodes, polynomial.polyder(basis))
     by_parts = np.vstack([-(slopes * weights).T, polynomial.polyval(1.0, basis)])
     integral = polynomial.polyval(nodes, polynomial.polyint(basis, lbnd=-1)) / 2
-    return _Rule((nodes + 1) / 2, weights / 2, integral, by_parts)
+    return _Rule(nodes=(nodes + 1) / 2, weights=weights / 2, integral=integral, by_parts=by_parts)
 
 
 def lasts(law: Law, time: Array) -> Array:
@@ -56,10 +56,10 @@ class Marks(NamedTuple):
 
     @classmethod
     def of(cls, law: Law, discount: Scalar | None, quadrature: Quadrature) -> "Marks":
-        levels = quadrature.reach * np.append(0.0, _LEVELS)
-        quantiles = law.age_at(jnp.asarray(levels))
+        hazards = quadrature.reach * np.append(0.0, _HAZARDS)
+        quantiles = law.age_at(jnp.asarray(hazards))
         # What is discounted away needs no panels, but the discounting itself does.
-        faded = [] if discount is None else [levels[-5:-1] / discount]
+        faded = [] if discount is None else [hazards[-5:-1] / discount]
         return cls(quantiles[0], jnp.concatenate([quantiles[1:], jnp.array(law.corners(), float), *faded]))
 
     def in_intervals(self, interval: Array) -> Array:
@@ -70,7 +70,8 @@ class Panels:
     """Makes a model's phases for any interval."""
 
     def __init__(self, model: Inspection, discount: Scalar | None, quadrature: Quadrature) -> None:
-        self._splits, self._rule = quadrature.splits, _rule(quadrature.nodes // 2 + 1)
+        self._splits = quadrature.splits
+        self._rule = _rule(quadrature.nodes // 2 + 1)
         self._defect = Marks.of(model.defect, discount, quadrature)
         self._delay = None if model.delay is None else Marks.of(model.delay, discount, quadrature)
 
@@ -93,7 +94,8 @@ class Phases:
     """
 
     def __init__(self, edges: Array, rule: _Rule) -> None:
-        self._rule, self._widths = rule, jnp.diff(edges)[:, None]
+        self._rule = rule
+        self._widths = jnp.diff(edges)[:, None]
         self.nodes = edges[:-1, None] + self._widths * rule.nodes
         self.weights = self._widths * rule.weights
         self._with_ends = jnp.hstack([edges[:-1, None], self.nodes, edges[1:, None]])

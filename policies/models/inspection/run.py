@@ -11,7 +11,8 @@ from overhaul.policies.renewal.evaluator import Policy
 
 def play(model: Inspection, policy: Policy, key: Array) -> tuple[Array, Array]:
     """The cost and the length of one cycle. With a discount, both are discounted, and the length is times ρ."""
-    keys, count = jax.random.split(key, 4), policy["inspections"]
+    keys = jax.random.split(key, 4)
+    count = policy["inspections"]
     interval = policy["interval"] * (1 + model.lateness)
     defect = model.defect.sample(keys[0])
     failure = defect + model.warning.sample(keys[1])
@@ -25,7 +26,8 @@ def play(model: Inspection, policy: Policy, key: Array) -> tuple[Array, Array]:
     failed = failure <= visit * interval
     visit = jnp.where(failed, next_visit(failure), visit)
     end = visit * interval if model.hidden else jnp.minimum(visit * interval, failure)
-    inspections = jnp.minimum(visit - (failed & (not model.hidden)), count)
+    last_visit_saved = failed & (not model.hidden)
+    inspections = jnp.minimum(visit - last_visit_saved, count)
 
     def factor(age: Array) -> Scalar:
         return 1.0 if model.discount is None else jnp.exp(-model.discount * age)
@@ -37,9 +39,11 @@ def play(model: Inspection, policy: Policy, key: Array) -> tuple[Array, Array]:
     job_cost, job_time = jnp.where(failed, *(jnp.stack([job.cost + job.cost_rate * worth(t), t]) for job, t in jobs))
     # Σ factor(k T) over the inspections.
     visits = jnp.where(inspections > 0, factor(interval) * worth(inspections * interval) / worth(interval), 0.0)
-    cost, length = model.inspection.cost * visits + factor(end) * job_cost, worth(end + job_time)
+    cost = model.inspection.cost * visits + factor(end) * job_cost
+    length = worth(end + job_time)
     if model.hidden_cost_rate is not None:
         cost += model.hidden_cost_rate * jnp.where(failed, worth(end) - worth(failure), 0.0)
         # A failure that is never mended is all of the long run.
-        cost, length = jnp.where(length < jnp.inf, cost, model.hidden_cost_rate), jnp.nan_to_num(length, posinf=1.0)
+        cost = jnp.where(length < jnp.inf, cost, model.hidden_cost_rate)
+        length = jnp.nan_to_num(length, posinf=1.0)
     return cost, length if model.discount is None else model.discount * length

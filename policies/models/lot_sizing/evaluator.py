@@ -46,7 +46,8 @@ class Runs(Additive):
     """Runs that stop at the ages `run_ages`, or at a breakdown."""
 
     model: LotSizing
-    count_key, ages_key = "runs", "run_ages"
+    count_key = "runs"
+    ages_key = "run_ages"
     keys: ClassVar = {
         "runs": Key("runs in a cycle", 1, MOST_RUNS, whole=True, bounds=(1, 50)),
         "run_ages": Key("age at which the run is stopped", zero=True, points=104),
@@ -66,11 +67,11 @@ class Runs(Additive):
         ages = _Ages(**policy).run_ages
         _check_factors(model, len(ages))
         factors = at_count(model.hazard_factor, np.arange(1, len(ages) + 1), xp=np)
-        if model.holding_cost > 0 and any(
-            age == math.inf and not factor for age, factor in zip(ages, factors, strict=True)
-        ):
+        never_ends = any(age == math.inf and not factor for age, factor in zip(ages, factors, strict=True))
+        if never_ends and model.holding_cost > 0:
             raise InputError("run_ages", "has inf for a run with hazard_factor 0, which would never end; give an age")
-        if not any(ages) and not model.replacement.duration and not model.replacement.mean_time:
+        replacement_takes_time = model.replacement.duration or model.replacement.mean_time
+        if not any(ages) and not replacement_takes_time:
             raise InputError("run_ages", "are all 0, so no time passes; give an age above 0")
         size = rounded_size(len(ages), 8)
         return Task(evaluator=cls, values={"run_ages": padded(ages, size)}, size=size)
@@ -98,9 +99,8 @@ class Runs(Additive):
         # The run that would be best without breakdowns sets the scale where there are none.
         fixed = model.setup_cost + model.pm.cost + model.replacement.outlay()
         economic = jnp.sqrt(fixed / jnp.asarray(self.holding))
-        self.usual = self.quadrature.around(
-            jnp.where((economic > 0) & (economic < 1e100), economic, model.lifetime.age_at(1.0))
-        )
+        exists = (economic > 0) & (economic < 1e100)
+        self.usual = self.quadrature.around(jnp.where(exists, economic, model.lifetime.age_at(1.0)))
         self.downtime = model.replacement.time_law
         self.covered = self.quadrature.quantiles(self.downtime) / self.cover
         factors = at_count(model.hazard_factor, jnp.arange(1, self.size + 1))
@@ -124,7 +124,8 @@ class Runs(Additive):
         return -jnp.expm1(-run.factor * self.model.lifetime.cumulative_hazard(jnp.minimum(age, run.moments.edges[-1])))
 
     def term(self, table: _Run, age: Array, last: Array) -> Cycle:
-        model, (mean, square, covered) = self.model, jnp.where(age > 0, table.moments(age), 0.0)
+        model = self.model
+        mean, square, covered = jnp.where(age > 0, table.moments(age), 0.0)
         short = jnp.where(last, jnp.maximum(model.replacement.time() - covered, 0.0), 0.0)
         amounts = [
             model.setup_cost,
@@ -137,7 +138,8 @@ class Runs(Additive):
         return Cycle(amounts, (1 + self.cover) * mean + short)
 
     def describe(self, policy: Policy) -> dict[str, Scalar]:
-        model, ages = self.model, policy["run_ages"]
+        model = self.model
+        ages = policy["run_ages"]
         means = jax.vmap(lambda run, age: jnp.where(age == 0, 0.0, run.moments(age)[0]))(self.tables, ages)
         by_run = {
             "lot_size": model.production_rate * ages,

@@ -16,7 +16,9 @@ def play(model: LotSizing, policy: Policy, key: Array) -> tuple[Array, Array]:
     runs = jnp.sum(~jnp.isnan(ages))
 
     def step(state: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], Array]:
-        run, (life_key, job_key) = state[0] + 1, jax.random.split(key)
+        runs_done, ledger = state
+        run = runs_done + 1
+        life_key, job_key = jax.random.split(key)
         factor = at_count(model.hazard_factor, run)
         breakdown = jnp.where(factor > 0, model.lifetime.age_at(jax.random.exponential(life_key) / factor), jnp.inf)
         making = jnp.minimum(breakdown, ages[run - 1])
@@ -26,7 +28,7 @@ def play(model: LotSizing, policy: Policy, key: Array) -> tuple[Array, Array]:
         empty = jnp.maximum(job_time - selling, 0.0)
         cost = model.setup_cost + job_cost + model.breakdown_cost * (breakdown < ages[run - 1])
         cost += model.holding_cost * stock * (making + selling) / 2 + model.lost_sale_cost * model.demand_rate * empty
-        return (run, state[1] + jnp.stack([cost, making + selling + empty])), run >= runs
+        return (run, ledger + jnp.stack([cost, making + selling + empty])), run >= runs
 
-    (_, ledger), _ = until_over(step, (jnp.zeros((), int), jnp.zeros(2)), key)
-    return ledger[0], ledger[1]
+    (_, (cost, length)), _ = until_over(step, (jnp.zeros((), int), jnp.zeros(2)), key)
+    return cost, length

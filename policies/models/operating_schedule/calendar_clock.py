@@ -18,7 +18,7 @@ from overhaul.control.models.operating_schedule import OperatingSchedule
 from overhaul.policies.models.operating_schedule.failure_cost import Cells, FailureCost, convolved, speed_of, split
 from overhaul.policies.renewal.quadrature import Quadrature
 
-_HEAD = 32  # periods
+_HEAD = 32  # periods at the start of a life, which get finer cells as its law changes fastest there
 _SHORTEST = 2048  # periods of a window: each one takes a second to compile
 
 
@@ -56,24 +56,32 @@ class Calendar:
     """Expected costs over at most `size` periods."""
 
     def __init__(self, model: OperatingSchedule, quadrature: Quadrature, size: int) -> None:
-        self.model, self.size, self.index = model, size, jnp.arange(size)
+        self.model = model
+        self.size = size
+        self.index = jnp.arange(size)
         self.tolerance = 1e-8 if quadrature.rough else 1e-9
         self.cost = FailureCost(model, quadrature)
         cuts = quadrature.splits * (1 if quadrature.rough else 2)
-        head, tail = _head(cuts), np.arange((size - _HEAD - 1) * cuts)
+        head = _head(cuts)
+        tail = np.arange((size - _HEAD - 1) * cuts)
         edges = np.concatenate([head, _HEAD + 1 + (tail + 1) / cuts])
         # Every later period is cut like the head's last, and has the same costs.
         fitted = np.concatenate([np.arange(len(head) - 1), len(head) - 1 - cuts + tail % cuts])
         self.cells = Cells(*(ends[:, fitted] for ends in self.cost.cells(jnp.asarray(head), _HEAD + 1)))
-        self.ages, self.period = model.up_time * edges, np.floor(edges[:-1]).astype(int)
+        self.ages = model.up_time * edges
+        self.period = np.floor(edges[:-1]).astype(int)
         self.period_ends = np.searchsorted(edges, np.arange(size + 1))
         self.dearest = self.cost.at(model.up_time).sum()
 
     def within(self, size: int) -> "Calendar":
         """The same for at most `size` periods, which is less work."""
-        shorter, cells = copy(self), self.period_ends[size]
-        shorter.size, shorter.index, shorter.period_ends = size, self.index[:size], self.period_ends[: size + 1]
-        shorter.ages, shorter.period = self.ages[: cells + 1], self.period[:cells]
+        shorter = copy(self)
+        cells = self.period_ends[size]
+        shorter.size = size
+        shorter.index = self.index[:size]
+        shorter.period_ends = self.period_ends[: size + 1]
+        shorter.ages = self.ages[: cells + 1]
+        shorter.period = self.period[:cells]
         shorter.cells = Cells(*(ends[:, :cells] for ends in self.cells))
         return shorter
 
@@ -88,35 +96,42 @@ class Calendar:
         costs = jnp.zeros((2, self.size)).at[:, self.period].add(early * self.cells.first + late * self.cells.last)
         failed = failed[self.period_ends]
         doomed = (failed[1] > 1 - 1e-12) & (self.model.lifetime_ratio >= 1)
-        return _Life(jnp.diff(failed), 1 - failed[1:], costs, doomed)
+        return _Life(fails=jnp.diff(failed), lasts=1 - failed[1:], costs=costs, doomed=doomed)
 
     def totals(self, intervals: Array, periods: Array, pms: Scalar = 0, ceiling: Scalar = np.inf) -> Array:
         """By interval between rewinds: the costs of repair and lost business, and the number of PMs.
 
         The machine starts new, after `pms` renewals. A total above `ceiling` may come out as `inf`.
         """
-        model, left = self.model, jnp.maximum(periods - self.index, 0)
+        model = self.model
+        left = jnp.maximum(periods - self.index, 0)
         live: Callable[..., tuple[Array, Array]] = self._in_blocks if model.rule == "block" else self._by_age
         prices = jnp.array([1.0, 1.0, model.pm.outlay() if model.pm else 0.0])
 
         def advance(state: _Lives) -> _Lives:
             life = self.life(state.failures, pms)
             starts, spent = jax.vmap(live, (None, 0, 0, None))(life, state.starts, intervals, left)
-            starts = jnp.where((self.index > state.failures) & (left > 0), jnp.maximum(starts, 0.0), 0.0)
-            spent, exposure = state.spent + spent, starts @ left
-            least = spent + exposure[:, None] * jnp.pad(life.floor, (0, 1))
+            possible = (self.index > state.failures) & (left > 0)
+            starts = jnp.where(possible, jnp.maximum(starts, 0.0), 0.0)
+            spent = state.spent + spent
+            periods_left = starts @ left
+            least = spent + periods_left[:, None] * jnp.pad(life.floor, (0, 1))
             doubt = self.dearest - life.floor.sum() + jnp.where(life.floor.any(), 0.0, prices[2])
             dropped = least @ prices > ceiling * (1 + 1e-8)
-            known = (exposure * doubt <= self.tolerance * (least @ prices)) & (
-                (exposure < 1e-9) | (life.lasts[0] < 1e-12)
-            )
+            doubt_is_small = periods_left * doubt <= self.tolerance * (least @ prices)
+            nothing_to_learn = (periods_left < 1e-9) | (life.lasts[0] < 1e-12)
+            known = doubt_is_small & nothing_to_learn
             spent = jnp.where(dropped[:, None], jnp.inf, jnp.where(known[:, None], least, spent))
-            return _Lives(state.failures + 1, jnp.where(known[:, None], 0.0, starts), spent, known | dropped)
+            starts = jnp.where(known[:, None], 0.0, starts)
+            return _Lives(failures=state.failures + 1, starts=starts, spent=spent, settled=known | dropped)
 
         lanes = jnp.zeros(len(intervals))
         planned = lanes + ((periods - 1) // intervals if model.rule == "block" else 0)
         first = _Lives(
-            jnp.zeros((), int), lanes[:, None] + (self.index == 0), jnp.stack([lanes, lanes, planned], 1), lanes > 0
+            failures=jnp.zeros((), int),
+            starts=lanes[:, None] + (self.index == 0),
+            spent=jnp.stack([lanes, lanes, planned], 1),
+            settled=lanes > 0,
         )
         return lax.while_loop(lambda state: ~state.settled.all() & (state.failures < periods), advance, first).spent
 
@@ -143,10 +158,10 @@ class Calendar:
         starts = lax.scan(carry_over, jnp.zeros(()), (starts, offset == 0, life.lasts[room - 1]))[1] * (left > 0)
         spent = jnp.cumsum(life.costs, axis=1)[:, jnp.minimum(room, left) - 1] @ starts
         # With a gap after each block, one convolution keeps every life within its own.
-        place, spread = self.index + block * interval, jnp.divmod(jnp.arange(3 * self.size), 2 * interval)
-        source = spread[0] * interval + spread[1]
-        gapped = jnp.where(
-            (spread[1] < interval) & (source < self.size), starts[jnp.minimum(source, self.size - 1)], 0.0
-        )
+        place = self.index + block * interval
+        wide_block, wide_offset = jnp.divmod(jnp.arange(3 * self.size), 2 * interval)
+        source = wide_block * interval + wide_offset
+        in_block = (wide_offset < interval) & (source < self.size)
+        gapped = jnp.where(in_block, starts[jnp.minimum(source, self.size - 1)], 0.0)
         failures = convolved(gapped, jnp.where(self.index < interval, life.fails, 0.0), 3 * self.size)[place]
         return jnp.roll(failures, 1), jnp.pad(spent, (0, 1))

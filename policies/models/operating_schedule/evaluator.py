@@ -25,7 +25,7 @@ from overhaul.policies.variable import Variable
 
 MOST_WORK = 5e9  # intervals to try, times periods, times failures
 MOST_OPERATING_PMS = 4096
-_CELLS = 8192
+_CELLS = 8192  # the fewest on the operating clock
 
 Interval = Annotated[float, number("above 0 (inf for never)", lambda x: x > 0)]
 
@@ -74,7 +74,8 @@ class Schedule(Evaluator):
     @classmethod
     def to_price(cls, model: OperatingSchedule, policy: Mapping[str, Any]) -> Task:
         given = _Schedule(**policy)
-        every, intervals = given.pm_every or math.inf, given.pm_intervals
+        every = given.pm_every or math.inf
+        intervals = given.pm_intervals
         if intervals is not None and model.rule != "renew":
             raise InputError("pm_intervals", 'is only for a [pm] with effect = "renew"; give pm_every')
         if model.pm is None and every < math.inf:
@@ -83,7 +84,8 @@ class Schedule(Evaluator):
         if intervals is not None:
             values = {"pm_intervals": padded(intervals, rounded_size(len(intervals), 128))}
         if model.clock == "calendar":
-            evaluator = Rewinds if model.rule != "renew" else Renewals if intervals is None else FreeRenewals
+            renewing = Renewals if intervals is None else FreeRenewals
+            evaluator = renewing if model.rule == "renew" else Rewinds
             return Task(evaluator=evaluator, values=values, size=_size(model))
         if max(model.design_life / every, len(intervals or ())) > MOST_OPERATING_PMS:
             raise InputError(
@@ -96,7 +98,9 @@ class Schedule(Evaluator):
     def variables(cls) -> dict[str, Variable]:
         return {
             "pm_count": Variable("expected number of PMs"),
-            "pm_times": Variable("up time at each PM, if no failure moves it", ("planned_pm",), True, True),
+            "pm_times": Variable(
+                "up time at each PM, if no failure moves it", ("planned_pm",), detail=True, ragged=True
+            ),
         }
 
     def never(self) -> Scalar:
@@ -118,13 +122,15 @@ def _check_work(model: OperatingSchedule, bounds: tuple[float, float]) -> None:
     """Refuse a search that would take more than a few minutes."""
     periods = _periods(model.design_life, model.up_time, np)
     low, high = (min(_periods(end, model.up_time, np), periods) for end in bounds)
-    if (high - low + 1) * periods**2 <= MOST_WORK:
+    intervals = high - low + 1
+    if intervals * periods**2 <= MOST_WORK:
         return
     with np.errstate(over="ignore", divide="ignore"):
         lives = model.median_life / model.up_time / model.lifetime_ratio ** np.arange(periods)
     failures = 1 + np.sum((np.cumsum(np.maximum(lives, 1)) < periods) & (lives > 1e-9))
-    if (work := (high - low + 1) * periods * failures) > MOST_WORK:
-        size = f"{high - low + 1:,.0f} intervals × {periods:,.0f} periods × about {failures:,} failures = {work:.1e}"
+    work = intervals * periods * failures
+    if work > MOST_WORK:
+        size = f"{intervals:,.0f} intervals × {periods:,.0f} periods × about {failures:,} failures = {work:.1e}"
         raise InputError("bounds.pm_every", f"leaves a search of {size}, past the limit of {MOST_WORK:.0e}; narrow it")
 
 
@@ -133,7 +139,8 @@ class Rewinds(Schedule, Periodic):
 
     def prepare(self) -> None:
         self.calendar = Calendar(self.model, self.quadrature, self.size)
-        self.period, self.horizon = self.model.up_time, self.model.design_life
+        self.period = self.model.up_time
+        self.horizon = self.model.design_life
         self.periods = _periods(self.horizon, self.period).astype(int)
 
     def in_periods(self, time: Scalar) -> Array:
@@ -165,7 +172,8 @@ class Renewals(Rewinds, Staged):
     def prepare(self) -> None:
         super().prepare()
         assert self.model.pm is not None
-        self.job_cost, self.alike = self.model.pm.outlay(), jnp.asarray(self.model.pm_ratio == 1)
+        self.job_cost = self.model.pm.outlay()
+        self.alike = jnp.asarray(self.model.pm_ratio == 1)
 
     def stage(self, jobs: Array, longest: Array, ceiling: Array) -> Array:
         return stage_costs(self.calendar, jobs, longest, ceiling)
@@ -193,20 +201,24 @@ class Running(Schedule):
         return {**super().variables(), "cutoff_probability": Variable("chance that max_failures is ever reached")}
 
     def _ends(self, policy: Policy) -> Array:
-        times, end = self.pm_times(policy, MOST_OPERATING_PMS), self.model.design_life
+        times = self.pm_times(policy, MOST_OPERATING_PMS)
+        end = self.model.design_life
         return jnp.append(jnp.where(times < DUE * end, times, end), end)
 
     def cycle(self, policy: Policy) -> Cycle:
-        clock, ends = Operating(self.model, self.quadrature, self.size), self._ends(policy)
+        clock = Operating(self.model, self.quadrature, self.size)
+        ends = self._ends(policy)
         if self.model.rule != "renew":
             spent, cutoff = clock.stretch(ends[-1], jnp.zeros(()), ends[0])
             return self._totalled(spent, cutoff_probability=cutoff)
-        lengths, pms = jnp.diff(ends, prepend=0), jnp.sum(ends < ends[-1])
+        lengths = jnp.diff(ends, prepend=0)
+        pms = jnp.sum(ends < ends[-1])
 
         def add(done: Array, totals: tuple[Array, Array]) -> tuple[Array, Array]:
             # A stretch too short for the sum of the times to show costs nothing.
             spent, cutoff = clock.stretch(jnp.maximum(lengths[done], 1e-30 * ends[-1]), done, ends[-1])
-            return totals[0] + spent, totals[1] + (1 - totals[1]) * cutoff
+            spent_before, cut_off_before = totals
+            return spent_before + spent, cut_off_before + (1 - cut_off_before) * cutoff
 
         spent, cutoff = lax.fori_loop(0, pms + 1, add, (jnp.zeros(3).at[2].set(pms), jnp.zeros(())))
         return self._totalled(spent, cutoff_probability=cutoff)

@@ -29,7 +29,8 @@ class FailureCost:
     """The tables that all lives of one model share."""
 
     def __init__(self, model: OperatingSchedule, quadrature: Quadrature) -> None:
-        self.model, repair = model, model.repair.time_law
+        self.model = model
+        repair = model.repair.time_law
         mesh = quadrature.mesh(quadrature.quantiles(model.lifetime))
         self._failed_time = mesh.integral(-jnp.expm1(-model.lifetime.cumulative_hazard(mesh.ages)))
         self._repair_times = quadrature.quantiles(repair)
@@ -50,7 +51,8 @@ class FailureCost:
         mesh = Mesh(jnp.sort(jnp.concatenate([edges, jax.lax.stop_gradient(bends).ravel()])), 6)
         middles = (mesh.edges[:-1] + mesh.edges[1:]) / 2
         cell = jnp.clip(jnp.searchsorted(edges, middles) - 1, 0, len(edges) - 2)
-        low, width = edges[cell, None], jnp.maximum(jnp.diff(edges), 1e-100)[cell, None]
+        low = edges[cell, None]
+        width = jnp.maximum(jnp.diff(edges), 1e-100)[cell, None]
         costs = self.at(up_time * (jnp.ceil(middles)[:, None] - mesh.ages)) * mesh.weights / width
         mean, tilt = (
             jnp.zeros((2, len(edges) - 1)).at[:, cell].add(jnp.sum(costs * shape, axis=-1))
@@ -60,14 +62,16 @@ class FailureCost:
 
     def life(self, speed: Scalar, ages: Array) -> tuple[Array, Array]:
         """F and ∫F at `ages`, for a life that passes `speed` times as fast as the model's."""
-        ages, end = ages * speed, self._failed_time.edges[-1]
+        ages = ages * speed
+        end = self._failed_time.edges[-1]
         failed_time = jnp.where(ages > 0, self._failed_time(ages), 0.0) + jnp.maximum(ages - end, 0.0)
         return -jnp.expm1(-self.model.lifetime.cumulative_hazard(ages)), failed_time / speed
 
 
 def split(ages: Array, failed: Array, failed_time: Array) -> tuple[Array, Array]:
     """Each cell's chance of a failure, shared between its two ends so as to keep the mean age."""
-    chance, width = jnp.diff(failed), jnp.diff(ages)
+    chance = jnp.diff(failed)
+    width = jnp.diff(ages)
     early = jnp.clip(jnp.diff(failed_time) / jnp.where(width > 0, width, 1.0) - failed[:-1], 0.0, chance)
     return early, chance - early
 

@@ -28,7 +28,8 @@ class Operating:
     """Expected costs of a stretch of running time, on about `size` cells."""
 
     def __init__(self, model: OperatingSchedule, quadrature: Quadrature, size: int) -> None:
-        self.model, self.cost = model, FailureCost(model, quadrature)
+        self.model = model
+        self.cost = FailureCost(model, quadrature)
         self.size = size * quadrature.splits**2 // (2 if quadrature.rough else 1)
 
     def stretch(self, length: Array, pms: Array, interval: Array) -> tuple[Array, Array]:
@@ -36,7 +37,9 @@ class Operating:
 
         Returns the costs of repair and lost business with the number of rewinds, and the chance of the cutoff.
         """
-        model, index, cutoff = self.model, jnp.arange(self.size + 1), self.model.max_failures or 0
+        model = self.model
+        index = jnp.arange(self.size + 1)
+        cutoff = self.model.max_failures or 0
         per_period = lax.stop_gradient(jnp.floor(self.size * model.up_time / length))
         cell = model.up_time / per_period
         fitted = jnp.mod(index[:-1], per_period).astype(int)
@@ -49,7 +52,8 @@ class Operating:
         def advance(state: _Lives) -> _Lives:
             speed = speed_of(model, state.failures, pms)
             early, late = split(ages, *self._life(speed, ages, interval))
-            before, after = state.reached[:-1], state.reached[1:]
+            before = state.reached[:-1]
+            after = state.reached[1:]
             # The failures of a cell lie about its mean age, where both the cost and G_n are taken.
             place = late / jnp.where(early + late > 1e-200, early + late, 1.0)
             costs = (early * first + late * last) @ (before + place * (after - before))
@@ -65,7 +69,8 @@ class Operating:
         def going(state: _Lives) -> Array:
             return (state.failures < cutoff) & (state.reached[0] > 1e-16)
 
-        end = lax.while_loop(going, advance, _Lives(jnp.zeros((), int), jnp.ones(self.size + 1), jnp.zeros(3)))
+        new = _Lives(failures=jnp.zeros((), int), reached=jnp.ones(self.size + 1), spent=jnp.zeros(3))
+        end = lax.while_loop(going, advance, new)
         return end.spent, jnp.where(end.failures == cutoff, end.reached[0], 0.0)
 
     def _life(self, speed: Array, ages: Array, interval: Array) -> tuple[Array, Array]:
@@ -76,7 +81,8 @@ class Operating:
         age = jnp.clip(ages - rewinds * interval, 0.0, interval)
         (failed, failed_time), (_, whole_time) = (self.cost.life(speed, time) for time in (age, interval))
         risk = self._risk(speed, interval)
-        kept, lost = jnp.exp(-rewinds * risk), -jnp.expm1(-rewinds * risk)
+        kept = jnp.exp(-rewinds * risk)
+        lost = -jnp.expm1(-rewinds * risk)
         outlived = lost / -jnp.expm1(-risk)  # Σ R(interval)^i over the intervals gone
         earlier = (rewinds - outlived) * interval + outlived * whole_time
         return lost + kept * failed, earlier + lost * age + kept * failed_time

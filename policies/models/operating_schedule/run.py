@@ -24,7 +24,9 @@ class _Machine(NamedTuple):
 
 def play(model: OperatingSchedule, policy: Policy, key: Array) -> tuple[Array, Scalar]:
     """The total cost, and the design life. Each step starts at age 0, and ends at a failure, a PM or the end."""
-    calendar, renews, repair = model.clock == "calendar", model.rule == "renew", model.repair
+    calendar = model.clock == "calendar"
+    renews = model.rule == "renew"
+    repair = model.repair
 
     def periods(time: Scalar) -> Array:
         exact = jnp.asarray(time / model.up_time)
@@ -38,19 +40,22 @@ def play(model: OperatingSchedule, policy: Policy, key: Array) -> tuple[Array, S
         return machine.now + every if model.rule == "age" else (machine.planned + 1) * every
 
     def step(machine: _Machine, key: Array) -> tuple[_Machine, Array]:
-        keys, end, pm_at = jax.random.split(key, 3), periods(model.design_life), due(machine)
+        keys = jax.random.split(key, 3)
+        end = periods(model.design_life)
+        pm_at = due(machine)
         speed = jnp.exp(machine.failures * jnp.log(model.lifetime_ratio) + machine.pms * jnp.log(model.pm_ratio))
         life = model.lifetime.sample(keys[0]) / speed / model.up_time
         stopped = jnp.floor(life) + 1 if calendar else life
         stop = jnp.minimum(pm_at, end)
         cut_off = machine.failures >= (model.max_failures or jnp.inf)
         fails = (machine.now + stopped <= stop) & ~cut_off
-        over = ~fails & ((pm_at >= end * (1 - 1e-12)) | (cut_off & (not renews)))
+        no_pm_left = pm_at >= end * (1 - 1e-12)
+        cut_off_for_good = cut_off & (not renews)
+        over = ~fails & (no_pm_left | cut_off_for_good)
         pm = ~fails & ~over & (pm_at > machine.last_pm)  # times that round alike make one PM
         left = model.up_time * (1 - jnp.mod(machine.ran + life, 1.0))
-        failure = (
-            repair.cost + model.loss_rate * left + repair.cost_rate * jnp.maximum(left, repair.sample_time(keys[1]))
-        )
+        charged = jnp.maximum(left, repair.sample_time(keys[1]))
+        failure = repair.cost + model.loss_rate * left + repair.cost_rate * charged
         cost = jnp.select([fails, pm], [failure, perform(model.pm, keys[2])[0] if model.pm else 0.0], 0.0)
         after = _Machine(
             now=jnp.where(fails, machine.now + stopped, stop),
@@ -63,6 +68,8 @@ def play(model: OperatingSchedule, policy: Policy, key: Array) -> tuple[Array, S
         )
         return after, over
 
-    zero, none = jnp.zeros(()), jnp.zeros((), int)
-    machine, unfinished = until_over(step, _Machine(zero, zero, none, none, none, zero, zero), key)
+    zero = jnp.zeros(())
+    none = jnp.zeros((), int)
+    new = _Machine(now=zero, ran=zero, failures=none, planned=none, pms=none, last_pm=zero, cost=zero)
+    machine, unfinished = until_over(step, new, key)
     return machine.cost + unfinished, model.design_life

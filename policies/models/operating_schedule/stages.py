@@ -48,12 +48,19 @@ def _unless_settled(stage: _Stage, again: Callable[[], _Stage]) -> _Stage:
 
 
 def _start(size: int) -> _Stage:
-    return _Stage(jnp.zeros((), int), jnp.zeros(size).at[0].set(1), jnp.zeros(size), jnp.array(False), jnp.array(False))
+    return _Stage(
+        failures=jnp.zeros((), int),
+        starts=jnp.zeros(size).at[0].set(1),
+        spent=jnp.zeros(size),
+        doomed=jnp.array(False),
+        settled=jnp.array(False),
+    )
 
 
 def _on(calendar: Calendar, size: int, pms: Array, longest: Array, ceiling: Array) -> _Stage:
     """The recursion on one calendar, padded to `size`. It is `settled` if a longer one would add nothing."""
-    index, window = calendar.index, calendar.size
+    index = calendar.index
+    window = calendar.size
 
     def advance(stage: _Stage) -> _Stage:
         life = calendar.life(stage.failures, pms)
@@ -63,14 +70,17 @@ def _on(calendar: Calendar, size: int, pms: Array, longest: Array, ceiling: Arra
         starts = jnp.where(wanted, jnp.maximum(jnp.roll(starts, 1)[:window], 0.0), 0.0)
         last = jnp.max(jnp.where(wanted, index, 0))
         most_to_pay = calendar.dearest * jnp.sum(starts * jnp.maximum(last + 1 - index, 0))
-        return _Stage(stage.failures + 1, starts, spent, life.doomed, most_to_pay <= calendar.tolerance * spent[last])
+        settled = most_to_pay <= calendar.tolerance * spent[last]
+        return _Stage(failures=stage.failures + 1, starts=starts, spent=spent, doomed=life.doomed, settled=settled)
 
     def going(stage: _Stage) -> Array:
         return ~(stage.settled | stage.doomed) & (stage.failures < longest)
 
     last = lax.while_loop(going, advance, _start(window))
-    enough = (longest <= window) | (last.spent[-1] > ceiling) | (last.doomed & (last.starts.sum() > 1 - _LEAK))
-    starts, spent = jnp.pad(last.starts, (0, size - window)), jnp.pad(last.spent, (0, size - window), mode="edge")
+    holds_all_lives = last.doomed & (last.starts.sum() > 1 - _LEAK)
+    enough = (longest <= window) | (last.spent[-1] > ceiling) | holds_all_lives
+    starts = jnp.pad(last.starts, (0, size - window))
+    spent = jnp.pad(last.spent, (0, size - window), mode="edge")
     return last._replace(starts=starts, spent=spent, settled=enough)
 
 

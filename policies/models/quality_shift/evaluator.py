@@ -62,7 +62,8 @@ class TwoAges(Evaluator):
             )
         if options.family == "passive":
             minimal = (math.inf, math.inf)
-        return Task(evaluator=cls, values={"minimal_from": minimal, "pm_age": pm}, whole=tuple(keys) * options.integer)
+        whole = tuple(keys) if options.integer else ()
+        return Task(evaluator=cls, values={"minimal_from": minimal, "pm_age": pm}, whole=whole)
 
     @classmethod
     def to_price(cls, model: Any, policy: Mapping[str, Any]) -> Task:
@@ -100,16 +101,18 @@ class TwoAges(Evaluator):
 
     def _two_ages(self, minimal_from: Array, pm_age: Array) -> Cycle:
         # Either branch depends on one age alone, which a scan of both exploits.
-        early, late = self.life.alone(minimal_from), self.life.alone(pm_age)
+        early = self.life.alone(minimal_from)
+        late = self.life.alone(pm_age)
         spell: Spell = jax.tree.map(lambda a, b: jnp.where(minimal_from < pm_age, a, b), early, late)
         time, minimals, risk = self.life.maintained(minimal_from, pm_age)
         working = spell.kept + spell.shifted
-        counts = (
-            spell.failed - working * jnp.expm1(-risk),
-            working * jnp.exp(-risk),
-            spell.shifted + working * minimals,
+        return self._totalled(
+            time_in=spell.time_in + working * time,
+            time_out=spell.time_out,
+            failures=spell.failed - working * jnp.expm1(-risk),
+            pms=working * jnp.exp(-risk),
+            minimals=spell.shifted + working * minimals,
         )
-        return self._totalled(spell.time_in + working * time, spell.time_out, *counts)
 
     def _totalled(self, time_in: Scalar, time_out: Scalar, failures: Scalar, pms: Scalar, minimals: Scalar) -> Cycle:
         model = self.model
@@ -130,8 +133,11 @@ class TwoAges(Evaluator):
             amounts, length, _ = self._two_ages(minimal_from, pm_age)
             return jnp.where((minimal_from <= pm_age) & (pm_age > 0), sum(amounts) / length, jnp.nan)
 
-        old, pm_age = self.model.in_control.lifetime.age_at(3.0), policy["pm_age"]
-        ages = jnp.linspace(0, jnp.where(pm_age < 3 * old, jnp.clip(old, 1.2 * pm_age, 3 * pm_age), old), _SHOWN)
+        old = self.model.in_control.lifetime.age_at(3.0)
+        pm_age = policy["pm_age"]
+        shows_pm = pm_age < 3 * old
+        oldest = jnp.where(shows_pm, jnp.clip(old, 1.2 * pm_age, 3 * pm_age), old)
+        ages = jnp.linspace(0, oldest, _SHOWN)
         return {"landscape_age": ages, "landscape": jax.vmap(jax.vmap(profit, (None, 0)), (0, None))(ages, ages)}
 
 
@@ -165,13 +171,15 @@ class Windows(TwoAges):
         return {"minimal_ages": windows, "pm_age": super().policy_variables()["pm_age"]}
 
     def cycle(self, policy: Policy) -> Cycle:
-        pm_age, windows = policy["pm_age"], jnp.nan_to_num(policy["minimal_ages"], nan=self.never())
+        pm_age = policy["pm_age"]
+        windows = jnp.nan_to_num(policy["minimal_ages"], nan=self.never())
         firsts, ends = jnp.minimum(windows, pm_age).T
 
         def cross(working: Array, window: tuple[Array, Array, Array]) -> tuple[Array, Array]:
             start, first, end = window
             life = Life(self.model, self.quadrature, start)
-            spell, (time, minimals, risk) = life.alone(first), life.maintained(first, end)
+            spell = life.alone(first)
+            time, minimals, risk = life.maintained(first, end)
             mended = jnp.where(first < pm_age, spell.shifted, 0.0)
             kept = spell.kept + mended
             totals = [spell.time_in + kept * time, spell.time_out, mended + kept * minimals, spell.shifted - mended]
@@ -182,7 +190,13 @@ class Windows(TwoAges):
         reprieve = jnp.min(jnp.where(windows[:, 1] > pm_age, jnp.maximum(windows[:, 0], pm_age), jnp.inf))
         time, lasts = self._runs_on(pm_age, reprieve)
         pms += shifted * lasts
-        return self._totalled(time_in, time_out + shifted * time, 1 - pms, pms, minimals + shifted * lasts)
+        return self._totalled(
+            time_in=time_in,
+            time_out=time_out + shifted * time,
+            failures=1 - pms,
+            pms=pms,
+            minimals=minimals + shifted * lasts,
+        )
 
     def _runs_on(self, start: Array, end: Array) -> tuple[Array, Array]:
         """For a machine out of control: the mean time that it works between two ages, and its chance to last."""

@@ -15,6 +15,8 @@ from overhaul.control.keys.numbers import Scalar
 from overhaul.control.models.quality_shift import QualityShift
 from overhaul.policies.renewal.quadrature import Quadrature
 
+_NONE_LEFT = 35  # a cumulative hazard, at which survival is a rounding error
+
 
 class Spell(NamedTuple):
     """What a machine that is left alone can expect until some age."""
@@ -30,25 +32,28 @@ class Life:
     """A machine that is in control at the age `start`. Its tables are by the time since then."""
 
     def __init__(self, model: QualityShift, quadrature: Quadrature, start: Scalar) -> None:
-        self.start, laws = start, (model.shift, model.in_control.lifetime, model.out_of_control.lifetime)
+        self.start = start
+        laws = (model.shift, model.in_control.lifetime, model.out_of_control.lifetime)
         mesh = quadrature.mesh(*(quadrature.quantiles(law, start) for law in laws))
         h, h0, h1 = (jnp.maximum(law.hazard(start + mesh.ages), 0.0) for law in laws)
         self.shift, self.wear, self.wear_out = (law.cumulative_hazard for law in laws)
         p0 = jnp.exp(-jnp.maximum(self._risk(start + mesh.ages) - self._risk(start), 0.0))
         p1 = mesh.accrued(h * p0, h1)
         # Once no machine is left to shift, p1 only fades. A heavy tail needs that exactly, far below the panels' error.
-        self.spent = jnp.min(
-            jnp.where(self._risk(start + mesh.edges) - self._risk(start) > 35, mesh.edges, mesh.edges[-1])
-        )
+        none_left = self._risk(start + mesh.edges) - self._risk(start) > _NONE_LEFT
+        self.spent = jnp.min(jnp.where(none_left, mesh.edges, mesh.edges[-1]))
         self.last_shifted = mesh.curve(p1)(self.spent).clip(0)
         p1 = self._faded(mesh.ages, p1)
-        times, shifted = mesh.integral(jnp.stack([p0, p1, h0 * p0 + h1 * p1])), mesh.curve(p1[None])
+        times = mesh.integral(jnp.stack([p0, p1, h0 * p0 + h1 * p1]))
+        shifted = mesh.curve(p1[None])
         self.left_alone = times._replace(coefficients=jnp.concatenate([times.coefficients, shifted.coefficients]))
         # In a heavy tail what lies ahead grows like the time itself, so it is tabulated as a multiple of that.
-        self.first, past = mesh.edges[1], mesh.ages > mesh.edges[1]
+        self.first = mesh.edges[1]
+        past = mesh.ages > mesh.edges[1]
         sources = jnp.stack([jnp.ones_like(h), h]) / self._unit(mesh.ages)
         self.ahead = mesh.curve(mesh.ahead(sources, h0 - past / self._unit(mesh.ages)))
-        self.edges, self.edge_wear = mesh.edges, self.wear(start + mesh.edges[:-1])
+        self.edges = mesh.edges
+        self.edge_wear = self.wear(start + mesh.edges[:-1])
 
     def _risk(self, age: Scalar) -> Array:
         return self.shift(age) + self.wear(age)
@@ -65,7 +70,7 @@ class Life:
         time = jnp.minimum(end - self.start, self.edges[-1])
         time_in, time_out, failed, shifted = jnp.where(time > 0, self.left_alone(time).clip(0), 0.0)
         kept = jnp.exp(-jnp.maximum(self._risk(self.start + time) - self._risk(self.start), 0.0))
-        return Spell(time_in, time_out, failed, self._faded(time, shifted), kept)
+        return Spell(time_in=time_in, time_out=time_out, failed=failed, shifted=self._faded(time, shifted), kept=kept)
 
     def maintained(self, first: Array, end: Array) -> tuple[Array, Array, Array]:
         """With MM from the age `first` to `end`: ∫ q and ∫ h q over q(first), and the growth of H0.
@@ -73,17 +78,13 @@ class Life:
         Whole panels are summed afresh for each pair: a difference of running integrals would lose every digit.
         """
         a, b = (jnp.minimum(age - self.start, self.edges[-1]) for age in (first, end))
-        wear, panels = self.wear(self.start + a), jnp.arange(len(self.edge_wear))
+        wear = self.wear(self.start + a)
+        panels = jnp.arange(len(self.edge_wear))
         risk = jnp.maximum(self.wear(self.start + b) - wear, 0.0)
-        later = (
-            jnp.exp(-jnp.maximum(self.edge_wear - wear, 0.0))
-            * self.ahead.at_edges()
-            * self._unit(self.edges[:-1])
-            * (panels > self.ahead.panel(a))
-        )
-        pieces = jnp.maximum(
-            jnp.where(panels == self.ahead.panel(a), self.ahead(a)[:, None] * self._unit(a), later), 0.0
-        )
+        reached = jnp.exp(-jnp.maximum(self.edge_wear - wear, 0.0))
+        later = reached * self.ahead.at_edges() * self._unit(self.edges[:-1]) * (panels > self.ahead.panel(a))
+        in_first = self.ahead(a)[:, None] * self._unit(a)
+        pieces = jnp.maximum(jnp.where(panels == self.ahead.panel(a), in_first, later), 0.0)
         last = self.ahead.panel(b)
         rest = jnp.maximum(pieces @ (1.0 * (panels == last)) - jnp.exp(-risk) * self.ahead(b) * self._unit(b), 0.0)
         # Bounds that hold anyway keep the sums sane where the shift's hazard outgrows the panels.
