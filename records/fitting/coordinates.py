@@ -53,7 +53,8 @@ class Coordinates:
         """Whether any covariates may serve as 0: the law there is of the same family, with the same held keys."""
         names = self.family.names
         unchanged = {"shape", "sigma"} & set(names[1:]) if self.law != "normal" else set()
-        return (self.effect == "time" or self.family.proportional) and self.held_keys.keys() <= unchanged
+        stays_in_family = self.effect == "time" or self.family.proportional
+        return stays_in_family and self.held_keys.keys() <= unchanged
 
     def full(self, point: Any) -> list[Any]:
         """(a, b, γ) at a point."""
@@ -92,7 +93,8 @@ class Coordinates:
 
     def allows(self, point: Any) -> bool:
         """Whether a model file could hold the law at `point`, and its formulas are accurate there."""
-        (a, b, *_), (least, most) = self.full(point), self.family.sharpness
+        a, b, *_ = self.full(point)
+        least, most = self.family.sharpness
         with np.errstate(all="ignore"):
             return in_range(self.keys(a, b)) and bool(least <= np.exp(b) <= most)
 
@@ -100,4 +102,5 @@ class Coordinates:
 def in_range(keys: Keys) -> bool:
     """Whether a model file could hold these keys of a law."""
     spans = {"mu": (-230, 230), "mean": (-1e100, 1e100), "location": (0, 1e100)}
-    return all(low <= value <= high for key, value in keys.items() for low, high in [spans.get(key, (1e-100, 1e100))])
+    ranges = (spans.get(key, (1e-100, 1e100)) for key in keys)
+    return all(low <= value <= high for value, (low, high) in zip(keys.values(), ranges, strict=True))

@@ -16,24 +16,27 @@ Variables = dict[str, tuple[Any, Any, str]]
 
 def life_curves(best: Estimate, confidence: float) -> Variables:
     """The curves of each mode, along `failure_mode` if there are modes. The steps of all share one dimension."""
-    curves, at = [], 0
+    curves = []
+    at = 0
     for part in best.parts:
         block = slice(at, at + len(part.coordinates.free))
         curves.append(Curves(part, best.covariance[block, block], normal_score(confidence)))
         at = block.stop
-    entry, oldest = min(each.runs.start.min() for each in curves), max(each.runs.end.max() for each in curves)
+    entry = min(each.runs.start.min() for each in curves)
+    oldest = max(each.runs.end.max() for each in curves)
     steps = _steps(curves, entry)
-    ages, youngest = np.linspace(entry, oldest, 401), 0.8 * steps["failure_age"][1].min()
+    ages = np.linspace(entry, oldest, 401)
+    youngest = 0.8 * steps["failure_age"][1].min()
     paper_ages = np.union1d(np.geomspace(youngest, oldest, 80), np.linspace(youngest, oldest, 80))
-    survival, most, least = np.exp(-np.stack([each.levels(ages, entry) for each in curves], axis=1))
-    level, lower, upper = np.stack([each.levels(paper_ages, 0.0) for each in curves], axis=1)
+    survival, most, least = np.exp(-np.stack([each.exposures(ages, entry) for each in curves], axis=1))
+    exposure, lower, upper = np.stack([each.exposures(paper_ages, 0.0) for each in curves], axis=1)
     tables = [part.coordinates.table(part.peak.top.point)[0] for part in best.parts]
     keys = list(dict.fromkeys(key for table in tables for key in table))
     by_mode: Variables = {
         "survival": ("age", survival, "fitted survival, from the first age on"),
         "survival_lower": ("age", least, "lower end of the band"),
         "survival_upper": ("age", most, "upper end of the band"),
-        "cumulative_hazard": ("paper_age", level, "fitted cumulative hazard"),
+        "cumulative_hazard": ("paper_age", exposure, "fitted cumulative hazard"),
         "cumulative_hazard_lower": ("paper_age", lower, "lower end of the band"),
         "cumulative_hazard_upper": ("paper_age", upper, "upper end of the band"),
         "law_keys": ("key", [[table.get(key, np.nan) for key in keys] for table in tables], "keys, fitted or held"),
@@ -52,7 +55,7 @@ def _steps(curves: list[Curves], entry: float) -> Variables:
     ages, survival, middle = map(np.concatenate, zip(*steps, strict=True))
     mode = np.repeat(np.arange(len(steps)), [len(own_ages) for own_ages, *_ in steps])
     # On probability paper, the part of the law before the first entry is taken from the fit.
-    before = np.array([each.levels(np.array([entry]), 0.0)[0].item() for each in curves])
+    before = np.array([each.exposures(np.array([entry]), 0.0)[0].item() for each in curves])
     with np.errstate(divide="ignore"):
         position = before[mode] - np.log(middle)
     return {
@@ -66,7 +69,8 @@ def _steps(curves: list[Curves], entry: float) -> Variables:
 def wear_curves(paths: Paths, fitted: Candidate, confidence: float) -> Variables:
     """The paths of wear, and the band that should hold them."""
     unit, time, wear = shown_paths(paths)
-    times, keys = np.linspace(0, time.max(), 201), fitted.modes[""].table(fitted.point)[0]
+    times = np.linspace(0, time.max(), 201)
+    keys = fitted.modes[""].table(fitted.point)[0]
     mean, lower, upper = wear_band(keys["shape_rate"], keys["scale"], times, confidence)
     return {
         "units": ((), int(paths.first.sum()), "units in the records"),

@@ -17,7 +17,8 @@ def check_independent(covariates: Covariates, held: set[str]) -> None:
     correlation = np.atleast_2d(np.corrcoef(values))[np.ix_(free, free)] if free else np.eye(0)
     for last in range(1, len(free)):
         weights = np.linalg.solve(correlation[:last, :last], correlation[:last, last])
-        if 1 - weights @ correlation[:last, last] < 1e-9:
+        unexplained = 1 - weights @ correlation[:last, last]
+        if unexplained < 1e-9:
             others = ", ".join(f"{names[free[place]]!r:.60}" for place in np.flatnonzero(np.abs(weights) > 1e-4))
             problem = f"{names[free[last]]!r:.60} is collinear with {others}, so their effects cannot be told apart"
             raise InputError("covariates", f"{problem}; leave one out")
@@ -33,7 +34,9 @@ def check_groups(covariates: Covariates, failed: Whole, held: set[str]) -> None:
             groups[f"{heading}={baseline}"] = 1 - np.sum(list(members.values()), axis=0)
         groups |= {name: member for name, member in members.items() if name not in held}
     for name, column in columns.items():
-        if name not in held and np.isin(column, ends := (column.min(), column.max())).all():
+        ends = (column.min(), column.max())
+        has_two_values = np.isin(column, ends).all()
+        if has_two_values and name not in held:
             groups |= {f"{name}={end:g}": column[failed] == end for end in ends}
     for name, member in groups.items():
         if not member.any():

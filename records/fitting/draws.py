@@ -74,12 +74,13 @@ class Candidate:
         from scipy import special
         from scipy.stats import qmc
 
-        centre, root = self.point[::-1], np.linalg.cholesky(self.covariance[::-1, ::-1])
-        levels = qmc.LatinHypercube(len(centre), seed=seed).random(draws).T
+        centre = self.point[::-1]
+        root = np.linalg.cholesky(self.covariance[::-1, ::-1])
+        shares = qmc.LatinHypercube(len(centre), seed=seed).random(draws).T
         if self.fits_age_kept:
             low, high = special.ndtr((np.array([0, 1]) - centre[0]) / root[0, 0])
-            levels[0] = low + (high - low) * levels[0]
-        return np.asarray(centre[:, None] + root @ special.ndtri(levels))[::-1]
+            shares[0] = low + (high - low) * shares[0]
+        return np.asarray(centre[:, None] + root @ special.ndtri(shares))[::-1]
 
     def inside(self, points: Floats) -> Floats:
         """Points with `age_kept` moved off 0 and 1, where a model has another structure and compiles anew."""
@@ -100,11 +101,11 @@ def candidates_of(fitted: "Dataset") -> list[Candidate]:
         search = [search | {"modes": modes, "point": point, "log_likelihood": float(fitted["log_likelihood"])}]
     return [
         Candidate(
-            {mode: Coordinates(**fields) for mode, fields in stored["modes"].items()},
-            np.array(stored["point"]),
-            np.array(stored["covariance"]),
-            stored["log_likelihood"],
-            stored.get("weight", 1.0),
+            modes={mode: Coordinates(**fields) for mode, fields in stored["modes"].items()},
+            point=np.array(stored["point"]),
+            covariance=np.array(stored["covariance"]),
+            log_likelihood=stored["log_likelihood"],
+            weight=stored.get("weight", 1.0),
         )
         for stored in search
     ]

@@ -38,7 +38,13 @@ class Estimate:
     def candidate(self) -> Candidate:
         """What is kept of it in a result."""
         modes = {part.regression.name: part.coordinates for part in self.parts}
-        return Candidate(modes, self.point, self.covariance, self.log_likelihood, self.weight)
+        return Candidate(
+            modes=modes,
+            point=self.point,
+            covariance=self.covariance,
+            log_likelihood=self.log_likelihood,
+            weight=self.weight,
+        )
 
 
 def independent(parts: list[Part]) -> Estimate:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy import exp, log
 
-from overhaul.records.fitting.special import gamma_level, log_gamma, normal_level, softplus
+from overhaul.records.fitting.special import gamma_exposure, log_gamma, normal_exposure, softplus
 
 Keys = dict[str, Any]
 _LOG_ROOT = 0.5 * np.log(2 * np.pi)
@@ -49,7 +49,7 @@ class Family:
         """The b at which the second key has this value."""
         return float(log(key))
 
-    def level(self, age: Any) -> Any:
+    def cumulative_hazard(self, age: Any) -> Any:
         """H(age), for ages above 0."""
         raise NotImplementedError
 
@@ -65,7 +65,7 @@ class Weibull(Family):
         "coefficient": lambda coefficient, shape: exp(-log(coefficient) / shape),
     }
 
-    def level(self, age: Any) -> Any:
+    def cumulative_hazard(self, age: Any) -> Any:
         return exp(self.shape * (log(age) - log(self.scale)))
 
     def log_hazard(self, age: Any) -> Any:
@@ -81,7 +81,7 @@ class Exponential(Family):
     def keys(a: Any, b: Any, unit: Any) -> Keys:
         return {"scale": unit * exp(-a)}
 
-    def level(self, age: Any) -> Any:
+    def cumulative_hazard(self, age: Any) -> Any:
         return age / self.scale
 
     def log_hazard(self, age: Any) -> Any:
@@ -96,15 +96,15 @@ class Gamma(Family):
     def keys(a: Any, b: Any, unit: Any) -> Keys:
         return {"shape": exp(b), "scale": unit * exp(-a - b)}
 
-    def level(self, age: Any) -> Any:
-        return gamma_level(self.shape, age / self.scale)
+    def cumulative_hazard(self, age: Any) -> Any:
+        return gamma_exposure(self.shape, age / self.scale)
 
     def log_density(self, age: Any) -> Any:
         x = age / self.scale
         return self.shape * log(x) - x - log(age) - log_gamma(self.shape)
 
     def log_hazard(self, age: Any) -> Any:
-        return self.log_density(age) + self.level(age)
+        return self.log_density(age) + self.cumulative_hazard(age)
 
 
 class Lognormal(Family):
@@ -119,15 +119,15 @@ class Lognormal(Family):
     def b_at(key: float, unit: float) -> float:
         return float(-log(key))
 
-    def level(self, age: Any) -> Any:
-        return normal_level((log(age) - self.mu) / self.sigma)
+    def cumulative_hazard(self, age: Any) -> Any:
+        return normal_exposure((log(age) - self.mu) / self.sigma)
 
     def log_hazard(self, age: Any) -> Any:
         return _normal_log_hazard((log(age) - self.mu) / self.sigma) - log(age) - log(self.sigma)
 
 
 class Loglogistic(Family):
-    def level(self, age: Any) -> Any:
+    def cumulative_hazard(self, age: Any) -> Any:
         return softplus(self.shape * (log(age) - log(self.scale)))
 
     def log_hazard(self, age: Any) -> Any:
@@ -153,7 +153,7 @@ class Gompertz(_InTime):
     def keys(a: Any, b: Any, unit: Any) -> Keys:
         return {"shape": exp(a - b - exp(b)), "scale": unit * exp(-b)}
 
-    def level(self, age: Any) -> Any:
+    def cumulative_hazard(self, age: Any) -> Any:
         return self.shape * np.expm1(age / self.scale)
 
     def log_hazard(self, age: Any) -> Any:
@@ -167,8 +167,8 @@ class Normal(_InTime):
     def keys(a: Any, b: Any, unit: Any) -> Keys:
         return {"mean": unit * (1 - a * exp(-b)), "sigma": unit * exp(-b)}
 
-    def level(self, age: Any) -> Any:
-        return normal_level((age - self.mean) / self.sigma) - normal_level(-self.mean / self.sigma)
+    def cumulative_hazard(self, age: Any) -> Any:
+        return normal_exposure((age - self.mean) / self.sigma) - normal_exposure(-self.mean / self.sigma)
 
     def log_hazard(self, age: Any) -> Any:
         return _normal_log_hazard((age - self.mean) / self.sigma) - log(self.sigma)
@@ -191,7 +191,7 @@ class GammaProcess(Family):
 
 
 def _normal_log_hazard(z: Any) -> Any:
-    return normal_level(z) - 0.5 * z * z - _LOG_ROOT
+    return normal_exposure(z) - 0.5 * z * z - _LOG_ROOT
 
 
 RANKED: dict[str, type[Family]] = {

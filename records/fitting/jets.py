@@ -13,24 +13,27 @@ from overhaul.records.tables.table import Flags, Floats
 
 
 class Jet(NDArrayOperatorsMixin):
-    """A `value` by row, with its `slope` by variable and row, and its `bend` by two variables and row."""
+    """A `value` by row, with its `slope` by variable and row, and its `curvature` by two variables and row."""
 
-    __slots__ = ("bend", "slope", "value")
+    __slots__ = ("curvature", "slope", "value")
 
-    def __init__(self, value: Floats, slope: Floats, bend: Floats) -> None:
-        self.value, self.slope, self.bend = value, slope, bend
+    def __init__(self, value: Floats, slope: Floats, curvature: Floats) -> None:
+        self.value = value
+        self.slope = slope
+        self.curvature = curvature
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any) -> "Jet":
         return _RULES[ufunc](*operands)
 
-    def through(self, value: Any, slope: Any, bend: Any) -> "Jet":
+    def through(self, value: Any, slope: Any, curvature: Any) -> "Jet":
         """The chain rule, for a function with this value and these two derivatives at the jet's value."""
-        return Jet(value, slope * self.slope, slope * self.bend + (bend * self.slope)[:, None] * self.slope)
+        return Jet(value, slope * self.slope, slope * self.curvature + (curvature * self.slope)[:, None] * self.slope)
 
 
 def variables(*values: Any) -> list[Jet]:
     """A jet for each independent variable."""
-    axes, flat = np.eye(len(values))[..., None], np.zeros((len(values), len(values), 1))
+    axes = np.eye(len(values))[..., None]
+    flat = np.zeros((len(values), len(values), 1))
     return [Jet(np.atleast_1d(value), axis, flat) for value, axis in zip(values, axes, strict=True)]
 
 
@@ -45,7 +48,7 @@ def where(chosen: Flags, x: Any, constant: float) -> Any:
         return x
     if not isinstance(x, Jet):
         return np.where(chosen, x, constant)
-    return Jet(np.where(chosen, x.value, constant), np.where(chosen, x.slope, 0.0), np.where(chosen, x.bend, 0.0))
+    return Jet(np.where(chosen, x.value, constant), np.where(chosen, x.slope, 0.0), np.where(chosen, x.curvature, 0.0))
 
 
 def function(expansion: Callable[[Any], tuple[Any, Any, Any]]) -> Callable[[Any], Any]:
@@ -54,24 +57,26 @@ def function(expansion: Callable[[Any], tuple[Any, Any, Any]]) -> Callable[[Any]
 
 
 def _add(x: Any, y: Any) -> Jet:
-    x, y = (x, y) if isinstance(x, Jet) else (y, x)
+    if not isinstance(x, Jet):
+        return _add(y, x)
     if not isinstance(y, Jet):
-        return Jet(x.value + y, x.slope, x.bend)
-    return Jet(x.value + y.value, x.slope + y.slope, x.bend + y.bend)
+        return Jet(x.value + y, x.slope, x.curvature)
+    return Jet(x.value + y.value, x.slope + y.slope, x.curvature + y.curvature)
 
 
 def _multiply(x: Any, y: Any) -> Jet:
-    x, y = (x, y) if isinstance(x, Jet) else (y, x)
+    if not isinstance(x, Jet):
+        return _multiply(y, x)
     if not isinstance(y, Jet):
-        return Jet(x.value * y, x.slope * y, x.bend * y)
+        return Jet(x.value * y, x.slope * y, x.curvature * y)
     cross = x.slope[:, None] * y.slope
-    bend = x.bend * y.value + y.bend * x.value + (cross + cross.swapaxes(0, 1))
-    return Jet(x.value * y.value, x.slope * y.value + y.slope * x.value, bend)
+    curvature = x.curvature * y.value + y.curvature * x.value + (cross + cross.swapaxes(0, 1))
+    return Jet(x.value * y.value, x.slope * y.value + y.slope * x.value, curvature)
 
 
 def _relative(x: Jet) -> Jet:
     """x over its own value. Taking that out first keeps powers of a very large or small x in range."""
-    return Jet(x.value, x.slope / x.value, x.bend / x.value)
+    return Jet(x.value, x.slope / x.value, x.curvature / x.value)
 
 
 def _reciprocal(x: Any) -> Any:
@@ -80,7 +85,7 @@ def _reciprocal(x: Any) -> Any:
 
 _RULES: dict[np.ufunc, Callable[..., Jet]] = {
     np.add: _add,
-    np.negative: lambda x: Jet(-x.value, -x.slope, -x.bend),
+    np.negative: lambda x: Jet(-x.value, -x.slope, -x.curvature),
     np.subtract: lambda x, y: _add(x, -y),
     np.multiply: _multiply,
     np.divide: lambda x, y: _multiply(x, _reciprocal(y)),

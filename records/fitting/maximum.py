@@ -11,6 +11,9 @@ from overhaul.records.tables.table import Floats
 # Late entry can give a likelihood several peaks, or a ridge that rises past them: start on every side.
 _STARTS = np.array([[0.0, 0.0], [-1.0, -1.5], [1.0, 2.0], [4.0, 0.5]])
 _FLAT = 1e-6  # with less curvature than this, a standard error would be a factor of e^1000
+_MOST_STEPS = 300  # of a climb; one that needs more is on a ridge
+_LEAST_RADIUS = 2.0  # of a step, in the search's coordinates; it grows with the steps that succeed
+_CUTS = 0.4 ** np.arange(14)  # the shares of a step that are tried in turn
 
 
 class Peak(NamedTuple):
@@ -44,28 +47,35 @@ def highest_peak(likelihood: Likelihood, samples: Sequence[Likelihood] = (), hin
 
 def climb(likelihood: Likelihood, start: Floats) -> Peak:
     """Newton's method, with each curvature taken as negative and each step cut back until it gains."""
-    here, radius = _at(likelihood, start), 2.0
+    here = _at(likelihood, start)
+    radius = _LEAST_RADIUS
     if here is None:
-        return Peak(Expansion(start, -np.inf, start, start), False)
-    for _ in range(300):
-        bends, axes = np.linalg.eigh(-here.hessian)
-        step = axes @ (here.gradient @ axes / np.maximum(np.abs(bends), 1e-14 * np.abs(bends).max() + 1e-300))
-        length, gain = float(np.abs(step).max()), float(step @ here.gradient)
-        curved = bool(bends[0] > _FLAT)
-        if curved and length < 1e-3 and gain < _noise(here):
+        return Peak(Expansion(point=start, value=-np.inf, gradient=start, hessian=start), proper=False)
+    for _ in range(_MOST_STEPS):
+        curvatures, axes = np.linalg.eigh(-here.hessian)
+        least = 1e-14 * np.abs(curvatures).max() + 1e-300
+        step = axes @ (here.gradient @ axes / np.maximum(np.abs(curvatures), least))
+        length = float(np.abs(step).max())
+        gain = float(step @ here.gradient)
+        curved = bool(curvatures[0] > _FLAT)
+        at_top = curved and length < 1e-3 and gain < _noise(here)
+        if at_top:
             # So near the top the quadratic is exact, and the last step needs no pass over the rows.
-            return Peak(here._replace(point=here.point + step, value=here.value + gain / 2), True)
-        if 0 <= bends[0] <= _FLAT and gain < 1e-7:  # levelling off toward a limit
+            return Peak(here._replace(point=here.point + step, value=here.value + gain / 2), proper=True)
+        on_plateau = 0 <= curvatures[0] <= _FLAT and gain < 1e-7
+        if on_plateau:
             break
         there = _step(likelihood, here, step * min(1.0, radius / length)) if length > 0 else None
         if there is None or (there.value - here.value < 1e-11 and not curved):
-            return Peak(here, curved and gain < 1e-6 and length < 1e-2)
-        here, radius = there, max(2.0, 2 * float(np.abs(there.point - here.point).max()))
-    return Peak(here, False)
+            nearly_at_top = curved and gain < 1e-6 and length < 1e-2
+            return Peak(here, proper=nearly_at_top)
+        radius = max(_LEAST_RADIUS, 2 * float(np.abs(there.point - here.point).max()))
+        here = there
+    return Peak(here, proper=False)
 
 
 def _step(likelihood: Likelihood, here: Expansion, step: Floats) -> Expansion | None:
-    for part in 0.4 ** np.arange(14):
+    for part in _CUTS:
         there = _at(likelihood, here.point + part * step)
         if there is not None and there.value > here.value:
             return there

@@ -29,12 +29,14 @@ def fit_log(regressions: Sequence[Regression], log: Log, pm_age_kept: float, con
     interval = profile.interval(profile(kept) - normal_score(confidence) ** 2 / 2)
     drift, variance = _spread(profile, kept, given_kept)
     covariance = np.pad(given_kept.covariance, (0, 1)) + variance * np.outer([*drift, 1], [*drift, 1])
-    return Estimate(parts, covariance, kept, interval)
+    return Estimate(parts=parts, covariance=covariance, age_kept=kept, age_kept_interval=interval)
 
 
 class _Profile:
     def __init__(self, regressions: Sequence[Regression], log: Log, pm_age_kept: float) -> None:
-        self.regressions, self.log, self.pm_age_kept = regressions, log, pm_age_kept
+        self.regressions = regressions
+        self.log = log
+        self.pm_age_kept = pm_age_kept
         self.seen: dict[float, list[Peak]] = {}
 
     def problems(self, kept: float) -> list[Problem]:
@@ -56,8 +58,10 @@ class _Profile:
         from scipy.optimize import minimize_scalar
 
         values = np.array([-np.inf, *map(self, _KEPT), -np.inf])
-        for i in np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])).tolist():
-            low, high = _KEPT[max(i - 1, 0)], _KEPT[min(i + 1, len(_KEPT) - 1)]
+        is_peak = (values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])
+        for i in np.flatnonzero(is_peak).tolist():
+            low = _KEPT[max(i - 1, 0)]
+            high = _KEPT[min(i + 1, len(_KEPT) - 1)]
             options = {"xatol": 1e-7 * (high - low)}
             minimize_scalar(lambda kept: -self(kept), bounds=(low, high), method="bounded", options=options)
         return float(max(self.seen, key=lambda kept: self(kept) + 1e-9 * (kept in (0, 1))))
@@ -88,26 +92,28 @@ def _followed(problem: Problem, nearest: Peak) -> Peak:
     """The peak near that of a neighbouring `age_kept`. Where it is lost, search from every side."""
     problem.check_spread()
     peak = climb(problem.likelihood, nearest.top.point * nearest.proper)
-    return peak if peak.proper >= nearest.proper and np.isfinite(peak.top.value) else problem.peak()
+    is_lost = (nearest.proper and not peak.proper) or not np.isfinite(peak.top.value)
+    return problem.peak() if is_lost else peak
 
 
 def _check_spike(part: Part, kept: float) -> None:
     runs = part.runs
-    if 1 in part.coordinates.free and runs.end[runs.outcome == FAILED].min() > runs.oldest * (1 - 1e-5):
+    fits_sharpness = 1 in part.coordinates.free
+    if fits_sharpness and runs.end[runs.outcome == FAILED].min() > runs.oldest * (1 - 1e-5):
         cause = f"with age_kept = {kept:.4g} every failure is at the longest time"
         raise InputError("", f"{cause}, so the likelihood has no maximum; add records, or give age_kept")
 
 
 def _spread(profile: _Profile, kept: float, best: Estimate) -> tuple[Floats, float]:
-    """How the laws' point moves with `age_kept`, and the variance of `age_kept`: minus one over the profile's bend.
+    """How the laws' point moves with `age_kept`, and the latter's variance: minus one over the profile's curvature.
 
-    At 0 or 1 the bend says nothing, so the distance in which the profile falls by ½ serves as the standard error.
+    At 0 or 1 the curvature says nothing, so the distance in which the profile falls by ½ serves as the standard error.
     """
     low, high = profile.interval(profile(kept) - 0.5)
     step = min(0.02 * (high - low), 0.1 * kept, 0.1 * (1 - kept))
-    bend = (2 * profile(kept) - profile(kept - step) - profile(kept + step)) / step**2 if step > 1e-7 else 0.0
-    if bend > 1:
-        return (profile.point(kept + step, best) - profile.point(kept - step, best)) / (2 * step), 1 / bend
+    curvature = (2 * profile(kept) - profile(kept - step) - profile(kept + step)) / step**2 if step > 1e-7 else 0.0
+    if curvature > 1:
+        return (profile.point(kept + step, best) - profile.point(kept - step, best)) / (2 * step), 1 / curvature
     far = low if kept - low > high - kept else high
     reach = np.copysign(max(abs(far - kept), 1e-12), far - kept)
     return (profile.point(far, best) - best.point) / reach, float(reach**2)

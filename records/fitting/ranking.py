@@ -21,7 +21,7 @@ from overhaul.records.tables.numerals import identity
 
 Fit = Callable[[Sequence[Regression]], Estimate]
 MOST_MODES = 50
-_MOST_SETS = 12
+_MOST_SETS = 12  # of laws, each of which costs `uncertainty` a compilation
 
 
 class Trial(NamedTuple):
@@ -88,7 +88,8 @@ def _tried(records: Records, mode: int, runs: Runs, options: Fitting, fit: Fit) 
     """Each law for one mode, best first. At least one has a fit."""
     name = records.modes[mode]
     law, held = _asked(name, records.modes, options)
-    if law is None and (keys := held.keys() - {"location", *records.covariates.names}):
+    keys = held.keys() - {"location", *records.covariates.names}
+    if law is None and keys:
         raise InputError("law", f"is needed to hold {min(keys)}, which each law means in its own way; name one")
     failed = runs.row[(runs.outcome != SURVIVED) & (records.mode[runs.row] == mode)]
     check_groups(records.covariates, failed, set(held))
@@ -109,7 +110,8 @@ def _tried(records: Records, mode: int, runs: Runs, options: Fitting, fit: Fit) 
 
 def _joined(sets: list[tuple[float, list[Estimate]]], fit: Fit) -> list[Estimate]:
     """One estimate from each set. A machine has one age, so modes that each found an `age_kept` must agree on one."""
-    estimates, faults = [], []
+    estimates = []
+    faults = []
     for weight, fits in sets:
         parts = [part for one in fits for part in one.parts]
         try:
@@ -152,7 +154,7 @@ def _check_names(modes: list[str], options: Fitting) -> None:
 def check_held(law: str, held: dict[str, float], covariates: Sequence[str]) -> None:
     """Refuse held keys that the law lacks or cannot have, and covariates that would take the name of a key."""
     family = FAMILIES[law]
-    keys = [*family.names, *family.implied, *["location"] * (law in LIFETIMES)]
+    keys = [*family.names, *family.implied, *(["location"] if law in LIFETIMES else [])]
     for name in {*family.names, "age_kept"} & {*covariates}:
         raise InputError("covariates", f"{name} is the name of a fitted key too; rename that column")
     for key, value in held.items():
@@ -160,7 +162,8 @@ def check_held(law: str, held: dict[str, float], covariates: Sequence[str]) -> N
             raise InputError(f"fixed.{key}", f"is not a key of the {law} law; {suggestion(key, [*keys, *covariates])}")
         if key not in covariates and not in_range({"scale" if key in family.implied else key: value}):
             raise InputError(f"fixed.{key}", f"is out of range at {value:g}; give a value that the {law} law can have")
-    if len(scales := [key for key in held if key in ("scale", *family.implied) and key not in covariates]) > 1:
+    scales = [key for key in held if key in ("scale", *family.implied) and key not in covariates]
+    if len(scales) > 1:
         raise InputError(f"fixed.{scales[1]}", f"cannot be held together with {scales[0]}; keep one of them")
     if not Coordinates(law, 1.0, held, covariates=covariates).fitted:
         problem = f"and {', '.join(list(held)[1:])} cannot all be" if len(held) > 1 else "cannot be"

@@ -15,7 +15,7 @@ from overhaul.records.formats.records import Records
 from overhaul.records.runs import SURVIVED, Runs
 from overhaul.records.tables.table import Floats
 
-_SAMPLE = 512
+_SAMPLE = 512  # rows of a long table, on which the climbs from all sides are made first
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,10 @@ class Regression:
     def on(self, runs: Runs, unit: float | None = None) -> "Problem":
         """The search for this law on some runs."""
         runs = self.own(runs)
-        oldest = runs.oldest if runs.oldest > (location := self.held.get("location", 0.0)) else runs.end.max()
-        return Problem(self, runs, replace(self.coordinates, unit=float(unit or abs(oldest - location) or oldest)))
+        location = self.held.get("location", 0.0)
+        oldest = runs.oldest if runs.oldest > location else runs.end.max()
+        unit = float(unit or abs(oldest - location) or oldest)
+        return Problem(self, runs, replace(self.coordinates, unit=unit))
 
 
 class Part(NamedTuple):
@@ -88,17 +90,23 @@ class Problem:
     def likelihood(self) -> Likelihood:
         return self._likelihood(self.runs)
 
+    @property
+    def _first_failure(self) -> float:
+        return float(self.runs.end.min(where=self.runs.outcome != SURVIVED, initial=np.inf))
+
     def peak(self, hints: Sequence[Floats] = ()) -> Peak:
         """The highest point that a search finds."""
         self.check_spread()
         size = _SAMPLE * (1 + len(self.coordinates.covariates) // 4)
         rows = len(self.runs.end)
-        sizes = [size] * (rows > size) + [rows // 20] * (rows > 150 * size)  # the second saves two passes over all rows
+        sizes = [size] if rows > size else []
+        if rows > 150 * size:  # a second sample then saves two passes over all rows
+            sizes.append(rows // 20)
         return highest_peak(self.likelihood, [self._likelihood(self.runs.thinned(each)) for each in sizes], hints)
 
     def solved(self, hints: Sequence[Floats] = ()) -> Part:
         """The maximum, if there is one."""
-        first = self.runs.end.min(where=self.runs.outcome != SURVIVED, initial=np.inf)
+        first = self._first_failure
         if first <= self.coordinates.held_keys.get("location", -1):
             raise InputError("location", f"must be below the age of the first failure, {first:g}; lower it")
         peak = self.peak(hints)
@@ -108,27 +116,28 @@ class Problem:
         if not in_range(self.coordinates.table(peak.top.point)[0]):
             cause = "lie so far from 0 that the law there, which its keys describe, is out of range"
             raise InputError("covariates", f"{cause}; subtract a typical value from each")
-        return Part(self.regression, self.runs, self.coordinates, peak)
+        return Part(regression=self.regression, runs=self.runs, coordinates=self.coordinates, peak=peak)
 
     def check_spread(self) -> None:
         """Refuse runs that a law could fit ever better by closing in on one age."""
         runs = self.runs
-        if {0, 1} <= {*self.coordinates.free} and runs.oldest <= runs.end.min(
-            where=runs.outcome != SURVIVED, initial=np.inf
-        ):
+        fits_both_keys = {0, 1} <= {*self.coordinates.free}
+        if fits_both_keys and runs.oldest <= self._first_failure:
             cause = f"every failure is, or may be, at the longest time ({runs.oldest or runs.end.min():g})"
             remedy = "add records, hold the shape with --fixed, or fit the exponential law"
             raise InputError("", f"{cause}, so the likelihood rises with the shape and has no maximum; {remedy}")
 
     def _why_improper(self, peak: Peak) -> tuple[str, str]:
-        coordinates, point = self.coordinates, peak.top.point
+        coordinates = self.coordinates
+        point = peak.top.point
         a, b, *steps = coordinates.full(point)
         if coordinates.law == "gompertz" and b < -np.log(100):
             return "this law's hazard must rise with age, and that of the records does not", "fit another law"
         with np.errstate(all="ignore"):
             keys = coordinates.keys(a, b)
         if steps and np.isfinite(peak.top.value) and (coordinates.can_centre or abs(a) < 10):
-            flattest = dict(zip(coordinates.fitted, np.abs(np.linalg.eigh(-peak.top.hessian)[1][:, 0]), strict=True))
+            _, axes = np.linalg.eigh(-peak.top.hessian)
+            flattest = dict(zip(coordinates.fitted, np.abs(axes[:, 0]), strict=True))
             if loose := [name for name in coordinates.covariates if flattest.get(name, 0) > 0.3]:
                 cause = f"the coefficient of {' and '.join(loose)} runs off, as it parts the failures from the rest"
                 return cause, "leave that covariate out, or add records"

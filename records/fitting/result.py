@@ -44,7 +44,8 @@ def fit_records(sources: Any, options: Fitting) -> "Dataset":
             variables |= wear_curves(records.history, candidates[0], options.confidence)
         else:
             estimates, trials = ranked(records, options)
-            best, candidates = estimates[0], [estimate.candidate for estimate in estimates]
+            best = estimates[0]
+            candidates = [estimate.candidate for estimate in estimates]
             variables = _parameters(candidates[0], options, best.age_kept_interval) | _ranking(trials)
             variables |= _failures(records, best) | life_curves(best, options.confidence)
     accounts = [file.account for file in records.files]
@@ -56,28 +57,33 @@ def fit_records(sources: Any, options: Fitting) -> "Dataset":
 
 
 def _how_read(records: Records, variables: Variables) -> dict[str, str]:
-    history, files = records.history, records.files
+    history = records.history
+    files = records.files
     inspected = isinstance(history, Runs) and (history.outcome == FAILED_WITHIN).any()
     kind = {Log: "event log", Paths: "table of readings"}.get(type(history), "lifetime table")
-    kind += " with inspections" * bool(inspected)
+    if inspected:
+        kind += " with inspections"
     unit, *others = dict.fromkeys(filter(None, map(time_unit, files))) or [None]
     if others:
         files[-1].account.warn(f"the files have times in {unit} and in {others[0]}; convert them to one time_unit")
     counts = [f"{name} {variables[name][1]:,}" for name in ("rows", "units", "failures") if name in variables]
-    lines = [
-        f"Read as {'an' if kind == 'event log' else 'a'} {kind}: {', '.join(counts)}, times in {unit or 'its own unit'}"
-    ]
+    article = "an" if kind == "event log" else "a"
+    lines = [f"Read as {article} {kind}: {', '.join(counts)}, times in {unit or 'its own unit'}"]
     for file in files:
-        lines += [f"{file.name}:"] * (len(files) > 1) + [f"  {line}" for line in file.account.lines()]
+        if len(files) > 1:
+            lines.append(f"{file.name}:")
+        lines += [f"  {line}" for line in file.account.lines()]
     doubts = [doubt for file in files for doubt in file.account.warnings]
-    return {"records": kind, "read": "\n".join(lines), "warnings": "\n".join(doubts)} | (
-        {"time_unit": unit} if unit else {}
-    )
+    attrs = {"records": kind, "read": "\n".join(lines), "warnings": "\n".join(doubts)}
+    return attrs | {"time_unit": unit} if unit else attrs
 
 
 def _parameters(best: Candidate, options: Fitting, age_kept_interval: tuple[float, float] = (0, 1)) -> Variables:
-    estimates, covariance = best.estimates(best.point), best.estimate_covariance()
-    names, values, errors = list(estimates), np.array(list(estimates.values()), float), np.sqrt(np.diag(covariance))
+    estimates = best.estimates(best.point)
+    covariance = best.estimate_covariance()
+    names = list(estimates)
+    values = np.array(list(estimates.values()), float)
+    errors = np.sqrt(np.diag(covariance))
     signed = [
         key in ("mu", "mean", *coordinates.covariates)
         for _, coordinates, point in best.by_mode(best.point)
@@ -91,7 +97,8 @@ def _parameters(best: Candidate, options: Fitting, age_kept_interval: tuple[floa
         keys = best.modes[""].table(best.point[: len(signed)])[0]
         scalars = {key: ((), float(value), _LONG_NAMES[key]) for key, value in keys.items()}
     if best.fits_age_kept:
-        ends[:, -1], scalars["age_kept"] = age_kept_interval, ((), values[-1], "age after a repair over the age before")
+        ends[:, -1] = age_kept_interval
+        scalars["age_kept"] = ((), values[-1], "age after a repair over the age before")
     return {
         "law": ((), best.law, "law"),
         **scalars,
@@ -137,8 +144,10 @@ def _failures(records: Records, best: Estimate) -> Variables:
         found["covariate"] = ("covariate", names, "covariate")
         found["covariate_least"] = ("covariate", records.covariates.values.min(axis=1), "least value in the records")
         found["covariate_most"] = ("covariate", records.covariates.values.max(axis=1), "greatest value in the records")
-    if isinstance(log := records.history, Log):
-        (times, observed, fitted), (score, chance) = mean_cumulative(log, best.parts), laplace(log)
+    log = records.history
+    if isinstance(log, Log):
+        times, observed, fitted = mean_cumulative(log, best.parts)
+        score, chance = laplace(log)
         found |= {
             "units": ((), int(log.first.sum()), "units in the records"),
             "trend": ((), score, "Laplace's score: above 0 if failures come more often with time"),

@@ -4,8 +4,6 @@ Both are conditional on reaching the earliest entry, since the records say nothi
 covariates, both are for a machine that has their means.
 """
 
-from typing import Any
-
 import numpy as np
 
 from overhaul.records.fitting.jets import variables
@@ -14,20 +12,22 @@ from overhaul.records.fitting.regression import Part
 from overhaul.records.runs import FAILED_WITHIN, SURVIVED, Runs
 from overhaul.records.tables.table import Floats
 
-_MOST_STEPS = 2000
+_MOST_STEPS = 2000  # that are kept for a figure, which could show no more
 
 
 class Curves:
     """The curves of one mode. `covariance` is that of its search point, and a band is ± `score` standard errors."""
 
     def __init__(self, part: Part, covariance: Floats, score: float) -> None:
-        self._coordinates, self._score = part.coordinates, score
+        self._coordinates = part.coordinates
+        self._score = score
         self._full = part.coordinates.full(part.peak.top.point)
         self._covariance = covariance
         values = part.regression.records.covariates.values
         mean = values.mean(axis=1, keepdims=True)
         self._typical = part.regression.standardised(mean)[:, 0]
-        self.runs, self._risk = part.runs, None
+        self.runs = part.runs
+        self._risk = None
         if len(values):  # each record's effect, against the typical machine's
             coefficients = np.array(list(part.coordinates.table(part.peak.top.point)[1].values()))
             factor = np.exp(coefficients @ (values - mean))[part.runs.row]
@@ -36,21 +36,23 @@ class Curves:
             else:
                 self._risk = factor
 
-    def levels(self, ages: Floats, since: float) -> tuple[Floats, Floats, Floats]:
+    def exposures(self, ages: Floats, since: float) -> tuple[Floats, Floats, Floats]:
         """H(age) - H(since) at rising ages, and its pointwise band, by the delta method on its logarithm."""
         a, b, *steps = self._full
         with np.errstate(all="ignore"):
             a, b, shift = variables(a, b, np.dot(steps, self._typical))
             machine = Machines(self._coordinates, self._coordinates.keys(a, b), shift)
-            jet = machine.level(np.append(ages, since))
-            level, slope = np.maximum(jet.value[:-1] - jet.value[-1], 0), jet.slope[:, :-1] - jet.slope[:, -1:]
+            jet = machine.cumulative_hazard(np.append(ages, since))
+            exposure = np.maximum(jet.value[:-1] - jet.value[-1], 0)
+            slope = jet.slope[:, :-1] - jet.slope[:, -1:]
             gradient = np.vstack([slope[:2], np.outer(self._typical, slope[2])])[self._coordinates.free]
-            relative = np.where(level > 0, gradient / level, 0.0)
+            relative = np.where(exposure > 0, gradient / exposure, 0.0)
             error = np.sqrt(np.abs(np.sum(relative * (self._covariance @ relative), axis=0)))
             factor = np.exp(np.fmin(self._score * error, 700))
-            lower, upper = level / factor, level * factor
+            lower = exposure / factor
+            upper = exposure * factor
         # H rises, so an end at one age holds on one side of it too, and is tighter far from the records.
-        return level, np.fmax.accumulate(lower), np.fmin.accumulate(upper[::-1])[::-1]
+        return exposure, np.fmax.accumulate(lower), np.fmin.accumulate(upper[::-1])[::-1]
 
     def steps(self) -> tuple[Floats, Floats, Floats]:
         """The ages at failures, the Kaplan–Meier estimate after each, and the middle of each step.
@@ -59,11 +61,11 @@ class Curves:
         """
         ages, survival = kaplan_meier(self.runs, self._risk)
         middle = (survival + np.append(1.0, survival[:-1])) / 2
+        if len(ages) <= _MOST_STEPS:
+            return ages, survival, middle
         early = np.geomspace(1, len(ages), _MOST_STEPS // 10) - 1
-        shown: Any = np.unique(
-            np.append(early, np.linspace(0, len(ages) - 1, _MOST_STEPS - len(early))).round().astype(int)
-        )
-        shown = shown if len(ages) > _MOST_STEPS else slice(None)
+        even = np.linspace(0, len(ages) - 1, _MOST_STEPS - len(early))
+        shown = np.unique(np.append(early, even).round().astype(int))
         return ages[shown], survival[shown], middle[shown]
 
 

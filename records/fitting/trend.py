@@ -25,7 +25,8 @@ def laplace(log: Log) -> tuple[float, float]:
     start, end = (times[np.cumsum(log.first) - 1] for times in _watches(log))
     ends_watch = np.zeros(len(start))
     closing = np.flatnonzero((log.failures > 0) & (log.time == end))
-    ends_watch[closing[np.unique(np.cumsum(log.first)[closing], return_index=True)[1]]] = 1
+    _, first_of_unit = np.unique(np.cumsum(log.first)[closing], return_index=True)
+    ends_watch[closing[first_of_unit]] = 1
     failures = log.failures - ends_watch
     variance = failures @ (end - start) ** 2 / 12
     score = failures @ (log.time - (start + end) / 2) / math.sqrt(variance) if variance else math.nan
@@ -39,9 +40,9 @@ def mean_cumulative(log: Log, parts: list[Part]) -> tuple[Floats, Floats, Floats
     moments, step = np.unique(log.time, return_inverse=True)
     watched = np.maximum(at_risk(start, end, np.ones(len(start)), moments), 1)
     observed = np.append(0.0, np.cumsum(np.bincount(step, log.failures) / watched))
-    exposure = _accrued(log, parts[0].runs, times, lambda ages, _: ages)
-    expected = sum(_accrued(log, part.runs, times, _level_of(part)) for part in parts)
-    mean_rate = np.divide(expected, exposure, out=np.zeros(len(exposure)), where=exposure > 0)
+    time_worked = _accrued(log, parts[0].runs, times, lambda ages, _: ages)
+    expected = sum(_accrued(log, part.runs, times, _exposure_of(part)) for part in parts)
+    mean_rate = np.divide(expected, time_worked, out=np.zeros(len(time_worked)), where=time_worked > 0)
     return (
         times,
         observed[np.searchsorted(moments, times, "right")],
@@ -49,15 +50,15 @@ def mean_cumulative(log: Log, parts: list[Part]) -> tuple[Floats, Floats, Floats
     )
 
 
-def _level_of(part: Part) -> Callable[[Floats, Whole], Floats]:
+def _exposure_of(part: Part) -> Callable[[Floats, Whole], Floats]:
     """H at some ages of some records."""
     a, b, *steps = part.coordinates.full(part.peak.top.point)
     shift = steps @ part.regression.standardised(part.regression.records.covariates.values)
     keys = part.coordinates.keys(a, b)
-    return lambda ages, rows: np.asarray(Machines(part.coordinates, keys, shift[rows]).level(ages))
+    return lambda ages, rows: np.asarray(Machines(part.coordinates, keys, shift[rows]).cumulative_hazard(ages))
 
 
-def _accrued(log: Log, runs: Runs, times: Floats, level: Callable[[Floats, Whole], Floats]) -> Floats:
+def _accrued(log: Log, runs: Runs, times: Floats, of_age: Callable[[Floats, Whole], Floats]) -> Floats:
     """What all units gain of a function of their age, from each of the `times` to the next."""
     runs = runs.only(runs.end > runs.start)
     begin = (log.time - log.gap)[runs.row]
@@ -66,7 +67,9 @@ def _accrued(log: Log, runs: Runs, times: Floats, level: Callable[[Floats, Whole
     pieces = np.maximum(np.searchsorted(times, log.time[runs.row]) - first, 1)
     run = np.repeat(np.arange(len(first)), pieces)
     step = np.arange(len(run)) - np.repeat(np.cumsum(pieces) - pieces - first, pieces)
-    start, end, row = runs.start[run], runs.end[run], runs.row[run]
+    start = runs.start[run]
+    end = runs.end[run]
+    row = runs.row[run]
     with np.errstate(all="ignore"):
-        early, late = (level(np.clip(start + times[edge] - begin[run], start, end), row) for edge in (step, step + 1))
+        early, late = (of_age(np.clip(start + times[edge] - begin[run], start, end), row) for edge in (step, step + 1))
     return np.bincount(step, late - early, len(times) - 1).astype(float)

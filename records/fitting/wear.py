@@ -16,7 +16,8 @@ from overhaul.records.runs import Paths
 from overhaul.records.tables.table import Floats, Whole
 
 _LAW = "gamma process"
-_MOST_PATHS, _MOST_POINTS = 100, 20_000
+_MOST_PATHS = 100  # that are kept for a figure, which could show no more
+_MOST_POINTS = 20_000  # on all of them
 
 
 def fit_wear(paths: Paths, options: Fitting) -> Candidate:
@@ -32,12 +33,15 @@ def fit_wear(paths: Paths, options: Fitting) -> Candidate:
     if not len(time):
         raise InputError("", "has no unit with two readings; a new part's reading of 0 needs a row of its own")
     coordinates = Coordinates(_LAW, float(time.mean()), held)
-    likelihood = Likelihood(coordinates, [Terms(_log_density, np.ones(len(time)), np.empty((0, 0)), (time, wear))])
+    terms = Terms(formula=_log_density, weight=np.ones(len(time)), z=np.empty((0, 0)), columns=(time, wear))
+    likelihood = Likelihood(coordinates, [terms])
     peak = climb(likelihood, np.array([-np.log(wear.mean()), 0.0])[coordinates.free])
     if not peak.proper:
         cause = "the wear grows at one steady rate, or there are too few readings to see it vary"
         raise InputError("", f"the likelihood has no maximum: {cause}; add readings")
-    return Candidate({"": coordinates}, peak.top.point, peak.covariance, peak.top.value)
+    return Candidate(
+        modes={"": coordinates}, point=peak.top.point, covariance=peak.covariance, log_likelihood=peak.top.value
+    )
 
 
 def _log_density(parts: Machines, time: Floats, wear: Floats) -> Jet:

@@ -8,7 +8,7 @@ from test_fit import LAWS, WEIBULL, event_log, hessian, lifetimes, runs_of
 
 import overhaul
 from overhaul.records.fitting.draws import candidates_of
-from overhaul.records.fitting.special import gamma_level
+from overhaul.records.fitting.special import gamma_exposure
 
 LAWS = LAWS | {"normal": (lambda mean, sigma: stats.truncnorm(-mean / sigma, np.inf, mean, sigma), [35.0, 25.0])}
 pytestmark = pytest.mark.filterwarnings("error")
@@ -191,7 +191,7 @@ def test_a_law_is_straight_on_its_own_paper(name):
 def test_the_gamma_law_keeps_its_digits_where_its_survival_underflows():
     x = np.array([1e-3, 2, 500, 700, 1e4])
     with np.errstate(divide="ignore"):
-        np.testing.assert_allclose(gamma_level(3, x), x - np.log1p(x + x**2 / 2), rtol=1e-8)
+        np.testing.assert_allclose(gamma_exposure(3, x), x - np.log1p(x + x**2 / 2), rtol=1e-8)
 
 
 def readings(units, seed):
