@@ -1,6 +1,6 @@
 """Which figures a result has. Each module named here lists its drawings in `FIGURES`, the default first."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -21,6 +21,16 @@ _BY_TASK = {
 }
 
 
+def panels_of(result: xr.Dataset) -> list[str]:
+    """The name of a result's main figure or, if that is an overview, the names of its panels."""
+    main, *others = _drawings(result)
+    return others if main == "overview" else [main]
+
+
+def _drawings(result: xr.Dataset) -> Any:
+    return module_for(result, "overhaul.plots", _BY_TASK, "policy_map").FIGURES
+
+
 def plot(result: xr.Dataset, figure: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
     """Draw a result.
 
@@ -36,7 +46,7 @@ def plot(result: xr.Dataset, figure: str | None = None, *, ax: "Axes | None" = N
 
     if not isinstance(result, xr.Dataset) or "kind" not in result.attrs:
         raise ValueError("result: must be a dataset that overhaul made")
-    drawings = module_for(result, "overhaul.plots", _BY_TASK, "policy_map").FIGURES
+    drawings = _drawings(result)
     if figure is not None and figure not in drawings:
         raise ValueError(f"figure: this result has no figure {figure!r}; use one of {', '.join(drawings)}")
     canvas = Canvas(ax)

@@ -59,7 +59,7 @@ def test_every_public_name_is_in_the_manual():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_stored_result_opens_draws_and_gives_back_its_model_and_policy(kind):
+def test_a_stored_result_opens_prints_draws_and_gives_back_its_model_and_policy(kind, capsys):
     from overhaul.model_file import study_of
     from overhaul.results import policy_table
 
@@ -67,6 +67,8 @@ def test_a_stored_result_opens_draws_and_gives_back_its_model_and_policy(kind):
     model = study_of(json.loads(stored.attrs["model"])).model
     assert stored["components"].sum() == pytest.approx(float(stored["objective"]))
     assert KINDS[kind].form.player(model, policy_table(stored))
+    show(stored)
+    assert capsys.readouterr().out
     assert overhaul.plot(stored).axes
 
 

@@ -92,8 +92,9 @@ class Delivery:
             told = {key: result.attrs[key] for key in ("read", "fitted", "warnings") if key in result.attrs}
             print(as_json(result.assign(told)))
         else:
-            for line in preface(result) if result.attrs.get("task") == "solve" else ():  # other reports have their own
-                print(line)
+            has_own_preface = result.attrs.get("task") != "solve"
+            for section in () if has_own_preface else preface(result):
+                print(*section.parts, "", sep="\n")
             show(result)
         if "status" in result and result["status"].values.all():
             raise typer.Exit(1)

@@ -42,9 +42,9 @@ def report(
 
     from rich.console import Console
 
+    from overhaul.page.chapters import chapters_of
     from overhaul.page.findings import findings_of
     from overhaul.page.render import render
-    from overhaul.page.sections import sections_of
     from overhaul.page.summary import summary_of
 
     how = reading(columns, time_unit=time_unit, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
@@ -55,7 +55,7 @@ def report(
     given = {"model file": path.name, "fleet": fleet and fleet.name, "--set": " ".join(changes or [])}
     given |= {f"--{name}": f"{value:.10g}" for name, value in (window | horizon).items()}
     sources = {name: str(value) for name, value in given.items() if value} | {"overhaul": version("overhaul")}
-    write_whole(output, render(path.stem, summary_of(found), found.cautions, sections_of(found, sources)).encode())
+    write_whole(output, render(path.stem, summary_of(found), found.cautions, chapters_of(found, sources)).encode())
     results = found.best, found.work_list, found.forecast, found.present_forecast
     if any(result["status"] for result in results if result is not None):
         raise typer.Exit(1)

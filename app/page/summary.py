@@ -1,14 +1,13 @@
 """The opening of the page, in plain sentences: what to do, what it saves, and how sure that is."""
 
 from collections.abc import Iterator
-from itertools import dropwhile, islice, takewhile
 
 import numpy as np
 import xarray as xr
 
 from overhaul.page.findings import Findings
 from overhaul.reports import advice, forecast, report_of
-from overhaul.reports.parts import Report, figure
+from overhaul.reports.parts import Table, figure
 
 _RIVALS = {
     "run_to_failure": "running to failure",
@@ -31,10 +30,9 @@ def _advice(found: Findings) -> Iterator[str]:
     if best.attrs["kind"] == "repair-replace":
         yield from _thresholds(best)
     else:
-        # A report states its policy in the block that follows its headline.
-        block = list(takewhile(bool, dropwhile(lambda part: not part, islice(_without_preface(best), 1, None))))
-        yield from (" ".join(part.split()) for part in block if isinstance(part, str))
-        if not all(isinstance(part, str) for part in block):
+        parts = [part for section in report_of(best) if section.role == "advice" for part in section.parts]
+        yield from (" ".join(part.split()) for part in parts if isinstance(part, str))
+        if any(isinstance(part, Table) for part in parts):
             yield "Follow the table in the policy below."
     if found.work_list is not None:
         yield from advice.headlines(found.work_list)
@@ -44,10 +42,6 @@ def _budget(best: xr.Dataset, present: xr.Dataset | None) -> Iterator[str]:
     yield from forecast.headlines(best)
     if present is not None:
         yield f"Under the file's own policy, all periods would cost {figure(present['cost'].sum())}."
-
-
-def _without_preface(result: xr.Dataset) -> Report:
-    return report_of(result.assign_attrs(read="", fitted=""))
 
 
 def _thresholds(best: xr.Dataset) -> Iterator[str]:

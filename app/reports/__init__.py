@@ -1,9 +1,12 @@
-"""Results in words. Each module named here has `report(result)`, which yields lines and tables."""
+"""Results in words and pictures. A report is described once, in `parts`; `terminal` and `page/` render it.
+
+Each module that is named here, or in `models/`, has `report(result)`, which yields sections.
+"""
 
 import xarray as xr
-from rich.console import Console
 
 from overhaul.plots.dispatch import module_for
+from overhaul.reports import terminal
 from overhaul.reports.parts import Report
 
 _BY_TASK = {
@@ -19,14 +22,10 @@ _BY_TASK = {
 
 
 def report_of(result: xr.Dataset) -> Report:
-    """A result's lines and tables."""
+    """A result's sections."""
     yield from module_for(result, "overhaul.reports", _BY_TASK, "thresholds").report(result)
 
 
 def show(result: xr.Dataset) -> None:
     """Print a result for a person."""
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 200  # in a pipe or a file, a row stays on one line
-    for part in report_of(result):
-        console.print(part)
+    terminal.render(report_of(result))

@@ -1,20 +1,33 @@
 """A work list in words."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure, preface, table
+from overhaul.reports.parts import (
+    Part,
+    Picture,
+    Report,
+    Section,
+    figure,
+    preface,
+    table,
+)
 
 _MOST_ROWS = 1000
 
 
 def report(result: xr.Dataset) -> Report:
     yield from preface(result)
-    yield f"{' '.join(headlines(result))} Times are working times, in the model's unit."
-    yield ""
+    panels = ["delay", "budget"] if "chosen" in result else ["work-list"]
+    pictures = [Picture(result, name) for name in panels]
+    yield Section([*pictures, f"{' '.join(headlines(result))} Times are working times, in the model's unit."])
+    yield Section([*_listed(result)])
+
+
+def _listed(result: xr.Dataset) -> Iterator[Part]:
     shown = result.isel(unit=slice(_MOST_ROWS))
     columns = {
         heading: list(map(words, *(shown[name].values for name in names)))

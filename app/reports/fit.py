@@ -11,37 +11,43 @@ from overhaul.fitting import fitted_tables, table_name
 from overhaul.limits import cautions
 from overhaul.plots.text import printable
 from overhaul.records.fitting.draws import Candidate, candidates_of
-from overhaul.reports.parts import Report, figure, preface, table
+from overhaul.reports.parts import (
+    Picture,
+    Report,
+    Section,
+    Table,
+    figure,
+    preface,
+    table,
+)
 
 
 def report(result: xr.Dataset) -> Report:
     best = candidates_of(result)[0]
     yield from preface(result)
     if result.sizes.get("candidate", 0) > len(best.modes):
-        yield from _ranking(result)
+        yield _ranking(result)
     law = "Gamma process" if "shape_rate" in result else f"{best.law.capitalize()} law"
     law += f" for {printable(', '.join(best.modes))}" if "failure_mode" in result else ""
-    yield f"{law}: log-likelihood {best.log_likelihood:.6f}, AIC {best.aic:.2f}"
-    yield ""
+    yield Section([Picture(result), f"{law}: log-likelihood {best.log_likelihood:.6f}, AIC {best.aic:.2f}"])
+    yield Section([_estimates(result)])
+    doubts = [f"{each[0].upper()}{each[1:]}." for each in cautions(result)]
+    yield Section([*map(printable, [*_meanings(result, best), *_trend(result), *doubts])])
+    yield from _to_paste(result, best)
+
+
+def _estimates(result: xr.Dataset) -> Table:
     columns = (result[name].values for name in ("parameter", "estimate", "standard_error", "lower", "upper"))
-    yield table(
+    return table(
         ["key", "estimate", "standard error", f"{100 * float(result['confidence']):g}% interval"],
         [
             (key, figure(value, 6), figure(error, 3), f"{figure(low)} to {figure(high).replace('never', 'inf')}")
             for key, value, error, low, high in zip(*columns, strict=True)
         ],
     )
-    if remarks := [
-        *_meanings(result, best),
-        *_trend(result),
-        *(f"{each[0].upper()}{each[1:]}." for each in cautions(result)),
-    ]:
-        yield ""
-        yield from map(printable, remarks)
-    yield from _to_paste(result, best)
 
 
-def _ranking(result: xr.Dataset) -> Report:
+def _ranking(result: xr.Dataset) -> Section:
     names = ("candidate", "candidate_log_likelihood", "candidate_aic", "candidate_problem")
     laws = list(zip(*(result[name].values for name in names), strict=True))
     best = {law.rpartition(".")[0]: aic for law, _, aic, _ in reversed(laws)}  # of each mode, whose best comes first
@@ -50,9 +56,8 @@ def _ranking(result: xr.Dataset) -> Report:
         for law, top, aic, _ in laws
         if np.isfinite(aic)
     ]
-    yield table(["law", "log-likelihood", "AIC", "above the best"], rows)
-    yield from (printable(f"No {law} fit: {problem}") for law, _, _, problem in laws if problem)
-    yield ""
+    failures = [printable(f"No {law} fit: {problem}") for law, _, _, problem in laws if problem]
+    return Section([table(["law", "log-likelihood", "AIC", "above the best"], rows), *failures])
 
 
 def _meanings(result: xr.Dataset, best: Candidate) -> list[str]:
@@ -86,13 +91,10 @@ def _trend(result: xr.Dataset) -> list[str]:
 
 def _to_paste(result: xr.Dataset, best: Candidate) -> Report:
     for name, keys in fitted_tables(best, table_name(result)).items():
-        yield ""
-        yield f"[{'.'.join(map(_key, name.split('.')))}]"
-        yield from (f"{key} = {_value(value)}" for key, value in keys.items())
+        heading = f"[{'.'.join(map(_key, name.split('.')))}]"
+        yield Section([heading, *(f"{key} = {_value(value)}" for key, value in keys.items())], role="paste")
     if "age_kept" in result:
-        yield ""
-        yield "[repair]"
-        yield f"age_kept = {float(result['age_kept']):.8g}"
+        yield Section(["[repair]", f"age_kept = {float(result['age_kept']):.8g}"], role="paste")
 
 
 def _key(name: str) -> str:

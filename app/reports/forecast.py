@@ -1,18 +1,30 @@
-"""A forecast in words, and as the rows of a spreadsheet."""
+"""A forecast in words."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure, preface, table
+from overhaul.reports.parts import (
+    Picture,
+    Report,
+    Section,
+    Table,
+    figure,
+    preface,
+    table,
+)
 
 
 def report(result: xr.Dataset) -> Report:
     yield from preface(result)
-    yield " ".join(headlines(result))
-    yield "In brackets is what is enough in 19 futures of 20: the spares to hold, and the money to reserve."
-    yield ""
+    legend = "In brackets is what is enough in 19 futures of 20: the spares to hold, and the money to reserve."
+    yield Section([Picture(result), " ".join(headlines(result)), legend])
+    error = f"The numerical error of a period's cost is at most {figure(result['cost_error'].max(), 2)}."
+    yield Section([_by_period(result), error])
+
+
+def _by_period(result: xr.Dataset) -> Table:
     jobs, most = result["jobs"], result["jobs_quantiles"].sel(quantile=0.95)
     columns = {"period": result["period"].values}
     for event in result["event"].values[jobs.any("period")]:
@@ -21,8 +33,7 @@ def report(result: xr.Dataset) -> Report:
         )
     columns["cost"] = _with_reserve(result["cost"], result["cost_quantiles"].sel(quantile=0.95), 4)
     columns["availability"] = [f"{share:.2%}" for share in result["availability"].values]  # type: ignore[assignment]
-    yield table(list(columns), zip(*columns.values(), strict=True))
-    yield f"The numerical error of a period's cost is at most {figure(result['cost_error'].max(), 2)}."
+    return table(list(columns), zip(*columns.values(), strict=True))
 
 
 def _with_reserve(means: xr.DataArray, reserves: xr.DataArray, digits: int) -> Any:
@@ -46,17 +57,3 @@ def headlines(result: xr.Dataset) -> list[str]:
         f"Under {policy}, {who} expected to cost {total} over {span}{worth}.",
         f"For the first period expect {figure(cost[0])}, and reserve {reserve}.",
     ]
-
-
-def rows(result: xr.Dataset) -> list[list[Any]]:
-    """A header, and a row for each period."""
-    length, periods = result.attrs["period_length"], result["period"].values
-    columns = [("period", periods), ("from", (periods - 1) * length), ("to", periods * length)]
-    parts = [(str(event), "jobs", result.sel(event=event)) for event in result["event"].values]
-    for heading, name, part in [("cost", "cost", result), *parts]:
-        columns += [(heading, part[name].values), (f"{heading}_error", part[f"{name}_error"].values)]
-        columns += [
-            (f"{heading}_q{100 * float(each['quantile']):02.0f}", each.values) for each in part[f"{name}_quantiles"].T
-        ]
-    headings, values = zip(*columns, ("availability", result["availability"].values), strict=True)
-    return [list(headings), *map(list, zip(*(column.tolist() for column in values), strict=True))]

@@ -4,9 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
-from rich.table import Table
 
-from overhaul.reports.parts import Report, figure, headline, table
+from overhaul.reports.parts import (
+    Report,
+    Section,
+    Table,
+    figure,
+    opening,
+    table,
+)
 from overhaul.reports.thresholds import long_run, when
 
 _SHARES = (0.02, 0.25, 0.5, 0.75, 0.98)
@@ -14,8 +20,7 @@ _MOST_ROWS = 12
 
 
 def report(result: xr.Dataset) -> Report:
-    yield headline(result)
-    yield ""
+    yield opening(result)
     yield from policy(result, {})
     yield from long_run(result)
 
@@ -28,9 +33,8 @@ def policy(result: xr.Dataset, titles: dict[str, str]) -> Report:
             points = np.linspace(0, result.sizes["age"] - 1, 5).astype(int)[:-1]
             same = (result[key] == result[key].isel(age=0)).all()
             columns = {"any age" if same else f"age {figure(result['age'][n], 3)}": {"age": n} for n in points}
-            yield f"{titles.get(key, result[key].attrs['long_name'])}:"
-            yield _table(result, columns, lambda state, key=key: figure(state[key], 3))
-            yield ""
+            title = f"{titles.get(key, result[key].attrs['long_name'])}:"
+            yield Section([title, _table(result, columns, lambda state, key=key: figure(state[key], 3))])
     nodes = np.searchsorted(result["time_below"].values, _SHARES).clip(max=result.sizes[level] - 1)
     for name in result["decision"].values[::-1]:
         ages = result[f"{name}_age"]
@@ -38,9 +42,8 @@ def policy(result: xr.Dataset, titles: dict[str, str]) -> Report:
             shown = sorted({*nodes, *_changes(ages, result["time_below"])})
             titled = zip(_rounded(result[level].values[shown]), shown, strict=True)
             columns = {f"{level} {text}": {level: n} for text, n in titled}
-            yield f"{titles.get(name, name)}:"
-            yield _table(result, columns, lambda state, name=name: when(state, name))
-            yield ""
+            title = f"{titles.get(name, name)}:"
+            yield Section([title, _table(result, columns, lambda state, name=name: when(state, name))])
 
 
 def _rounded(levels: np.ndarray) -> list[str]:

@@ -1,16 +1,53 @@
-"""The pieces that reports are made of."""
+"""What a report is made of: sections of sentences, tables and pictures. They know nothing of where they are shown."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import xarray as xr
-from rich import box
-from rich.table import Table
 
 from overhaul.plots.text import printable
 
-Report = Iterator[str | Table]
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of plain text."""
+
+    header: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure of a result, which is drawn only where it can be shown.
+
+    Attributes:
+        name: As for `plot`.
+        apart: Whether an overview comes as its panels, which a narrow screen can stack.
+    """
+
+    result: xr.Dataset
+    name: str | None = None
+    apart: bool = False
+
+
+Part = str | Table | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    """Parts that are read together.
+
+    Attributes:
+        role: "advice" if it says what to do, which a summary repeats; "paste" if it is text for a model file.
+    """
+
+    parts: Sequence[Part]
+    role: Literal["advice", "paste"] | None = None
+
+
+Report = Iterator[Section]
 
 
 def figure(value: Any, digits: int = 4) -> str:
@@ -22,19 +59,15 @@ def figure(value: Any, digits: int = 4) -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    """A table whose cells are plain text."""
-    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for title in header:
-        made.add_column(printable(title), overflow="fold")
-    for row in rows:
-        made.add_row(*map(printable, row))
-    return made
+    """A table of anything, with users' text made safe to show."""
+    return Table(tuple(map(printable, header)), tuple(tuple(map(printable, row)) for row in rows))
 
 
 def preface(result: xr.Dataset) -> Report:
     """What a result rests on: how its table was read, and the fitted law. Its warnings go to standard error."""
     lines = [line for key in ("read", "fitted") for line in result.attrs.get(key, "").split("\n") if line]
-    yield from map(printable, [*lines, ""] if lines else [])
+    if lines:
+        yield Section([*map(printable, lines)])
 
 
 def headline(result: xr.Dataset) -> str:
@@ -44,6 +77,11 @@ def headline(result: xr.Dataset) -> str:
     value, error = float(objective), float(result["objective_error"])
     known = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2 if value and error else 9
     return f"{name[0].upper()}{name[1:]}: {figure(value, min(max(known, 2), 9))} ± {figure(error, 1)}"
+
+
+def opening(result: xr.Dataset) -> Section:
+    """How the report of a policy begins."""
+    return Section([Picture(result, apart=True), headline(result)])
 
 
 def split(result: xr.Dataset) -> Table:

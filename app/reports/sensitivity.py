@@ -2,15 +2,20 @@
 
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure, headline, table
+from overhaul.reports.parts import (
+    Picture,
+    Report,
+    Section,
+    figure,
+    headline,
+    table,
+)
 
 
 def report(result: xr.Dataset) -> Report:
-    yield headline(result)
-    yield ""
+    yield Section([Picture(result), headline(result)])
     ranked = result.sortby(-abs(result["elasticity"]))
     columns = ("value", "derivative", "elasticity")
     cells = [[figure(number + 0.0) for number in ranked[name].values] for name in columns]
-    yield table(["parameter", *columns], zip(ranked["parameter"].values, *cells, strict=True))
-    yield ""
-    yield "An elasticity of 0.5 means that 1% more of the parameter raises the objective by 0.5%."
+    yield Section([table(["parameter", *columns], zip(ranked["parameter"].values, *cells, strict=True))])
+    yield Section(["An elasticity of 0.5 means that 1% more of the parameter raises the objective by 0.5%."])

@@ -4,13 +4,19 @@ import json
 
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure, headline, table
+from overhaul.reports.parts import (
+    Picture,
+    Report,
+    Section,
+    figure,
+    headline,
+    table,
+)
 
 
 def report(result: xr.Dataset) -> Report:
     runs = json.loads(result.attrs["options"])["runs"]
-    yield f"{headline(result)} (standard error of {runs:,} runs)"
-    yield ""
+    yield Section([Picture(result), f"{headline(result)} (standard error of {runs:,} runs)"])
     quantiles = result["objective_quantiles"]
     header = ["share of runs", *(f"{share:.0%}" for share in quantiles["quantile"].values)]
-    yield table(header, [["at most", *map(figure, quantiles.values)]])
+    yield Section([table(header, [["at most", *map(figure, quantiles.values)]])])

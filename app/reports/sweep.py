@@ -1,17 +1,29 @@
 """A sweep or a profile as a table."""
 
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure, table
+from overhaul.reports.parts import (
+    Part,
+    Picture,
+    Report,
+    Section,
+    figure,
+    table,
+)
 from overhaul.solvers.runtime.driver import Status
 
 _MOST_ROWS = 50
 
 
 def report(result: xr.Dataset) -> Report:
+    yield Section([Picture(result), *_points(result)])
+
+
+def _points(result: xr.Dataset) -> Iterator[Part]:
     objective = result["objective"]
     keys = list(dict.fromkeys([*map(str, objective.dims), *result.attrs["varied"].split()]))
     # What is one number at each point: a list of policy keys would not fit in a row.

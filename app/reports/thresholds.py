@@ -4,34 +4,40 @@ from itertools import groupby
 
 import numpy as np
 import xarray as xr
-from rich.table import Table
 
-from overhaul.reports.parts import Report, figure, headline, table
+from overhaul.reports.parts import (
+    Report,
+    Section,
+    Table,
+    figure,
+    opening,
+    table,
+)
 
 _TITLES = {"pm": "call PM", "replace": "at a failure, replace"}
 
 
 def report(result: xr.Dataset) -> Report:
-    yield headline(result)
-    yield ""
+    yield opening(result)
     decisions = [name for name in result["decision"].values if name in result["component"].values]
     if decisions:
-        yield _policy(result, decisions[::-1])
-        yield ""
+        yield Section([_policy(result, decisions[::-1])], role="advice")
     if not result["is_threshold"]:
-        yield "This is not a threshold policy: where a row gives two ages, the job is done only between them."
-        yield ""
-    for name in result["decision"].values[result["on_bound"].values] if "on_bound" in result else ():
-        yield f"A threshold of {name} lies on a bound that the file sets."
-    yield from long_run(result)
-    yield _saving(result)
+        caveat = "This is not a threshold policy: where a row gives two ages, the job is done only between them."
+        yield Section([caveat])
+    bounded = result["decision"].values[result["on_bound"].values] if "on_bound" in result else ()
+    yield Section([*(f"A threshold of {name} lies on a bound that the file sets." for name in bounded), _jobs(result)])
+    yield Section([_availability(result), _saving(result)])
 
 
 def long_run(result: xr.Dataset) -> Report:
     """The costs and the jobs."""
-    yield _jobs(result)
-    yield ""
-    yield f"Availability: {float(result['availability']):.2%}"
+    yield Section([_jobs(result)])
+    yield Section([_availability(result)])
+
+
+def _availability(result: xr.Dataset) -> str:
+    return f"Availability: {float(result['availability']):.2%}"
 
 
 def _saving(result: xr.Dataset) -> str:

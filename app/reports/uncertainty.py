@@ -1,5 +1,6 @@
 """How sure the advice is, in words."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
@@ -7,20 +8,28 @@ import numpy as np
 import xarray as xr
 
 from overhaul.reports import report_of
-from overhaul.reports.parts import Report, figure, preface, table
+from overhaul.reports.parts import (
+    Report,
+    Section,
+    figure,
+    preface,
+    table,
+)
 
 
 def report(result: xr.Dataset) -> Report:
     yield from preface(result)
     yield from report_of(result.assign_attrs(task="solve"))
-    yield ""
-    yield f"How sure it is, over {int(result['draws']):,} laws drawn from the fit:"
-    yield ""
+    yield Section([f"How sure it is, over {int(result['draws']):,} laws drawn from the fit:"])
     names = [str(name).removesuffix("_lower") for name in result.data_vars if str(name).endswith("_lower")]
     rivals = list(result["rival"].values[1:]) if "rival" in result else []
     header = ["key", "for", "advised", f"{100 * float(result['confidence']):g}% interval"]
-    yield table([*header, *(f"if {law}" for law in rivals)], [row for name in names for row in _rows(result, name)])
-    yield ""
+    rows = [row for name in names for row in _rows(result, name)]
+    yield Section([table([*header, *(f"if {law}" for law in rivals)], rows)])
+    yield Section([*_regrets(result, rivals)])
+
+
+def _regrets(result: xr.Dataset, rivals: list[str]) -> Iterator[str]:
     regret, objective = float(result["regret"]), abs(float(result["objective"]))
     share = f", or {regret / objective:.2%} of the objective" if objective else ""
     yield f"Expected regret of following the advice: {figure(regret, 3)}{share}"

@@ -1,8 +1,13 @@
 """A sampling plan in words."""
 
+from collections.abc import Iterator
+
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure
+from overhaul.reports.parts import (
+    Report,
+    figure,
+)
 from overhaul.reports.search import framed
 
 
@@ -10,7 +15,7 @@ def report(result: xr.Dataset) -> Report:
     return framed(result, _policy(result))
 
 
-def _policy(result: xr.Dataset) -> Report:
+def _policy(result: xr.Dataset) -> Iterator[str]:
     *samples, end = map(figure, result["times"].values)
     samples = [age for age in samples if age != "never"]
     if not samples:

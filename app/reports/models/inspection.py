@@ -1,29 +1,31 @@
 """An inspection plan in words."""
 
 import math
+from collections.abc import Iterator
 
 import xarray as xr
-from rich.table import Table
 
-from overhaul.reports.parts import Report, figure, table
+from overhaul.reports.parts import (
+    Report,
+    Table,
+    figure,
+    table,
+)
 from overhaul.reports.search import framed
 
 _ENDS = {"found": "a defect that is found", "planned": "the planned replacement", "failure": "a failure"}
 
 
 def report(result: xr.Dataset) -> Report:
-    return framed(result, _policy(result))
+    plan = _plan(float(result["interval"]), float(result["inspections"]))
+    return framed(result, [plan], _lives(result), [_savings(result)])
 
 
-def _policy(result: xr.Dataset) -> Report:
-    yield _plan(float(result["interval"]), float(result["inspections"]))
-    yield ""
+def _lives(result: xr.Dataset) -> Iterator[str]:
     chances = {words: float(result[f"{end}_probability"]) for end, words in _ENDS.items()}
     ends = [f"{figure(100 * chance, 3)}% in {words}" for words, chance in chances.items() if chance > 1e-9]
     yield f"Lives end {', '.join(ends)}."
     yield f"Availability: {float(result['availability']):.2%}"
-    yield ""
-    yield _savings(result)
 
 
 def _plan(interval: float, count: float) -> str:

@@ -1,10 +1,16 @@
 """A cycle of production runs in words."""
 
+from collections.abc import Iterator
 from itertools import groupby
 
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure, table
+from overhaul.reports.parts import (
+    Part,
+    Report,
+    figure,
+    table,
+)
 from overhaul.reports.search import framed
 
 
@@ -12,7 +18,7 @@ def report(result: xr.Dataset) -> Report:
     return framed(result, _policy(result))
 
 
-def _policy(result: xr.Dataset) -> Report:
+def _policy(result: xr.Dataset) -> Iterator[Part]:
     runs = int(result["runs"])
     when = "every run" if runs == 1 else f"{runs} runs, with a PM after each run before the last"
     yield f"Replace the machine after {when}."

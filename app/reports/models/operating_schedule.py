@@ -1,10 +1,14 @@
 """A PM schedule in words."""
 
 import textwrap
+from collections.abc import Iterator
 
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure
+from overhaul.reports.parts import (
+    Report,
+    figure,
+)
 from overhaul.reports.search import framed
 
 
@@ -12,7 +16,7 @@ def report(result: xr.Dataset) -> Report:
     return framed(result, _policy(result))
 
 
-def _policy(result: xr.Dataset) -> Report:
+def _policy(result: xr.Dataset) -> Iterator[str]:
     if "pm_times" not in result or not result["pm_times"].size:
         yield "Do no PM within the design life."
     elif "pm_every" in result:

@@ -1,10 +1,17 @@
 """A production policy in words."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from overhaul.reports.levels import policy
-from overhaul.reports.parts import Report, figure, headline
+from overhaul.reports.parts import (
+    Report,
+    Section,
+    figure,
+    opening,
+)
 from overhaul.reports.thresholds import long_run, when
 
 _TITLES = {
@@ -15,8 +22,13 @@ _TITLES = {
 
 
 def report(result: xr.Dataset) -> Report:
-    yield headline(result)
-    yield ""
+    yield opening(result)
+    yield Section([*_advice(result)], role="advice")
+    yield from policy(result, _TITLES)
+    yield from long_run(result)
+
+
+def _advice(result: xr.Dataset) -> Iterator[str]:
     new = result["hedging_level"].values.reshape(-1, result.sizes["age"])[0]
     least, most = figure(new[0], 3), figure(new[np.isfinite(new)].max(initial=new[0]), 3)
     rising = "" if least == most else f" while the machine is new, and up to {most} as it ages"
@@ -24,12 +36,9 @@ def report(result: xr.Dataset) -> Report:
     yield from _pm(result)
     short = result["time_below"].values[result["stock"].values < 0].max(initial=0.0)
     yield f"There is a backlog for {short:.1%} of the time."
-    yield ""
-    yield from policy(result, _TITLES)
-    yield from long_run(result)
 
 
-def _pm(result: xr.Dataset) -> Report:
+def _pm(result: xr.Dataset) -> Iterator[str]:
     """When a machine with no failures gets PM, at the most stock that is usual."""
     if "pm_age" in result:
         node = min(int(np.searchsorted(result["time_below"].values, 0.98)), result.sizes["stock"] - 1)

@@ -1,10 +1,14 @@
 """A policy for a machine that goes out of control, in words."""
 
 import math
+from collections.abc import Iterator
 
 import xarray as xr
 
-from overhaul.reports.parts import Report, figure
+from overhaul.reports.parts import (
+    Report,
+    figure,
+)
 from overhaul.reports.search import framed
 
 
@@ -12,7 +16,7 @@ def report(result: xr.Dataset) -> Report:
     return framed(result, _policy(result))
 
 
-def _policy(result: xr.Dataset) -> Report:
+def _policy(result: xr.Dataset) -> Iterator[str]:
     pm_age = float(result["pm_age"])
     yield f"In control: {'never do PM' if pm_age == math.inf else f'do PM at age {figure(pm_age)}'}."
     if "minimal_ages" in result:

@@ -2,28 +2,37 @@
 
 import numpy as np
 import xarray as xr
-from rich.table import Table
 
-from overhaul.reports.parts import Report, figure, headline, table
+from overhaul.reports.parts import (
+    Report,
+    Section,
+    Table,
+    figure,
+    opening,
+    table,
+)
 from overhaul.reports.thresholds import long_run
 
 
 def report(result: xr.Dataset) -> Report:
-    yield headline(result)
-    yield ""
-    yield f"With a new part, {_next_job(result.isel(reading=0))}."
-    if np.isfinite(result["inspect_age"][0]) and result["pm_level"] < result["reading"][-1]:
-        yield f"From a reading of {figure(result['pm_level'], 3)} up, do PM at once."
-    yield ""
-    if np.isfinite(result["inspect_age"][0]):
-        readings = np.linspace(0, min(float(result["pm_level"]), float(result["reading"][-1])), 9)
-        states = (result.sel(reading=reading, method="nearest") for reading in readings)
-        yield table(["last reading", "next job"], [(figure(each["reading"], 3), _next_job(each)) for each in states])
-        yield ""
+    inspects = np.isfinite(result["inspect_age"][0])
+    advice = [f"With a new part, {_next_job(result.isel(reading=0))}."]
+    if inspects and result["pm_level"] < result["reading"][-1]:
+        advice.append(f"From a reading of {figure(result['pm_level'], 3)} up, do PM at once.")
+    yield opening(result)
+    yield Section(advice, role="advice")
+    if inspects:
+        yield Section([_by_reading(result)])
     yield from long_run(result)
     if "periodic_rule" in result:
-        yield ""
-        yield _savings(result)
+        yield Section([_savings(result)])
+
+
+def _by_reading(result: xr.Dataset) -> Table:
+    readings = np.linspace(0, min(float(result["pm_level"]), float(result["reading"][-1])), 9)
+    distinct = result.drop_duplicates("reading")  # a grid may repeat a node, and then has no nearest one
+    states = (distinct.sel(reading=reading, method="nearest") for reading in readings)
+    return table(["last reading", "next job"], [(figure(each["reading"], 3), _next_job(each)) for each in states])
 
 
 def _next_job(state: xr.Dataset) -> str:
