@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # A strict editable install links each file, which lets mypy and editors follow the package's layout.
 # So it is redone when a folder changes, as it does when a file is added.
-FOLDERS := $(shell find app control plots policies records solvers -type d ! -name __pycache__)
+FOLDERS := $(shell find app control forms plots policies records solvers -type d ! -name __pycache__)
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
 BENCHMARKS := $(filter-out %/common.py %/release.py,$(wildcard benchmarks/*.py))
 

@@ -3,7 +3,7 @@
 from setuptools import find_packages, setup
 
 FOLDERS = {"overhaul": "app"} | {
-    f"overhaul.{folder}": folder for folder in ("control", "plots", "policies", "records", "solvers")
+    f"overhaul.{folder}": folder for folder in ("control", "forms", "plots", "policies", "records", "solvers")
 }
 INNER = [f"{package}.{inner}" for package, folder in FOLDERS.items() for inner in find_packages(folder)]
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.api import settled
 from overhaul.control.errors import InputError
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.chain.level.method import Levelled
 from overhaul.solvers.chain.level.upwind import LevelUpwind
 from overhaul.solvers.runtime.compiled import call
+from overhaul.tasks.solve import settled
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

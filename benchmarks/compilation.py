@@ -14,9 +14,9 @@ from common import example, verdict
 
 import overhaul
 from overhaul import Event, Exponential, Intervention, Jump, Mode
-from overhaul.kinds import form_of
 from overhaul.solvers.runtime.compiled import pack
 from overhaul.solvers.runtime.executables import executable
+from overhaul.studies.kinds import form_of
 
 LEVELS = 10
 SCRIPT = Path(__file__).parents[1] / "examples" / "literature" / "condition-states.py"

@@ -15,10 +15,10 @@ from common import example
 from scipy.optimize import differential_evolution
 
 import overhaul
-from overhaul.kinds import form_of
 from overhaul.policies.renewal.task import padded
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.search.box import cycle_of, sign_of
+from overhaul.studies.kinds import form_of
 
 Cost = Callable[..., float]
 PERIODS = 1000  # in the design life; the paper's 1,825 keep the scan busy for minutes

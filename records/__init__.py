@@ -1,5 +1,4 @@
-"""Failure records, wear readings and fleets.
+"""Failure records and wear readings.
 
 `tables/` reads cells. `formats/` turns tables into `runs`, to which `fitting/` fits laws, as `options` ask.
-`fleets` reads a fleet.
 """

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import overhaul
-from overhaul.kinds import form_of
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.search.box import cycle_of
+from overhaul.studies.kinds import form_of
 
 
 def _objectives(model, method, policies):

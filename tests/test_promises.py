@@ -13,9 +13,9 @@ from machines import example
 import overhaul
 from overhaul.cli import app
 from overhaul.control.keys import by_count
-from overhaul.kinds import KINDS
 from overhaul.reports import show
 from overhaul.solvers.chain.hjb import Options
+from overhaul.studies.kinds import KINDS
 
 HERE = Path(__file__).parent
 
@@ -60,8 +60,8 @@ def test_every_public_name_is_in_the_manual():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stored_result_opens_prints_draws_and_gives_back_its_model_and_policy(kind, capsys):
-    from overhaul.model_file import study_of
-    from overhaul.results import policy_table
+    from overhaul.results.datasets import policy_table
+    from overhaul.studies.model_file import study_of
 
     stored = overhaul.open_result(HERE / "stored" / "format-1" / f"{kind}.nc")
     model = study_of(json.loads(stored.attrs["model"])).model

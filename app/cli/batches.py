@@ -39,7 +39,7 @@ def sweep(
 ) -> None:
     """Solve over a grid of values, or for each asset of a fleet."""
     from overhaul.records.tables.table import Reading
-    from overhaul.sweeps.fleet import read_fleet
+    from overhaul.tasks.sweep.assets import read_fleet
 
     store = output if output is not None and output.suffix.lower() == ".zarr" else None
     deliver, study = Delivery(None if store else output, plot, json), study_at(path, changes)
@@ -61,7 +61,7 @@ def sweep(
 def _values(key: str, text: str) -> Any:
     import numpy as np
 
-    from overhaul.sweeps.points import MOST_POINTS
+    from overhaul.tasks.sweep.points import MOST_POINTS
 
     try:
         if ":" in text:

@@ -10,7 +10,7 @@ import typer
 
 import overhaul
 from overhaul.control.errors import InputError
-from overhaul.files import check_target, write_whole
+from overhaul.results.whole_files import check_target, write_whole
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -81,8 +81,8 @@ class Delivery:
 
     def __call__(self, result: "xr.Dataset") -> None:
         from overhaul.reports import show
-        from overhaul.reports.as_json import as_json
         from overhaul.reports.parts import preface
+        from overhaul.results.as_json import as_json
 
         if self.plot is not None:
             write_whole(self.plot, picture(result, self.plot, self.figure))

@@ -29,7 +29,7 @@ def reading(columns: list[str] | None, **flags: Any) -> dict[str, Any]:
 
 
 def _delivery(output: Path | None, plot: Path | None, json: bool, fleet: Path | None) -> Delivery:
-    from overhaul.spreadsheets import SPREADSHEETS
+    from overhaul.results.spreadsheets import SPREADSHEETS
 
     deliver = Delivery(output, plot, json, (*SPREADSHEETS, ".nc"))
     if output and fleet and output.exists() and fleet.exists() and output.samefile(fleet):

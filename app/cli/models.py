@@ -9,7 +9,7 @@ import typer
 import overhaul
 from overhaul.cli.common import PICTURES, Changes, Delivery, Json, ModelFile, Output, Plot, picture, study_at
 from overhaul.control.errors import InputError, in_file, suggestion
-from overhaul.files import check_target, write_whole
+from overhaul.results.whole_files import check_target, write_whole
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,16 +47,16 @@ def solve(
         if uncertainty:
             result = overhaul.uncertainty(study.model, study.fit, **study.options)
         else:
-            result = _with_limits(overhaul.solve(study.model, **study.options), study)
+            result = _with_cautions(overhaul.solve(study.model, **study.options), study)
     deliver(result)
 
 
-def _with_limits(result: "xr.Dataset", study: "overhaul.Study") -> "xr.Dataset":
+def _with_cautions(result: "xr.Dataset", study: "overhaul.Study") -> "xr.Dataset":
     if study.fit is None:
         return result
-    from overhaul.limits import with_limits
+    from overhaul.studies.cautions import with_cautions
 
-    return with_limits(result, study.model, study.fit)
+    return with_cautions(result, study.model, study.fit)
 
 
 def evaluate(

@@ -9,7 +9,7 @@ from overhaul.cli.common import Changes, ModelFile, study_at
 from overhaul.cli.fleet import PERIOD, PERIODS, Budget, Delay, reading
 from overhaul.cli.records import Columns, DateOrder, Decimal, Encoding, Sheet, TimeUnit
 from overhaul.control.errors import InputError, in_file
-from overhaul.files import check_target, write_whole
+from overhaul.results.whole_files import check_target, write_whole
 
 
 def report(
@@ -42,10 +42,10 @@ def report(
 
     from rich.console import Console
 
-    from overhaul.page.chapters import chapters_of
-    from overhaul.page.findings import findings_of
-    from overhaul.page.render import render
-    from overhaul.page.summary import summary_of
+    from overhaul.reports.page.chapters import chapters_of
+    from overhaul.reports.page.findings import findings_of
+    from overhaul.reports.page.render import render
+    from overhaul.reports.page.summary import summary_of
 
     how = reading(columns, time_unit=time_unit, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
     study = study_at(path, changes)

@@ -6,15 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Part,
-    Picture,
-    Report,
-    Section,
-    figure,
-    preface,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Part, Picture, Report, Section, preface, table
 
 _MOST_ROWS = 1000
 

@@ -7,19 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from overhaul.fitting import fitted_tables, table_name
-from overhaul.limits import cautions
-from overhaul.plots.text import printable
+from overhaul.plots.text import figure, printable
 from overhaul.records.fitting.draws import Candidate, candidates_of
-from overhaul.reports.parts import (
-    Picture,
-    Report,
-    Section,
-    Table,
-    figure,
-    preface,
-    table,
-)
+from overhaul.reports.parts import Picture, Report, Section, Table, preface, table
+from overhaul.studies.cautions import cautions
+from overhaul.studies.fitted_tables import fitted_tables, table_name
 
 
 def report(result: xr.Dataset) -> Report:

@@ -5,15 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Picture,
-    Report,
-    Section,
-    Table,
-    figure,
-    preface,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Picture, Report, Section, Table, preface, table
 
 
 def report(result: xr.Dataset) -> Report:

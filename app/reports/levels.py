@@ -5,14 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Report,
-    Section,
-    Table,
-    figure,
-    opening,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Report, Section, Table, opening, table
 from overhaul.reports.thresholds import long_run, when
 
 _SHARES = (0.02, 0.25, 0.5, 0.75, 0.98)

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import xarray as xr
 
-from overhaul.plots.text import printable
+from overhaul.plots.text import figure, printable
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,6 @@ class Section:
 
 
 Report = Iterator[Section]
-
-
-def figure(value: Any, digits: int = 4) -> str:
-    """A number to `digits` significant digits, with no exponent in the everyday range. `inf` is "never"."""
-    value = float(value)
-    if value == math.inf:
-        return "never"
-    return f"{value:,.0f}" if 10**digits - 1 <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:

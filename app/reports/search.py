@@ -4,15 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Part,
-    Report,
-    Section,
-    figure,
-    opening,
-    split,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Part, Report, Section, opening, split, table
 
 
 def framed(result: xr.Dataset, advice: Iterable[Part], *details: Iterable[Part]) -> Report:

@@ -2,14 +2,8 @@
 
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Picture,
-    Report,
-    Section,
-    figure,
-    headline,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Picture, Report, Section, headline, table
 
 
 def report(result: xr.Dataset) -> Report:

@@ -6,14 +6,8 @@ from itertools import islice
 import numpy as np
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Part,
-    Picture,
-    Report,
-    Section,
-    figure,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Part, Picture, Report, Section, table
 from overhaul.solvers.runtime.driver import Status
 
 _MOST_ROWS = 50

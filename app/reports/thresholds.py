@@ -5,14 +5,8 @@ from itertools import groupby
 import numpy as np
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Report,
-    Section,
-    Table,
-    figure,
-    opening,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Report, Section, Table, opening, table
 
 _TITLES = {"pm": "call PM", "replace": "at a failure, replace"}
 

@@ -7,14 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from overhaul.plots.text import figure
 from overhaul.reports import report_of
-from overhaul.reports.parts import (
-    Report,
-    Section,
-    figure,
-    preface,
-    table,
-)
+from overhaul.reports.parts import Report, Section, preface, table
 
 
 def report(result: xr.Dataset) -> Report:

@@ -22,15 +22,17 @@ from overhaul.control.laws.frozen import from_scipy
 from overhaul.control.laws.law import Family, Law
 from overhaul.control.laws.tabulated import tabulate
 
-LIFETIME_LAWS: dict[str, type[Law]] = {
+LAWS: dict[str, type[Law]] = {
     "weibull": Weibull,
     "exponential": Exponential,
     "gamma": Gamma,
     "lognormal": Lognormal,
     "loglogistic": Loglogistic,
     "gompertz": Gompertz,
+    "normal": Normal,
+    "uniform": Uniform,
+    "constant": Constant,
 }
-LAWS: dict[str, type[Law]] = {**LIFETIME_LAWS, "normal": Normal, "uniform": Uniform, "constant": Constant}
 
 
 def as_law(given: Any) -> Law:

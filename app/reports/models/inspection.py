@@ -5,12 +5,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Report,
-    Table,
-    figure,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Report, Table, table
 from overhaul.reports.search import framed
 
 _ENDS = {"found": "a defect that is found", "planned": "the planned replacement", "failure": "a failure"}

@@ -5,12 +5,8 @@ from itertools import groupby
 
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Part,
-    Report,
-    figure,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Part, Report, table
 from overhaul.reports.search import framed
 
 

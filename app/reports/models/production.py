@@ -5,13 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from overhaul.plots.text import figure
 from overhaul.reports.levels import policy
-from overhaul.reports.parts import (
-    Report,
-    Section,
-    figure,
-    opening,
-)
+from overhaul.reports.parts import Report, Section, opening
 from overhaul.reports.thresholds import long_run, when
 
 _TITLES = {

@@ -5,10 +5,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Report,
-    figure,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Report
 from overhaul.reports.search import framed
 
 

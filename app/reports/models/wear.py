@@ -3,14 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from overhaul.reports.parts import (
-    Report,
-    Section,
-    Table,
-    figure,
-    opening,
-    table,
-)
+from overhaul.plots.text import figure
+from overhaul.reports.parts import Report, Section, Table, opening, table
 from overhaul.reports.thresholds import long_run
 
 

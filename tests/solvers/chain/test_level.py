@@ -13,12 +13,12 @@ from scipy.sparse.linalg import spsolve
 
 import overhaul
 from overhaul import InputError, Job, Jump, Mode
-from overhaul.kinds import form_of
 from overhaul.policies import levels
 from overhaul.reports import show
 from overhaul.solvers.chain import hjb
 from overhaul.solvers.runtime import batch
 from overhaul.solvers.runtime.compiled import pack
+from overhaul.studies.kinds import form_of
 
 STOCK = {"demand": 1, "capacity": 2, "holding_cost": 2, "backlog_cost": 10}
 MILL = overhaul.Production(lifetime=overhaul.Exponential(mean=10), replacement=Job(mean_time=3), stock=STOCK)

@@ -10,7 +10,7 @@ import pytest
 from renewal import assert_shows
 
 import overhaul
-from overhaul.kinds import form_of
+from overhaul.studies.kinds import form_of
 
 
 class PeriodCost(overhaul.Evaluator):

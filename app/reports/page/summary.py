@@ -1,0 +1,128 @@
+"""The opening of the page, in plain sentences: what to do, what it saves, and how sure that is."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from overhaul.plots.text import figure
+from overhaul.reports import advice, forecast, report_of
+from overhaul.reports.page.findings import Findings
+from overhaul.reports.parts import Table
+
+_RIVALS = {
+    "run_to_failure": "running to failure",
+    "periodic_rule": "the best periodic inspection",
+    "age_replacement": "the best replacement by age alone",
+    "rule_of_thumb": "inspecting at half the mean delay",
+}
+
+
+def summary_of(found: Findings) -> dict[str, str]:
+    """A paragraph for each question."""
+    answers = {"What to do": _advice(found), "What it saves": _savings(found), "How sure it is": _sureness(found)}
+    if found.forecast is not None:
+        answers["What to budget"] = _budget(found.forecast, found.present_forecast)
+    return {question: " ".join(sentences) for question, sentences in answers.items()}
+
+
+def _advice(found: Findings) -> Iterator[str]:
+    best = found.best
+    if best.attrs["kind"] == "repair-replace":
+        yield from _thresholds(best)
+    else:
+        parts = [part for section in report_of(best) if section.role == "advice" for part in section.parts]
+        yield from (" ".join(part.split()) for part in parts if isinstance(part, str))
+        if any(isinstance(part, Table) for part in parts):
+            yield "Follow the table in the policy below."
+    if found.work_list is not None:
+        yield from advice.headlines(found.work_list)
+
+
+def _budget(best: xr.Dataset, present: xr.Dataset | None) -> Iterator[str]:
+    yield from forecast.headlines(best)
+    if present is not None:
+        yield f"Under the file's own policy, all periods would cost {figure(present['cost'].sum())}."
+
+
+def _thresholds(best: xr.Dataset) -> Iterator[str]:
+    if not best["is_threshold"]:
+        yield "The best action changes more than once with age, so follow the table in the policy below."
+        return
+    pm, replace = (best[name].values.reshape(len(np.atleast_1d(best[name])), -1) for name in ("pm_age", "replace_age"))
+    first = pm[0, 0]
+    yield (
+        "Do no PM on a new machine." if first == np.inf else f"Call PM when a new machine reaches age {figure(first)}."
+    )
+    always = np.flatnonzero((replace == 0).all(axis=1))
+    if replace[0, 0] == 0:
+        yield "If it fails, replace it."
+    elif replace[0, 0] < np.inf:
+        yield f"If it fails, repair it before age {figure(replace[0, 0])}, and replace it after."
+    else:
+        yield "If it fails, repair it."
+    if len(always) and always[0]:
+        yield f"Replace it at failure number {always[0] + 1} at the latest."
+    if not np.allclose(pm, first, rtol=0.01) or len(np.unique(replace)) > 2:
+        yield "The ages change with the machine's history, as the policy below shows."
+
+
+def _savings(found: Findings) -> Iterator[str]:
+    best = found.best
+    ours, gain = float(best["objective"]), 1 if best.attrs["sense"] == "max" else -1
+    yield f"The {best['objective'].attrs['long_name']} is {figure(ours)}."
+    rivals: dict[str, float] = {}
+    for name, words in _RIVALS.items():
+        if name in best and float(best[name]) not in rivals.values():  # one may come down to another
+            rivals[words] = float(best[name])
+    for words, result in {
+        "doing no planned maintenance": found.neglect,
+        "the file's own policy": found.present,
+    }.items():
+        if result is not None:
+            rivals[words] = float(result["objective"])
+    for words, theirs in rivals.items():
+        yield f"Against {words} ({figure(theirs)}), {_gain(gain * (ours - theirs), theirs, gain)}."
+
+
+def _gain(saved: float, theirs: float, gain: int) -> str:
+    if abs(saved) <= 1e-6 * abs(theirs):
+        return "it makes no difference"
+    share = f", or {_percent(abs(saved) / theirs)}" if theirs > 0 else ""
+    verb = "loses" if saved < 0 else "gains" if gain > 0 else "saves"
+    return f"it {verb} {figure(abs(saved), 3)}{share}"
+
+
+def _sureness(found: Findings) -> Iterator[str]:
+    best = found.best
+    word = "profit" if best.attrs["sense"] == "max" else "cost"
+    if "regret" in best:
+        low, high = (figure(best[f"objective_{end}"], 3) for end in ("lower", "upper"))
+        yield f"With {float(best['confidence']):.0%} confidence, the records put the {word} between {low} and {high}."
+        yield f"What they leave unknown is expected to lose {figure(best['regret'], 2)}, against knowing the true law."
+    else:
+        yield "The inputs are taken as exact."
+    if found.sensitivity is not None:
+        elasticity = found.sensitivity["elasticity"]
+        top = elasticity[np.abs(elasticity.values).argmax()]
+        moves = f"{'raises' if top > 0 else 'lowers'} the {word} by {_percent(abs(float(top)) / 100)}"
+        yield f"The input that matters most is {top['parameter'].item()}: 1% more of it {moves}."
+    if found.profile is not None:
+        yield flatness(found.profile)
+
+
+def flatness(profile: xr.Dataset) -> str:
+    """The unbroken run of values around the policy's own that lose less than 1%."""
+    key, given, level = profile[profile.attrs["varied"]], float(profile["given"]), float(profile["given_objective"])
+    far = key.values[np.abs(profile["objective"].values - level) > 0.01 * abs(level)]
+    start, end = far[far < given].max(initial=-1), np.min(far[far > given].astype(float), initial=np.inf)
+    near = np.append(key.values[(start < key.values) & (key.values < end)], given)
+    name = key.attrs["long_name"]
+    if np.ptp(near) <= 1e-9 * given:
+        return f"Keep {name} close to {figure(given)}: the nearest other values that were tried lose over 1%."
+    span = f"from {figure(near.min(), 3)} to {figure(near.max(), 3)}"
+    return f"With the rest of the policy held, {name} may be anywhere {span} for a loss under 1%."
+
+
+def _percent(share: float) -> str:
+    return f"{figure(100 * share, 3 if share >= 0.1 else 2)}%"

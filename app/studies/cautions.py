@@ -1,0 +1,109 @@
+"""What advice owes to the fit behind it: the law's name, the fit's warnings, and where the records end."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from overhaul.control.errors import InputError
+from overhaul.control.model import Model
+from overhaul.plots.text import figure
+from overhaul.records.fitting.draws import Candidate, candidates_of
+from overhaul.studies.fitted_tables import key_for, table_name
+
+FEW = 10
+CLOSE = 2.0
+"""A law within this of the best AIC is a close rival."""
+
+
+def checked_fit(fit: Any) -> xr.Dataset:
+    """`fit`, if it is the result of a fit."""
+    if not isinstance(fit, xr.Dataset) or "search" not in fit.attrs:
+        raise InputError("fit", 'is needed: give the result of fit, or write records = "failures.csv" in [lifetime]')
+    return fit
+
+
+def close_rivals(candidates: list[Candidate]) -> list[Candidate]:
+    """The best candidate, and those that the records barely tell from it."""
+    return [candidate for candidate in candidates if candidate.aic < candidates[0].aic + CLOSE]
+
+
+def cautions(fit: xr.Dataset) -> Iterator[str]:
+    """Where a fit is weak, apart from how its table was read."""
+    evidence = "increments" if "increments" in fit else "failures"
+    if fit[evidence] < FEW:
+        yield f"with fewer than {FEW} {evidence}, the fit and its intervals are rough"
+    elif "failure_mode" in fit and len(rare := fit["failure_mode"].values[fit["mode_failures"].values < FEW]):
+        yield f"with fewer than {FEW} failures each, the laws and intervals of {', '.join(rare)} are rough"
+    if rivals := list(_close_laws(fit)):
+        yield f"the records barely tell apart {'; or '.join(rivals)}: solve --uncertainty shows what each would advise"
+
+
+def _close_laws(fit: xr.Dataset) -> Iterator[str]:
+    """For each mode whose best law has close rivals, those laws."""
+    by_mode: dict[str, dict[str, float]] = {}
+    for label, aic in fit["candidate_aic"].to_series().items() if "candidate" in fit else ():
+        mode, _, law = str(label).rpartition(".")
+        by_mode.setdefault(mode, {})[law] = aic
+    for mode, laws in by_mode.items():
+        *close, last = (law for law, aic in laws.items() if aic < next(iter(laws.values())) + CLOSE)
+        if close:
+            yield f"{', '.join(close)} and {last}" + (f" for {mode}" if mode else "")
+
+
+def _outside(fit: xr.Dataset, model: Model) -> Iterator[str]:
+    """The model's covariates that no record comes up to."""
+    given = getattr(model, "covariates", None) or {}
+    for name in fit["covariate"].values if "covariate" in fit else ():
+        least, most = (float(fit[end].sel(covariate=name)) for end in ("covariate_least", "covariate_most"))
+        if not least <= (value := given.get(key_for(name), 0.0)) <= most:
+            span = f"from {figure(least)} to {figure(most)}"
+            yield f"the model has {name} = {figure(value)}, but the records run {span}; set it in [covariates]"
+
+
+def warn_of_fit(fit: xr.Dataset, model: Model) -> None:
+    """Warn a model's user of what its fit says only in its own report."""
+    for caution in (*cautions(fit), *_outside(fit, model)):
+        warnings.warn(caution, stacklevel=3)
+
+
+def _beyond(fit: xr.Dataset, policy: xr.Dataset) -> Iterator[str]:
+    if "oldest" not in fit or not table_name(fit).startswith(("lifetime", "failure_modes")):
+        return
+    oldest = float(fit["oldest"])
+    for key in policy.attrs.get("policy", "").split():
+        if key.endswith(("_age", "_ages")) and key in policy:
+            ages = policy[key].values[np.isfinite(policy[key].values)]
+            if (ages > oldest).any():
+                doubt = f"the advised {key} of {figure(ages.max())} lies beyond the oldest record, {figure(oldest)}"
+                yield f"{doubt}, so it rests on the law's form and not on the records"
+
+
+def with_cautions(
+    result: xr.Dataset, model: Model, fit: xr.Dataset | None, policy: xr.Dataset | None = None
+) -> xr.Dataset:
+    """A result with the attributes `fitted`, which names the law, and `warnings`; if it comes from a fit.
+
+    It warns of an advised age beyond the oldest record. `policy` holds those ages, if the result does not.
+    """
+    if fit is None:
+        return result
+    beyond = list(_beyond(checked_fit(fit), result if policy is None else policy))
+    for doubt in beyond:
+        warnings.warn(doubt, stacklevel=3)
+    doubts = [*(each.attrs.get("warnings") for each in (result, fit)), *cautions(fit), *_outside(fit, model), *beyond]
+    return result.assign_attrs(fitted=_described(fit), warnings="\n".join(filter(None, doubts)))
+
+
+def _described(fit: xr.Dataset) -> str:
+    best, *others = candidates_of(fit)
+    laws = []
+    for mode, coordinates, point in best.by_mode(best.point):
+        keys, coefficients = coordinates.table(point)
+        values = ", ".join(f"{key} {figure(value)}" for key, value in (keys | coefficients).items())
+        laws.append(f"{coordinates.law} ({values})" + (f" for {mode}" if mode else ""))
+    evidence = "increments" if "increments" in fit else "failures"
+    source = f"fitted to {int(fit[evidence]):,} {evidence} in {int(fit['rows']):,} rows"
+    return f"Law: {'; '.join(laws)}, {source}" + (", and chosen by AIC" if others else "")

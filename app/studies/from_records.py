@@ -1,0 +1,113 @@
+"""A table of a model file that points at `records`, in place of giving its law."""
+
+import json
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from overhaul.control.errors import InputError, suggestion, within
+from overhaul.control.keys.spec import changed
+from overhaul.records.fitting.draws import candidates_of
+from overhaul.records.options import Fitting
+from overhaul.records.tables.numerals import identity
+from overhaul.studies.fitted_tables import LAW_KEYS, fit_of, fitted_changes, key_for, table_at
+
+
+def with_fitted_table(keys: Mapping[str, Any], tables: list[str], folder: Path) -> tuple[dict[str, Any], xr.Dataset]:
+    """A model file's keys with what is fitted in place of `records`, and that fit. The `tables` have records."""
+    name, *others = tables
+    if others:
+        raise InputError(f"{others[0]}.records", f"cannot be given beside {name}.records; fit one, and paste its keys")
+    if name == "failure_modes":
+        raise InputError("failure_modes.records", "belongs in [lifetime], with columns = { failure_mode = ... }")
+    given = dict(table_at(keys, name))
+    with within(name):
+        if "age_kept" in given and "repair" in keys:
+            raise InputError("age_kept", "belongs in [repair]; move it there")
+        records, options = _located(given.pop("records"), folder), _options(given)
+        by_mode = "failure_mode" in (Fitting(**options).columns or {})
+    if by_mode:
+        options = _with_modes(options, keys.get("failure_modes"))
+    of_machine = name.partition(".")[0] in ("lifetime", "failure_modes")
+    try:
+        fitting = Fitting(**(_ages_kept(keys) if of_machine else {}) | options)
+        fitted = fit_of(records, fitting).assign_attrs(table=name)
+    except InputError as fault:
+        if (key := fault.key.removeprefix("fixed.")) in given:  # a fault of the model file, and not of the records
+            raise InputError(f"{name}.{key}", fault.problem) from None
+        raise
+    if ("shape_rate" in fitted) != (name == "wear"):
+        raise InputError(f"{name}.records", f"are read as a {fitted.attrs['records']}, which does not give [{name}]")
+    # Records give the hazard against working time, and a log's likelihood takes every life as alike.
+    for key in ("age_speed", "lifetime_ratio")[: 1 + (fitted.attrs["records"] == "event log")]:
+        if keys.get(key, 1) != 1:
+            raise InputError(key, "must be 1 with these records, as their fit takes it to be; remove it")
+    keys = changed(dict(keys), {name: given} | _as_coefficients(keys.get("covariates"), fitted))
+    return changed(keys, fitted_changes(keys, candidates_of(fitted)[0], name)), fitted
+
+
+def _located(records: Any, folder: Path) -> Any:
+    """Paths count from the model file."""
+    if isinstance(records, list):
+        return [_located(each, folder) for each in records]
+    if isinstance(records, dict) and "file" in records:
+        return records | {"file": _located(records["file"], folder)}
+    if not isinstance(records, str):
+        example = 'such as "failures.csv", or a list of them, or of tables with a file'
+        raise InputError("records", f"must be a path in quotes, {example}, not {records!r:.60}")
+    return folder / records
+
+
+def _options(table: dict[str, Any]) -> dict[str, Any]:
+    """Take the fit's options out of a table, which keeps the model's own keys. A key of the law is held."""
+    meant = [key for key in table if key not in LAW_KEYS and get_close_matches(key, Fitting.model_fields, cutoff=0.75)]
+    options = {key: table.pop(key) for key in [*meant, *{"law", "effect"} & table.keys()]}
+    if held := _held(table):
+        options["fixed"] = (Fitting(fixed=options.get("fixed")).fixed or {}) | held
+    return options
+
+
+def _held(table: Mapping[str, Any]) -> dict[str, Any]:
+    held = {key: value for key, value in table.items() if key in LAW_KEYS - {"law", "effect"}}
+    return held | held.pop("coefficients") if isinstance(held.get("coefficients"), dict) else held
+
+
+def _with_modes(options: dict[str, Any], modes: Any) -> dict[str, Any]:
+    """The law and the keys that a file gives for one failure mode hold in that mode's fit."""
+    tables = (
+        {mode: table for mode, table in modes.items() if isinstance(table, dict)} if isinstance(modes, dict) else {}
+    )
+    for mode in (mode for mode, table in tables.items() if "effect" in table):
+        raise InputError(f"failure_modes.{mode}.effect", "is the same for all modes of a fit; move it beside records")
+    laws = {mode: table["law"] for mode, table in tables.items() if "law" in table}
+    if laws and (common := options.get("law")):
+        laws = (common if isinstance(common, dict) else {"": common}) | laws
+    held = {mode: _held(table) for mode, table in tables.items()}
+    return options | {"law": laws or options.get("law"), "fixed": {**(Fitting(**options).fixed or {}), **held}}
+
+
+def _ages_kept(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """What the file says of repairs and PM holds in the fit too. A bad value is left for the model to name."""
+    tables = {"age_kept": keys.get("repair"), "pm_age_kept": keys.get("pm")}
+    given = {option: table.get("age_kept") for option, table in tables.items() if isinstance(table, dict)}
+    return {option: value for option, value in given.items() if isinstance(value, int | float) and 0 <= value <= 1}
+
+
+def _as_coefficients(covariates: Any, fitted: xr.Dataset) -> dict[str, Any]:
+    """`[covariates]` by the coefficients' names: `site = "North"` is 1 for that word, and 0 for the others."""
+    if not isinstance(covariates, dict):
+        return {}
+    levels, values = json.loads(fitted.attrs.get("levels", "{}")), {}
+    for name, value in covariates.items():
+        if name not in levels:
+            values[key_for(name)] = value
+        elif identity(value) in map(identity, levels[name]):
+            values |= {key_for(f"{name}={word}"): float(identity(word) == identity(value)) for word in levels[name][1:]}
+        else:
+            raise InputError(
+                f"covariates.{name}", f"{value!r:.60} is not in the records; {suggestion(value, levels[name])}"
+            )
+    return {"covariates": values}

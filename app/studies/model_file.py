@@ -1,0 +1,107 @@
+"""Model files: TOML with the model's keys, and optional `[solver]` and `[policy]` tables."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from overhaul.control.errors import InputError, UnknownKeyError, in_file, suggestion
+from overhaul.control.keys.spec import changed
+from overhaul.control.model import Model
+from overhaul.records.tables.text import decode
+from overhaul.studies.kinds import KINDS
+
+MOST_BYTES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Study:
+    """What a model file holds.
+
+    Attributes:
+        model: The model.
+        options: The `[solver]` table: keyword arguments for `solve` and `evaluate`.
+        policy: The `[policy]` table, for `evaluate` and `simulate`; `None` if the file has none.
+        fit: The fit that gave a law, if a table such as `[lifetime]` points at `records`.
+    """
+
+    model: Model
+    options: dict[str, Any]
+    policy: dict[str, Any] | None
+    fit: xr.Dataset | None = None
+
+
+def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Study:
+    """Read and check a model file.
+
+    Args:
+        path: The TOML file.
+        changes: Values that replace the file's, by dotted key, as in `{"pm.cost": 5}`.
+
+    Raises:
+        InputError: The file is missing or wrong. The message names the file, the key and the remedy.
+    """
+    with in_file(path):
+        keys = changed(_read(Path(path)), changes or {})
+        if not (tables := list(_pointers(keys))):
+            return study_of(keys)
+        # Most files give their laws, and need not wait for the fitting code to load.
+        from overhaul.studies.cautions import warn_of_fit
+        from overhaul.studies.from_records import with_fitted_table
+
+        keys, fit = with_fitted_table(keys, tables, Path(path).parent)
+        study = replace(study_of(keys), fit=fit)
+    warn_of_fit(fit, study.model)
+    return study
+
+
+def _pointers(keys: Mapping[str, Any], above: str = "") -> Iterator[str]:
+    """The dotted names of the tables that point at records."""
+    for key, table in keys.items():
+        if isinstance(table, dict) and key not in ("solver", "policy", "covariates"):
+            yield from [above + key] if "records" in table else _pointers(table, f"{above}{key}.")
+
+
+def study_of(keys: Mapping[str, Any]) -> Study:
+    """The study that a file with these keys holds."""
+    keys = dict(keys)
+    name, options, policy = keys.pop("model", None), keys.pop("solver", {}), keys.pop("policy", None)
+    if not isinstance(name, str) or name.lower() not in KINDS:
+        fault = "is missing" if name is None else f"{name!r:.60} is not known"
+        raise InputError("model", f"{fault}; {suggestion(name, KINDS)}")
+    for key, table in (("solver", options), ("policy", {} if policy is None else policy)):
+        if not isinstance(table, dict):
+            raise InputError(key, f"must be a table of keys; write [{key}] above them")
+    kind = KINDS[name.lower()]
+    for key in keys.keys() - kind.model.model_fields:
+        raise InputError(key, f"is not a known key; {suggestion(key, [*kind.model.model_fields, 'solver', 'policy'])}")
+    model = kind.model(**keys)
+    if policy is not None:
+        kind.form.player(model, policy)
+    try:
+        kind.form.solver(model, options)
+    except UnknownKeyError:
+        raise
+    except InputError:
+        pass  # what stops `solve` need not stop `evaluate` or `simulate`
+    return Study(model, options, policy)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            "", f"cannot be read ({error.strerror}); `overhaul example` lists files to start from"
+        ) from None
+    if len(raw) > MOST_BYTES:
+        raise InputError("", f"is over {MOST_BYTES:,} bytes, so it is no model file; give the .toml file")
+    try:
+        return tomllib.loads(decode(raw).replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError("", f"is not valid TOML: {error}; mend that line") from None

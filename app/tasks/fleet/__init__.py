@@ -1,0 +1,5 @@
+"""The tasks for machines in service, `advise` and `forecast`. Their numerics are in `solvers/fleet/`.
+
+`machines` reads a fleet by its `columns`, and `variants` solves its machines' own models. `pm_list` makes the work
+list of a machine that is repaired and replaced, and `visit_list` that of an inspected part.
+"""

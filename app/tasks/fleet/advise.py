@@ -1,0 +1,82 @@
+"""From the best policy to a decision for each machine of a fleet."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from overhaul.control.errors import InputError
+from overhaul.control.keys.numbers import NonNegative, checked_at
+from overhaul.control.model import Model
+from overhaul.control.models.inspection import Inspection
+from overhaul.control.models.repair_replace import RepairReplace
+from overhaul.control.models.wear import Wear
+from overhaul.results.datasets import STATUS_ATTRS, provenance
+from overhaul.tasks.fleet.machines import Source, read_fleet, reading_of
+from overhaul.tasks.fleet.pm_list import pm_list
+from overhaul.tasks.fleet.variants import Variants
+from overhaul.tasks.fleet.visit_list import visit_list
+from overhaul.tasks.solve import solve
+
+
+def advise(
+    model: Model,
+    fleet: Source,
+    *,
+    delay: float | None = None,
+    budget: float | None = None,
+    fit: xr.Dataset | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Solve a `repair-replace`, `inspection` or `wear` model, and say what its best policy means for each machine.
+
+    Args:
+        model: The model that the machines follow.
+        fleet: A table with the columns `unit`, `age` and `failures`, as a file or a pandas `DataFrame`. For `wear`
+            it has each unit's last `reading`, and the `age` since. A column that is headed by a key of the model, or
+            by a covariate, sets it for each machine.
+        delay: A working time. The list then says what it costs to call no PM for so long, and is in that order.
+        budget: What the PM jobs may cost in all. With `delay`, the list then says which machines to service.
+        fit: The fit that gave the model's law, such as a study's `fit`. The list then names the law and keeps its
+            warnings, and warns of an advised age beyond the oldest record.
+        **options: Those of `solve`, and those of `fit` for reading a table.
+
+    Returns:
+        By `unit`, most urgent first. For `repair-replace`: `pm_in`, the working time until PM is to be called (0 is
+        now, `inf` never); `at_failure`, "repair" or "replace"; `switch_in`, the working time until that answer
+        changes; `failure_chance`, before the next PM starts; `remaining_life`; with a delay, `failure_within` and
+        `cost_of_delay`; and with a budget, `chosen`. For an inspected part: `next_job`, `due_in` and
+        `failure_chance`. `save` writes it as CSV or xlsx too. The attributes `read` and `warnings` say how the
+        fleet was read.
+    """
+    asked = _checked(model, {"delay": delay, "budget": budget})
+    machines = read_fleet(model, fleet, reading_of(options))
+    variants = Variants(model, machines, options)
+    if isinstance(model, RepairReplace):
+        columns, order, others = pm_list(model, variants, asked.get("delay"), asked.get("budget"))
+    else:
+        columns, order, others = visit_list(variants)
+    variables = {name: ("unit", values[order], {"long_name": about}) for name, (values, about) in columns.items()}
+    advice = xr.Dataset(
+        {**variables, **others, "status": ((), np.int8(variants.status), dict(STATUS_ATTRS))},
+        {"unit": ("unit", np.array(machines.unit, object)[order], {"long_name": "machine"})},
+        provenance("advise", model, options) | machines.attrs() | asked,
+    )
+    if fit is None:
+        return advice
+    from overhaul.studies.cautions import with_cautions  # which loads the fitting code
+
+    return with_cautions(advice, model, fit, solve(model, **options))
+
+
+def _checked(model: Model, asked: dict[str, Any]) -> dict[str, float]:
+    """Those of the delay and the budget that are given."""
+    repairs = isinstance(model, RepairReplace) and model.kind == RepairReplace.kind
+    if not repairs and not isinstance(model, Inspection | Wear):
+        raise InputError("model", "must be of the kind repair-replace, inspection or wear, as no other has a work list")
+    given = {key: checked_at(key, NonNegative, value) for key, value in asked.items() if value is not None}
+    for key in () if repairs else given:
+        raise InputError(key, f"is for repair-replace models, and this one is {model.kind}; leave it out")
+    if "budget" in given and "delay" not in given:
+        raise InputError("budget", "needs a delay, for which the other machines must wait; give one")
+    return given

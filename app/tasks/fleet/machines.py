@@ -1,0 +1,140 @@
+"""A fleet's table, read for one model: each machine's state, and the keys that it sets for itself."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from overhaul.control.errors import InputError
+from overhaul.control.keys.spec import Spec
+from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.laws.law import Family
+from overhaul.control.model import Model
+from overhaul.control.models.repair_replace import RepairReplace
+from overhaul.control.models.wear import Wear
+from overhaul.policies.thresholds import Keys
+from overhaul.records.tables.dates import ages
+from overhaul.records.tables.reader import faults_in, read_table
+from overhaul.records.tables.table import Floats, Reading, Table, Whole
+from overhaul.solvers.runtime.compiled import per_structure
+from overhaul.tasks.fleet import columns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Source: TypeAlias = "str | PathLike[str] | DataFrame"
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Arrays by machine.
+
+    Attributes:
+        count: As it was given, which may be above the model's last.
+        level: None if the model has none.
+        keys: The values that machines have of their own, by dotted key.
+        covariates: The same, by the name of a covariate.
+    """
+
+    unit: list[str]
+    age: Floats
+    count: Whole
+    mode: Whole
+    level: Any = None
+    keys: dict[str, Floats] = field(default_factory=dict)
+    covariates: dict[str, Floats] = field(default_factory=dict)
+    table: Table | None = None
+    source: Any = None
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+    @classmethod
+    def new(cls) -> "Fleet":
+        """One new machine. A level is left to its model."""
+        return cls(["new"], np.zeros(1), np.zeros(1, int), np.zeros(1, int))
+
+    def attrs(self) -> dict[str, str]:
+        """How it was read."""
+        return {} if self.table is None else columns.how_read(self.table)
+
+    def warn_if_too_old(self, hazard: Floats) -> None:
+        """`hazard` is the cumulative hazard that each machine has lived through."""
+        if self.table is not None and (unlikely := hazard > 30 + 3 * self.count).any():
+            problem = f"{self.unit[unlikely.argmax()]!r:.60} is far older than the lifetime law lets a machine become"
+            self.table.account.warn(f"{problem}; check that ages are in the model's unit of time")
+
+
+def reading_of(options: dict[str, Any]) -> Reading:
+    """Take the options for reading a table out of `options`."""
+    return Reading(**{key: options.pop(key) for key in Reading.model_fields if key in options})
+
+
+def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
+    """A column that is headed by a key of the model, or by a covariate of its laws, sets that for each machine."""
+    has_level = isinstance(model, Dynamics) and per_structure(Keys.of, model).outline.level is not None
+    names = [model.count_name, model.mode_name, *[model.level_name] * has_level] if isinstance(model, Dynamics) else []
+    covariates = _covariates(model)
+    keys = [key for key in _keys(model) if key not in (*columns.COLUMNS, *names) and not key.startswith("covariates")]
+    headings = [*(name.partition("=")[0] for name in covariates), *covariates, *map("covariates.{}".format, covariates)]
+    with faults_in(source):
+        table = read_table(source, [*headings, *keys, *columns.COLUMNS, *names], reading)
+        unit, own = columns.units(table), {key: table.numbers(key) for key in keys if key in table}
+        if isinstance(model, Wear) and "age" not in table:  # which dates would count from the installation
+            raise InputError("", "has no column age; add it, with the time since each reading")
+        count = mode = np.zeros(len(table), int)
+        if isinstance(model, Dynamics):
+            count = _counts(model, table, own)
+            mode = columns.modes(table, model.mode_name, _mode_names(model, own))
+        state = ages(table, "age"), count, mode, table.numbers(names[-1]) if has_level else None
+        fleet = Fleet(unit, *state, own, columns.covariates(table, covariates), table, source)
+    columns.warn_of_near_misses(table, [*keys, *covariates])
+    return fleet
+
+
+def _keys(table: Any, prefix: str = "") -> Iterator[str]:
+    """The dotted keys that may hold a number."""
+    for key, value in (vars(table) if isinstance(table, Spec) else table).items():
+        if isinstance(value, tuple):
+            yield from (f"{prefix}{key}.{item}" for item in range(len(value)))
+        elif isinstance(value, Spec | dict):
+            yield from _keys(value, f"{prefix}{key}.")
+        if type(value) in (int, float) or (not isinstance(value, str | bool) and (prefix or _takes_one(table, key))):
+            yield prefix + key
+
+
+def _takes_one(model: Model, key: str) -> bool:
+    """Whether a key may be a number. A column that is called `repair` or `pm` is some note of the user's."""
+    try:
+        model.updated({key: 1.0})
+    except InputError:
+        return False
+    return True
+
+
+def _covariates(model: Model) -> list[str]:
+    laws = model.laws.values() if isinstance(model, RepairReplace) else ()
+    return list(dict.fromkeys(name for law in laws if isinstance(law, Family) for name in law.coefficients or ()))
+
+
+def _mode_names(model: Dynamics, own: dict[str, Floats]) -> tuple[Any, ...]:
+    if isinstance(model, RepairReplace) and own.keys() & {"pm.repair_time_factor", "pm.repair_time_cut"}:
+        return False, True
+    return per_structure(Keys.of, model).outline.labels
+
+
+def _counts(model: Dynamics, table: Table, own: dict[str, Floats]) -> Whole:
+    name, last = model.count_name, own.get("max_failures", model.max_count)
+    counts = table.counts(name).astype(int) if np.any(last) or name in table else np.zeros(len(table), int)
+    beyond = counts > last
+    if not isinstance(model, RepairReplace):
+        table.refuse(beyond & (last > 0), name, f"is above the model's last count, {model.max_count}; correct it")
+        return counts
+    limit = "max_failures" if "max_failures" in own else f"max_failures = {last}"
+    shortens = own.get("lifetime_ratio", model.lifetime_ratio) != 1
+    table.refuse(beyond & shortens, name, f"is above {limit}; raise that key")
+    if rows := np.sum(beyond & (last > 0)):
+        table.account.warn(f"{name} is above {limit} in {rows:,} of the rows, which count as if at that limit")
+    return counts
