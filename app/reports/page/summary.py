@@ -33,7 +33,7 @@ def _advice(found: Findings) -> Iterator[str]:
     else:
         parts = [part for section in report_of(best) if section.role == "advice" for part in section.parts]
         yield from (" ".join(part.split()) for part in parts if isinstance(part, str))
-        if any(isinstance(part, Table) for part in parts):
+        if not parts or any(isinstance(part, Table) for part in parts):
             yield "Follow the table in the policy below."
     if found.work_list is not None:
         yield from advice.headlines(found.work_list)
