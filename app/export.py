@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.api import settled
 from overhaul.control.errors import InputError
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.solvers.chain.chain import Chain
@@ -16,6 +15,7 @@ from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.fused.matrices import matrices
 from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.compiled import call
+from overhaul.tasks.solve import settled
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

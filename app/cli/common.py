@@ -10,7 +10,7 @@ import typer
 
 import overhaul
 from overhaul.control.errors import InputError
-from overhaul.files import check_target, write_whole
+from overhaul.results.whole_files import check_target, write_whole
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -81,8 +81,8 @@ class Delivery:
 
     def __call__(self, result: "xr.Dataset") -> None:
         from overhaul.reports import show
-        from overhaul.reports.as_json import as_json
         from overhaul.reports.parts import preface
+        from overhaul.results.as_json import as_json
 
         if self.plot is not None:
             write_whole(self.plot, picture(result, self.plot, self.figure))
@@ -92,8 +92,9 @@ class Delivery:
             told = {key: result.attrs[key] for key in ("read", "fitted", "warnings") if key in result.attrs}
             print(as_json(result.assign(told)))
         else:
-            for line in preface(result) if result.attrs.get("task") == "solve" else ():  # other reports have their own
-                print(line)
+            has_own_preface = result.attrs.get("task") != "solve"
+            for section in () if has_own_preface else preface(result):
+                print(*section.parts, "", sep="\n")
             show(result)
         if "status" in result and result["status"].values.all():
             raise typer.Exit(1)

@@ -4,7 +4,7 @@ Such a model has one mode and one count. Its first intervention reads the level,
 searched on the chains of the best policy, so that the three prices share their errors.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 

@@ -98,7 +98,7 @@ def _ladder(warp: Warp, start: float, end: float) -> Floats:
 
 def _thinned(nodes: Floats, most: int) -> Floats:
     nodes = nodes[np.diff(nodes, append=np.inf) > 1e-6 * nodes]
-    return evenly(nodes, most)
+    return np.asarray(evenly(nodes, most))
 
 
 def _usual_change(tables: Tables, age: float, start: float) -> float:
@@ -151,7 +151,7 @@ def fitted(ranges: Ranges, solved: Solved, negligible: float) -> Ranges:
 
     def quantiles(amounts: Floats, chances: list[float]) -> Floats:
         passed = np.searchsorted(np.cumsum(amounts), amounts.sum() * np.array(chances))
-        return levels.take(passed, mode="clip")
+        return np.asarray(levels.take(passed, mode="clip"))
 
     reached = np.append(quantiles(_presence(solved).sum(axis=0), [negligible, 1 - negligible]), ranges.needed)
     used = np.ptp(reached) or np.ptp(levels)

@@ -28,7 +28,7 @@ def closed_classes(transitions: csr_array) -> Ints:
     is_closed = np.ones(count, bool)
     is_closed[origin[origin != component[transitions.indices]]] = False
     numbers = np.where(is_closed, np.cumsum(is_closed) - 1, TRANSIENT)
-    return numbers.take(component)
+    return np.asarray(numbers[component])
 
 
 def reached(transitions: csr_array, start: int) -> Flags:

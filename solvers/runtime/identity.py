@@ -26,7 +26,7 @@ from overhaul.solvers.runtime import folder
 
 T = TypeVar("T")
 _LIBRARY = "overhaul"
-_CORE = tuple(f"{_LIBRARY}.{name}" for name in ("control", "policies", "solvers"))
+_CORE = tuple(f"{_LIBRARY}.{name}" for name in ("control", "forms", "policies", "solvers"))
 _WRAPPERS = property, cached_property, staticmethod, classmethod
 _PROCESSOR_FACTS = ("vendor_id", "model", "cpu family", "flags", "features", "isa", "cpu implementer", "cpu part")
 

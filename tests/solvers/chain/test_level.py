@@ -12,9 +12,9 @@ from scipy.sparse.linalg import spsolve
 
 import overhaul
 from overhaul import InputError, Job, Jump, Mode
-from overhaul.kinds import form_of
 from overhaul.reports import show
 from overhaul.solvers.chain import read_off
+from overhaul.studies.kinds import form_of
 
 STOCK = {"demand": 1, "capacity": 2, "holding_cost": 2, "backlog_cost": 10}
 MILL = overhaul.Production(lifetime=overhaul.Exponential(mean=10), replacement=Job(mean_time=3), stock=STOCK)
