@@ -43,6 +43,11 @@ class Grid:
         """Whether a row's cell is that of a tick or a step, in which no time passes."""
         return is_thin(self.age, self.width)
 
+    def oldest(self, shares: Floats, negligible: float) -> float:
+        """The age past which only a `negligible` part of the `shares`, which are by row, lies."""
+        oldest_first = np.argsort(self.age)[::-1]
+        return float(self.age[oldest_first].take(np.searchsorted(np.cumsum(shares[oldest_first]), negligible), mode="clip"))
+
     def row_at(self, count: Ints, age: Floats) -> Ints:
         """The row at or below each age. Complex numbers sort by their real part first."""
         return np.searchsorted(self.count + 1j * self.age, count + 1j * age, side="right") - 1

@@ -160,3 +160,11 @@ def fitted(ranges: Ranges, solved: Solved, negligible: float) -> Ranges:
     early, centre, late = quantiles(solved.busy.sum(axis=(0, 1)), [0.1, 0.5, 0.9])
     warp = Warp(centre, max((late - early) / 2, used / 30))
     return ranges._replace(backbone=Grid(ranges.backbone.ages, warp.nodes(low, high, _LEVEL_CELLS)), levels=warp)
+
+
+def ticks_met(solved: Solved, negligible: float) -> int:
+    """How many ticks of the quickest clock that repeats the machine meets, and some more."""
+    events = [event for mode in solved.chain.machine.modes for event in mode.events]
+    period = min((np.min(event.clock) for event in events if event.repeats), default=np.inf)
+    oldest = solved.grid.oldest(_presence(solved).sum(axis=1), negligible)
+    return int(min(1.5 * oldest / period, 1e9)) + 4

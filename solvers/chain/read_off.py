@@ -118,9 +118,7 @@ class Reading:
     def shown_ages(self, tables: Tables) -> Floats:
         if not self.has_level:
             return np.linspace(0, _span_of_a_life(tables, self.firsts[:, 0, 0, 0]), SHOWN_AGES)
-        time, ages = self.solved.time.sum(axis=(0, 2)), self.grid.age
-        oldest_first = np.argsort(ages)[::-1]
-        oldest = ages[oldest_first[np.searchsorted(np.cumsum(time[oldest_first]), 1e-4)]]
+        oldest = self.grid.oldest(self.solved.busy.sum(axis=(0, 2)), negligible=1e-4)
         return np.linspace(0, 1.15 * oldest or _span_of_a_life(tables, np.zeros(0)), SHOWN_AGES_WITH_LEVEL)
 
     def time_below(self) -> Floats:

@@ -1,5 +1,6 @@
 """The default scheme: find the ranges, place the nodes, and state the error from three nested grids."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -54,6 +55,7 @@ class Refinement:
         self.tables, self.setting, self.tolerance, self.cells = tables, setting, tolerance, cells
         self.negligible = tolerance / 300  # a presence that cannot matter
         self.ranges = ranges.first_ranges(tables, setting, ageless=not cells[0])
+        self.ticks = sys.maxsize  # the most that need cells
         self.nothing = 0.0  # a gain that is as good as 0
 
     def estimate(self) -> Estimate:
@@ -78,7 +80,8 @@ class Refinement:
         return max(self.tolerance * abs(gain), self.nothing)
 
     def _rough(self, grid: Grid, before: Solved | None) -> Solved:
-        ticks, points = _TICKS_PER_CELL * self.cells[0], max(_POINTS_PER_CELL * self.cells[1], _FEWEST_POINTS)
+        ticks = min(_TICKS_PER_CELL * self.cells[0], self.ticks)
+        points = max(_POINTS_PER_CELL * self.cells[1], _FEWEST_POINTS)
         setting = self.setting._replace(ticks=ticks, points=points)
         grid = marks_of(self.tables.by_count, setting, np.ptp(grid.levels)).merged(grid)
         return Solved(Chain.of(self.tables, grid, setting), before, rough=True)
@@ -92,6 +95,8 @@ class Refinement:
         if not held:
             solved, _ = self._held(solved)
         self.setting = self.setting._replace(steps=self.setting.steps.with_those_of(self.tables, solved.grid))
+        if self.cells[1]:  # with no level they are cheap, and draw the map at all ages
+            self.ticks = ranges.ticks_met(solved, self.negligible)
         self.ranges = ranges.fitted(self.ranges, solved, self.negligible / 10)
         return self._rough(nodes.redrawn(self.ranges, solved.grid, nodes.needs(solved), self.cells), solved)
 
@@ -143,7 +148,7 @@ class Refinement:
     def _halved(self, rough: Solved, halvings: int, before: Solved) -> Solved:
         """Ticks that have no cells come at random. A finer grid has more, and finer tables, so all errors show."""
         setting = rough.chain.setting
-        setting = setting._replace(ticks=setting.ticks << halvings, points=setting.points << halvings)
+        setting = setting._replace(ticks=min(setting.ticks << halvings, self.ticks), points=setting.points << halvings)
         grid = self._with_ticks(rough.grid, setting)
         for _ in range(halvings):
             grid = nodes.halved(self.ranges, grid)
