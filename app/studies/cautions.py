@@ -1,7 +1,7 @@
 """What advice owes to the fit behind it: the law's name, the fit's warnings, and where the records end."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from overhaul.control.errors import InputError
 from overhaul.control.model import Model
 from overhaul.plots.text import figure
 from overhaul.records.fitting.draws import Candidate, candidates_of
-from overhaul.studies.fitted_tables import key_for, table_name
+from overhaul.studies.fitted_tables import covariates_key, key_for, table_at, table_name
 
 FEW = 10
 CLOSE = 2.0
@@ -21,7 +21,9 @@ CLOSE = 2.0
 def checked_fit(fit: Any) -> xr.Dataset:
     """`fit`, if it is the result of a fit."""
     if not isinstance(fit, xr.Dataset) or "search" not in fit.attrs:
-        raise InputError("fit", 'is needed: give the result of fit, or write records = "failures.csv" in [lifetime]')
+        raise InputError(
+            "fit", 'is needed: give the result of fit, or write records = "failures.csv" in just one table'
+        )
     return fit
 
 
@@ -55,7 +57,8 @@ def _close_laws(fit: xr.Dataset) -> Iterator[str]:
 
 def _outside(fit: xr.Dataset, model: Model) -> Iterator[str]:
     """The model's covariates that no record comes up to."""
-    given = getattr(model, "covariates", None) or {}
+    keys = model.table()
+    given = table_at(keys, covariates_key(keys, table_name(fit)))
     for name in fit["covariate"].values if "covariate" in fit else ():
         least, most = (float(fit[end].sel(covariate=name)) for end in ("covariate_least", "covariate_most"))
         if not least <= (value := given.get(key_for(name), 0.0)) <= most:
@@ -63,10 +66,11 @@ def _outside(fit: xr.Dataset, model: Model) -> Iterator[str]:
             yield f"the model has {name} = {figure(value)}, but the records run {span}; set it in [covariates]"
 
 
-def warn_of_fit(fit: xr.Dataset, model: Model) -> None:
-    """Warn a model's user of what its fit says only in its own report."""
-    for caution in (*cautions(fit), *_outside(fit, model)):
-        warnings.warn(caution, stacklevel=3)
+def warn_of_fits(fits: Mapping[str, xr.Dataset], model: Model) -> None:
+    """Warn a model's user of what its fits say only in their own reports. With several, each is named."""
+    for name, fit in fits.items():
+        for caution in (*cautions(fit), *_outside(fit, model)):
+            warnings.warn(f"{name}: {caution}" if len(fits) > 1 else caution, stacklevel=3)
 
 
 def _beyond(fit: xr.Dataset, policy: xr.Dataset) -> Iterator[str]:

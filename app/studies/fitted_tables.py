@@ -59,6 +59,12 @@ def table_at(keys: Mapping[str, Any], name: str) -> Mapping[str, Any]:
     return keys
 
 
+def covariates_key(keys: Mapping[str, Any], name: str) -> str:
+    """Where the covariates of the law in the table `name` are: beside that table, or else at the top."""
+    beside = f"{name.rpartition('.')[0]}.covariates"
+    return beside if table_at(keys, beside) else "covariates"
+
+
 def fitted_changes(keys: Mapping[str, Any], candidate: Candidate, table: str) -> dict[str, Any]:
     """The changes that give a candidate's laws to a model with these `keys`. Its own keys, such as a `cost`, stay."""
 

@@ -13,28 +13,46 @@ from overhaul.control.keys.spec import changed
 from overhaul.records.fitting.draws import candidates_of
 from overhaul.records.options import Fitting
 from overhaul.records.tables.numerals import identity
-from overhaul.studies.fitted_tables import LAW_KEYS, fit_of, fitted_changes, key_for, table_at
+from overhaul.studies.fitted_tables import LAW_KEYS, covariates_key, fit_of, fitted_changes, key_for, table_at
 
 
-def with_fitted_table(keys: Mapping[str, Any], tables: list[str], folder: Path) -> tuple[dict[str, Any], xr.Dataset]:
-    """A model file's keys with what is fitted in place of `records`, and that fit. The `tables` have records."""
-    name, *others = tables
-    if others:
-        raise InputError(f"{others[0]}.records", f"cannot be given beside {name}.records; fit one, and paste its keys")
+def with_fitted_tables(
+    keys: Mapping[str, Any], tables: list[str], folder: Path
+) -> tuple[dict[str, Any], dict[str, xr.Dataset]]:
+    """A model file's keys with what is fitted in place of `records`, and the fit of each of the `tables`."""
+    found = dict(keys)
+    fits = {}
+    for name in tables:
+        fits[name], own = _fitted(keys, name, folder)
+        found = changed(found, {name: own})
+        found = changed(found, fitted_changes(found, candidates_of(fits[name])[0], name))
+    if "repair" in keys and sum("age_kept" in fit for fit in fits.values()) > 1:
+        raise InputError("repair.age_kept", "is missing, and each of several logs would fit its own; give it")
+    for place in {covariates_key(keys, name) for name in tables}:
+        if given := table_at(keys, place):
+            sharing = [fit for name, fit in fits.items() if covariates_key(keys, name) == place]
+            with within(place):
+                found = changed(found, {place: _as_coefficients(given, sharing)})
+    return found, fits
+
+
+def _fitted(keys: Mapping[str, Any], name: str, folder: Path) -> tuple[xr.Dataset, dict[str, Any]]:
+    """The fit of the table `name`, and those of its keys that are the model's own."""
     if name == "failure_modes":
         raise InputError("failure_modes.records", "belongs in [lifetime], with columns = { failure_mode = ... }")
     given = dict(table_at(keys, name))
+    if not given:
+        raise InputError(name, "has a dot in a name, and points at records; name it without the dot")
     with within(name):
         if "age_kept" in given and "repair" in keys:
             raise InputError("age_kept", "belongs in [repair]; move it there")
-        records, options = _located(given.pop("records"), folder), _options(given)
+        records = _located(given.pop("records"), folder)
+        options = _options(given)
         by_mode = "failure_mode" in (Fitting(**options).columns or {})
     if by_mode:
         options = _with_modes(options, keys.get("failure_modes"))
-    of_machine = name.partition(".")[0] in ("lifetime", "failure_modes")
     try:
-        fitting = Fitting(**(_ages_kept(keys) if of_machine else {}) | options)
-        fitted = fit_of(records, fitting).assign_attrs(table=name)
+        fitted = fit_of(records, Fitting(**_ages_kept(keys, name) | options)).assign_attrs(table=name)
     except InputError as fault:
         if (key := fault.key.removeprefix("fixed.")) in given:  # a fault of the model file, and not of the records
             raise InputError(f"{name}.{key}", fault.problem) from None
@@ -45,8 +63,7 @@ def with_fitted_table(keys: Mapping[str, Any], tables: list[str], folder: Path) 
     for key in ("age_speed", "lifetime_ratio")[: 1 + (fitted.attrs["records"] == "event log")]:
         if keys.get(key, 1) != 1:
             raise InputError(key, "must be 1 with these records, as their fit takes it to be; remove it")
-    keys = changed(dict(keys), {name: given} | _as_coefficients(keys.get("covariates"), fitted))
-    return changed(keys, fitted_changes(keys, candidates_of(fitted)[0], name)), fitted
+    return fitted, given
 
 
 def _located(records: Any, folder: Path) -> Any:
@@ -89,25 +106,26 @@ def _with_modes(options: dict[str, Any], modes: Any) -> dict[str, Any]:
     return options | {"law": laws or options.get("law"), "fixed": {**(Fitting(**options).fixed or {}), **held}}
 
 
-def _ages_kept(keys: Mapping[str, Any]) -> dict[str, Any]:
+def _ages_kept(keys: Mapping[str, Any], name: str) -> dict[str, Any]:
     """What the file says of repairs and PM holds in the fit too. A bad value is left for the model to name."""
+    if name.partition(".")[0] not in ("lifetime", "failure_modes"):
+        is_part = name.endswith(".lifetime")  # of a system, in which a failed part is renewed
+        return {"age_kept": 0.0} if is_part else {}
     tables = {"age_kept": keys.get("repair"), "pm_age_kept": keys.get("pm")}
     given = {option: table.get("age_kept") for option, table in tables.items() if isinstance(table, dict)}
     return {option: value for option, value in given.items() if isinstance(value, int | float) and 0 <= value <= 1}
 
 
-def _as_coefficients(covariates: Any, fitted: xr.Dataset) -> dict[str, Any]:
+def _as_coefficients(covariates: Mapping[str, Any], fits: list[xr.Dataset]) -> dict[str, Any]:
     """`[covariates]` by the coefficients' names: `site = "North"` is 1 for that word, and 0 for the others."""
-    if not isinstance(covariates, dict):
-        return {}
-    levels, values = json.loads(fitted.attrs.get("levels", "{}")), {}
+    levels = [json.loads(fit.attrs.get("levels", "{}")) for fit in fits]
+    values = {}
     for name, value in covariates.items():
-        if name not in levels:
+        columns = [each[name] for each in levels if name in each]
+        if not columns:
             values[key_for(name)] = value
-        elif identity(value) in map(identity, levels[name]):
-            values |= {key_for(f"{name}={word}"): float(identity(word) == identity(value)) for word in levels[name][1:]}
-        else:
-            raise InputError(
-                f"covariates.{name}", f"{value!r:.60} is not in the records; {suggestion(value, levels[name])}"
-            )
-    return {"covariates": values}
+        for words in columns:
+            if identity(value) not in map(identity, words):
+                raise InputError(name, f"{value!r:.60} is not in the records; {suggestion(value, words)}")
+            values |= {key_for(f"{name}={word}"): float(identity(word) == identity(value)) for word in words[1:]}
+    return values

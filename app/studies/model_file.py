@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -26,13 +26,15 @@ class Study:
         model: The model.
         options: The `[solver]` table: keyword arguments for `solve` and `evaluate`.
         policy: The `[policy]` table, for `evaluate` and `simulate`; `None` if the file has none.
-        fit: The fit that gave a law, if a table such as `[lifetime]` points at `records`.
+        fit: The fit that gave a law, if just one table, such as `[lifetime]`, points at `records`.
+        fits: The fit of each table that points at `records`, by its dotted name.
     """
 
     model: Model
     options: dict[str, Any]
     policy: dict[str, Any] | None
     fit: xr.Dataset | None = None
+    fits: dict[str, xr.Dataset] = field(default_factory=dict)
 
 
 def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Study:
@@ -50,12 +52,12 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
         if not (tables := list(_pointers(keys))):
             return study_of(keys)
         # Most files give their laws, and need not wait for the fitting code to load.
-        from overhaul.studies.cautions import warn_of_fit
-        from overhaul.studies.from_records import with_fitted_table
+        from overhaul.studies.cautions import warn_of_fits
+        from overhaul.studies.from_records import with_fitted_tables
 
-        keys, fit = with_fitted_table(keys, tables, Path(path).parent)
-        study = replace(study_of(keys), fit=fit)
-    warn_of_fit(fit, study.model)
+        keys, fits = with_fitted_tables(keys, tables, Path(path).parent)
+        study = replace(study_of(keys), fit=fits[tables[0]] if len(tables) == 1 else None, fits=fits)
+    warn_of_fits(fits, study.model)
     return study
 
 

@@ -13,7 +13,7 @@ from scipy import integrate, stats
 
 import overhaul
 from overhaul.records.fitting.draws import candidates_of
-from overhaul.studies.from_records import with_fitted_table
+from overhaul.studies.from_records import with_fitted_tables
 
 
 @pytest.fixture
@@ -157,7 +157,7 @@ def test_a_table_of_wear_points_at_readings_and_keeps_its_own_keys(folder):
     readings = pd.DataFrame({"unit": "A", "time": np.arange(20), "reading": wear})
     readings.to_csv("readings.csv")
     shape, _, scale = stats.gamma.fit(np.diff(wear), floc=0)
-    keys, _ = with_fitted_table({"wear": {"records": "readings.csv", "limit": 10}}, ["wear"], folder)
+    keys, _ = with_fitted_tables({"wear": {"records": "readings.csv", "limit": 10}}, ["wear"], folder)
     assert keys["wear"] == pytest.approx({"limit": 10, "shape_rate": shape, "scale": scale})
     with pytest.raises(overhaul.InputError, match=r"lifetime\.records: are read as a table of readings"):
         overhaul.load("pump.toml", {"lifetime": {"records": "readings.csv"}})
@@ -200,3 +200,23 @@ def test_a_pointer_gives_the_modes_with_their_own_laws_and_costs_and_they_are_dr
     assert dear.table()["failure_modes"]["Wear"]["cost"] == 7
     with pytest.raises(overhaul.InputError, match="wera: is not a mode in the records"):
         overhaul.load("model.toml", {"failure_modes.wera.cost": 7})
+
+
+def test_several_tables_point_at_records_and_share_the_covariates(folder):
+    lives = pd.DataFrame({"time": np.arange(1.0, 25.0), "event": 1, "site": ["North", "South"] * 12})
+    pointers = "".join(
+        f'[failure_modes.{name}]\nlaw = "exponential"\nrecords = "{name}.csv"\ncovariates = ["site"]\n' for name in "ab"
+    )
+    path = model_file(folder, pointers + '[covariates]\nsite = "South"', a=lives, b=lives[::-1])
+    study = overhaul.load(path)
+    assert (study.fit, list(study.fits)) == (None, ["failure_modes.a", "failure_modes.b"])
+    for law in study.model.failure_modes.values():  # each has another baseline, and both mean lives are the South's
+        assert law.under(study.model.covariates).expectation() == pytest.approx(13, rel=1e-5)
+
+
+def test_a_part_of_a_system_is_renewed_when_it_fails(folder):
+    times = np.random.default_rng(3).weibull(3, 30)
+    pd.DataFrame({"unit": "A", "time": times.cumsum(), "event": "failure"}).to_csv("log.csv")
+    part = {"lifetime": {"law": "weibull", "records": "log.csv"}}
+    keys, _ = with_fitted_tables({"parts": {"seal": part}}, ["parts.seal.lifetime"], folder)
+    assert keys["parts"]["seal"]["lifetime"]["shape"] == pytest.approx(stats.weibull_min.fit(times, floc=0)[0], 1e-4)
