@@ -1,14 +1,18 @@
 """Warm fits of simulated lifetimes, against lifelines, relife and surpyval in the same run; and how they grow.
+Then a plant's export of a million work orders, from its file to the laws of 50 components.
 
     python benchmarks/fit.py [TABLE.csv]
 
 The regression is on a simulated table, or on one with the columns time, event and entry, and then covariates.
 """
 
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -92,11 +96,46 @@ def memory() -> bool:
     return verdict("a million rows, 10 covariates: GB at the peak", peak / 1e9, at_most=2)
 
 
+def write_export(path: Path, rows: int, components: int = 50) -> None:
+    """About so many breakdowns in ten years, of 500 rows for each machine, with the day first and the time of day."""
+    rng = np.random.default_rng(0)
+    machines = rows // 500
+    shapes = np.linspace(1.2, 4, components)[:, None, None]
+    days = np.cumsum(385 * rng.weibull(shapes, (components, machines, 30)), axis=-1)
+    component, machine, _ = np.nonzero(days < 3650)
+    dates = pd.Timestamp("2014-01-01") + pd.to_timedelta(days[days < 3650], "D")
+    table = pd.DataFrame({"unit": machine, "component": component, "date": dates, "text": "changed, as it had failed"})
+    table.sort_values("date").to_csv(path, index=False, date_format="%d/%m/%Y %H:%M")
+
+
+def plant(rows: int) -> tuple[float, float]:
+    """The seconds and the GB of the whole command, with all six laws tried for each component."""
+    flags = "--by component --event failure,replacement --until 2023-12-30 --time-unit days"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "orders.csv")
+        write = f"import fit; fit.write_export({str(path)!r}, {rows})"
+        subprocess.run([sys.executable, "-c", write], cwd=sys.path[0], check=True)  # so that this process stays small
+        command = [sys.executable, "-m", "overhaul", "fit", path, *flags.split()]
+        _, status, used = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
+    assert status == 0
+    return used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def plants() -> list[bool]:
+    (small, _), (large, peak) = plant(10**5), plant(10**6)
+    return [
+        verdict("a million work orders, 50 components: CPU seconds", large, at_most=60),
+        verdict("the same: GB at the peak", peak, at_most=2),
+        verdict("the same: times 100,000", large / small, at_most=12),
+    ]
+
+
 def main() -> bool:
     table = pd.read_csv(sys.argv[1]) if sys.argv[1:] else lifetimes(12_000, 3)
     return all(
         [
             memory(),
+            *plants(),
             *against(lifetimes(100_000), "weibull", {"lifelines": with_lifelines, "surpyval": with_surpyval}, 1e-4),
             *against(table, "weibull", {"lifelines": regression_with_lifelines}, 1e-3),
             *against(table, "gompertz", {"relife": regression_with_relife}, 1e-3),

@@ -1,6 +1,6 @@
 """A fit beside its records: survival, probability paper, a log's mean cumulative failures, or paths of wear."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,16 +8,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from overhaul.plots.groups import each_group, one_group
 from overhaul.plots.paper import PAPERS, shares
 from overhaul.plots.style import BLUE, GREY, INK, PALETTE, Canvas, Drawing, literal
 
 _MOST_PANELS = 9
+_MOST_GROUPS = 24
 
 
 def survival(result: xr.Dataset, canvas: Canvas) -> None:
     if "shape_rate" in result:
         return paths(result, canvas)
     (ax,) = canvas.panels()
+    if "survival" not in result:
+        return _bound(result, ax)
     ages, pooled = result["age"].values, "failure_mode" not in result
     steps = "Kaplan–Meier" + (
         ", failures halfway between inspections" if "inspections" in result.attrs["records"] else ""
@@ -37,6 +41,17 @@ def survival(result: xr.Dataset, canvas: Canvas) -> None:
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
     ax.legend(frameon=False, loc="best")
     return None
+
+
+def _bound(result: xr.Dataset, ax: Axes) -> None:
+    ages = result["age"].values
+    least = result["survival_lower"].values
+    ax.plot(ages, least, color=BLUE, linewidth=2, label=f"{result['law'].item()}: lower bound")
+    ax.fill_between(ages, least, 1, color=BLUE, alpha=0.18, linewidth=0, label=_band(result))
+    ax.axvline(float(result["oldest"]), color=GREY, linestyle="--", linewidth=1, label="oldest unit")
+    ax.set(xlabel=_age(result), ylabel="share that has not failed", xlim=(0, ages[-1]), ylim=(0, 1.02))
+    ax.set_title(_title(result), loc="left")
+    ax.legend(frameon=False, loc="lower left")
 
 
 def probability(result: xr.Dataset, canvas: Canvas) -> None:
@@ -114,8 +129,31 @@ def paths(result: xr.Dataset, canvas: Canvas) -> None:
     shown = f"the first {len(breaks) + 1:,} of " if len(breaks) + 1 < result["units"] else ""
     ax.set_title(f"Gamma process: {shown}{int(result['units']):,} units", loc="left")
     ax.margins(x=0)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(bottom=None if "gauge_error" in result else 0)
     ax.legend(frameon=False, loc="upper left")
+
+
+def _by_group(drawing: Drawing, needs: Callable[[xr.Dataset], bool] = lambda _: True) -> Drawing:
+    """The drawing of a single fit, in a panel for each of the first groups if the result has groups."""
+
+    def draw(result: xr.Dataset, canvas: Canvas) -> None:
+        if "group" not in result.dims:
+            return drawing(one_group(result), canvas)
+        every = list(each_group(result))
+        groups = [(name, fit) for name, fit in every if needs(fit)][:_MOST_GROUPS] or every[:1]
+        columns = min(len(groups), 2 + (len(groups) > 4) + (len(groups) > 12))
+        axes = canvas.panels(columns, -(-len(groups) // columns), (5, 3.6))
+        for ax, (name, fit) in zip(axes, groups, strict=False):
+            drawing(fit, Canvas(ax))
+            ax.set_title(f"{literal(name)[:40]}\n{ax.get_title('left')}", loc="left", size=10)
+            ax.legend(frameon=False, fontsize=8)
+        for ax in axes[len(groups) :]:
+            ax.set_visible(False)
+        if len(groups) < result.sizes["group"]:
+            canvas.figure.suptitle(f"{len(groups)} of {result.sizes['group']:,} groups", x=0.01, ha="left")
+        return None
+
+    return draw
 
 
 def _needs(result: xr.Dataset, name: str, records: str) -> None:
@@ -161,8 +199,8 @@ def _age(result: xr.Dataset) -> str:
 
 
 FIGURES: dict[str, Drawing] = {
-    "survival": survival,
-    "probability": probability,
-    "cumulative": cumulative,
-    "paths": paths,
+    "survival": _by_group(survival),
+    "probability": _by_group(probability, lambda fit: "cumulative_hazard" in fit),
+    "cumulative": _by_group(cumulative, lambda fit: "cumulative_failures" in fit),
+    "paths": _by_group(paths),
 }

@@ -31,7 +31,7 @@ def _flat(given: Any) -> Any:
     return flat
 
 
-def _until(given: Any) -> Any:
+def _moment(given: Any) -> Any:
     if isinstance(given, bool) or not isinstance(given, Real | str | datetime.date):
         raise ValueError(f"must be a date, such as 2024-12-31, or a time, not {given!r:.60}")
     return float(given) if isinstance(given, Real) else str(given)
@@ -39,6 +39,7 @@ def _until(given: Any) -> Any:
 
 Words = Annotated[list[str], BeforeValidator(_texts)]
 WordsByName = Annotated[dict[str, Words], BeforeValidator(_flat)]
+Moment = Annotated[float | str, BeforeValidator(_moment)]
 LawName = Annotated[str, BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name)]
 
 
@@ -48,7 +49,7 @@ class Selection(Reading):
     Attributes:
         events: The event, or the events, that each of the site's own codes stands for; or "skip".
         event: The event of every row, in a table that has no such column.
-        where: Only rows with this value, or one of these, in each of these columns.
+        where: Only rows with this value, or one of these, in each of these columns. A `*` is any text.
     """
 
     events: WordsByName | None = None
@@ -64,24 +65,33 @@ class Fitting(Selection):
         confidence: The level of the intervals and of the band.
         age_kept: For an event log, the part of its age that a repair keeps. Without it, it is fitted.
         pm_age_kept: For an event log, the part of its age that a PM keeps.
+        since: For an event log, the date or the time from which failures were recorded.
         until: For an event log, the date or the time until which each unit with no `end` row ran.
         format: Whether each row is a life of its own, or an event of its unit.
         skip_incomplete: Whether rows with an empty cell are left out, and not refused.
         fixed: Keys of the law, or coefficients, that are held at these values.
         covariates: The columns on which the law depends.
         effect: Whether they multiply the hazard, as by default, or the life.
+        by: A column, each of whose values gets a fit of its own.
     """
 
     law: LawName | dict[str, LawName] | None = None
     confidence: Annotated[float, number("from 0.5 to 0.9999, such as 0.95", lambda x: 0.5 <= x <= 0.9999)] = 0.95
     age_kept: Fraction | None = None
     pm_age_kept: Fraction = 0.0
-    until: Annotated[float | str, BeforeValidator(_until)] | None = None
+    since: Moment | None = None
+    until: Moment | None = None
     format: Literal["lives", "log"] | None = None
     skip_incomplete: Flag = False
     fixed: Annotated[dict[str, Number], BeforeValidator(_flat)] | None = None
     covariates: Words | None = None
     effect: Literal["hazard", "time"] | None = None
+    by: str | None = None
+
+    @property
+    def of_a_log(self) -> list[str]:
+        """The options that were given, and that only a log can have."""
+        return [name for name in ("since", "until") if getattr(self, name) is not None]
 
     def check(self) -> None:
         if self.effect and not self.covariates:

@@ -7,7 +7,9 @@ its like, which load at their first use, and imports anything else that is heavy
 import atexit
 import gc
 import sys
+import traceback
 import warnings
+from functools import cache
 from typing import Annotated, Any
 
 import typer
@@ -66,8 +68,17 @@ def _say(label: str, message: object) -> None:
     print(f"{label}: {printable(message)}", file=sys.stderr)
 
 
-def _warn(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say("warning", message)
+def _warn(message: Warning | str, category: type[Warning] = UserWarning, *_: Any, **__: Any) -> None:
+    """Show our own warnings. Those of a library are for programmers, who can ask for them with PYTHONWARNINGS."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    origin = next(module for module in modules if module not in ("warnings", "_py_warnings"))
+    if sys.warnoptions or (issubclass(category, UserWarning) and origin.startswith("overhaul")):
+        _say("warning", message)
+    elif "missing from font" in str(message):
+        _say_once("warning", "the figure's font lacks some letters of your names; a .svg file shows them")
+
+
+_say_once = cache(_say)
 
 
 def run() -> None:

@@ -7,7 +7,7 @@ import typer
 
 import overhaul
 from overhaul.cli.common import Delivery, Json, Output, Plot, value_of
-from overhaul.control.errors import InputError
+from overhaul.control.errors import InputError, suggestion
 
 Columns = Annotated[
     list[str] | None,
@@ -72,8 +72,12 @@ def fit(
     fixed: Annotated[list[str] | None, _repeating("--fixed", "KEY=VALUE", "Hold a key, as in shape=2.5.")] = None,
     covariates: Annotated[list[str] | None, _repeating("--covariates", "A,B", "Columns that change the law.")] = None,
     effect: Annotated[str | None, typer.Option(metavar="hazard|time", help="What the covariates multiply.")] = None,
+    by: Annotated[str | None, typer.Option(metavar="HEADING", help="One fit for each value of this column.")] = None,
     age_kept: Annotated[float | None, typer.Option(help="In a log, hold a repair's age_kept at this.")] = None,
     pm_age_kept: Annotated[float, typer.Option(help="In a log, the part of its age that a PM keeps.")] = 0.0,
+    since: Annotated[
+        str | None, typer.Option(metavar="DATE|TIME", help="Failures were recorded only from then on.")
+    ] = None,
     until: Annotated[
         str | None, typer.Option(metavar="DATE|TIME", help="Units with no end row ran until then.")
     ] = None,
@@ -84,7 +88,9 @@ def fit(
         list[str] | None, _repeating("--events", "CODE=EVENT", "As in BRK=failure,replacement or INSP=skip.")
     ] = None,
     event: Annotated[list[str] | None, _repeating("--event", "EVENT", "Every row is this event.")] = None,
-    where: Annotated[list[str] | None, _repeating("--where", "HEADING=VALUE", "Read only such rows.")] = None,
+    where: Annotated[
+        list[str] | None, _repeating("--where", "HEADING=VALUE", "Read only such rows; * is any text.")
+    ] = None,
     skip_incomplete: Annotated[bool, typer.Option("--skip-incomplete", help="Leave out rows with a gap.")] = False,
     columns: Columns = None,
     time_unit: TimeUnit = None,
@@ -95,18 +101,24 @@ def fit(
     output: Output = None,
     plot: Plot = None,
     figure: Annotated[
-        str | None, typer.Option(metavar="NAME", help="What --plot draws: survival, probability or cumulative.")
+        str | None, typer.Option(metavar="NAME", help="What --plot draws: survival, probability, cumulative or paths.")
     ] = None,
     json: Json = False,
 ) -> None:
     """Fit a law to failure records or readings of wear (CSV, TSV or xlsx).
 
     A lifetime table has the columns time and event (1 failed, 0 still running). An event log has unit, time or
-    date, and event (failure, pm, replacement or end). Readings have unit, time and reading. With several files, start
-    the value of --column, --event, --events or --where with a file's name for that file alone: --event pm.csv:pm.
+    date, and event (failure, pm, replacement, end, start or retired). Readings have unit, time and reading. A further
+    file with a row for each unit and no events is a register. With several files, start the value of --column,
+    --event, --events or --where with a file's name for that file alone: --event pm.csv:pm.
     `overhaul example` lists records to try.
     """
     deliver = Delivery(output, plot, json, figure=figure)
+    if figure is not None:
+        from overhaul.plots.fit import FIGURES
+
+        if figure not in FIGURES:
+            raise InputError("--figure", f"{figure!r:.60} is not a figure of a fit; {suggestion(figure, FIGURES)}")
     common, *own = _by_file(paths, {"columns": columns, "events": events, "event": event, "where": where})
     held = (_pair("--fixed", text, "shape=2.5", last=True) for text in fixed or [])
     result = overhaul.fit(
@@ -118,6 +130,8 @@ def fit(
         effect=effect,
         age_kept=age_kept,
         pm_age_kept=pm_age_kept,
+        by=by,
+        since=since,
         until=until,
         format=format,
         skip_incomplete=skip_incomplete,

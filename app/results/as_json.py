@@ -10,6 +10,9 @@ import xarray as xr
 def as_json(result: xr.Dataset) -> str:
     """One object with every variable and coordinate by its name. What is not finite (never) becomes `null`."""
     about = {key: result.attrs[key] for key in ("kind", "sense") if key in result.attrs}
+    if "units" in result.attrs:  # each by its own name, as a fit has a number of `units`
+        about |= json.loads(result.attrs["units"])
+    about |= {key: result.attrs[key] for key in ("today",) if key in result.attrs}
     values = {str(name): _strict(variable.values) for name, variable in result.variables.items()}
     return json.dumps({**about, **values}, allow_nan=False)
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from overhaul.control.errors import InputError
 from overhaul.control.keys.spec import Spec, plain
-from overhaul.control.model import Model
+from overhaul.control.model import Model, units_of
 from overhaul.results.assembly import assembled
 from overhaul.solvers.runtime.driver import Status
 from overhaul.solvers.runtime.method import Arrays, Layout, Variable
@@ -33,7 +33,13 @@ def provenance(task: str, model: Model, options: Mapping[str, Any]) -> dict[str,
         "sense": model.sense,
         "model": json.dumps({"model": kind, **model.table()}, default=repr),
         "options": json.dumps(plain(dict(options)), default=repr),
+        **unit_attrs(units_of(model)),
     }
+
+
+def unit_attrs(units: Mapping[str, str]) -> dict[str, str]:
+    """The attribute `units`, which holds `time_unit` and `currency` as JSON, if either is known."""
+    return {"units": json.dumps(units, ensure_ascii=False)} if units else {}
 
 
 def dataset(layout: Layout, found: Arrays, attrs: Mapping[str, Any]) -> xr.Dataset:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from overhaul.control.errors import InputError
 from overhaul.control.model import Model
+from overhaul.plots.groups import one_group
 from overhaul.plots.text import figure
 from overhaul.records.fitting.draws import Candidate, candidates_of
 from overhaul.studies.fitted_tables import covariates_key, key_for, table_at, table_name
@@ -16,15 +17,26 @@ from overhaul.studies.fitted_tables import covariates_key, key_for, table_at, ta
 FEW = 10
 CLOSE = 2.0
 """A law within this of the best AIC is a close rival."""
+NO_FAILURE = "have no failure, so they only bound the life from below, and no model can be built on them; give a law"
+_LARGE_ERROR = 0.25  # of the margin between the reading that calls for PM and the limit
+_USUAL_MARGIN = 0.15  # of the way from a new part's reading to the limit
 
 
 def checked_fit(fit: Any) -> xr.Dataset:
-    """`fit`, if it is the result of a fit."""
-    if not isinstance(fit, xr.Dataset) or "search" not in fit.attrs:
+    """`fit` as a single fit, if a model can be built on it."""
+    if not isinstance(fit, xr.Dataset) or not {"search", "groups"} & fit.attrs.keys():
         raise InputError(
             "fit", 'is needed: give the result of fit, or write records = "failures.csv" in just one table'
         )
-    return fit
+    if "group" in fit.dims:
+        raise InputError("fit", "has several groups; choose one, as in fit.sel(group=NAME)")
+    try:
+        single = one_group(fit)
+    except ValueError as error:
+        raise InputError("fit", str(error)) from None
+    if not candidates_of(single):
+        raise InputError("fit", f"its records {NO_FAILURE}")
+    return single
 
 
 def close_rivals(candidates: list[Candidate]) -> list[Candidate]:
@@ -35,7 +47,7 @@ def close_rivals(candidates: list[Candidate]) -> list[Candidate]:
 def cautions(fit: xr.Dataset) -> Iterator[str]:
     """Where a fit is weak, apart from how its table was read."""
     evidence = "increments" if "increments" in fit else "failures"
-    if fit[evidence] < FEW:
+    if 0 < fit[evidence] < FEW:
         yield f"with fewer than {FEW} {evidence}, the fit and its intervals are rough"
     elif "failure_mode" in fit and len(rare := fit["failure_mode"].values[fit["mode_failures"].values < FEW]):
         yield f"with fewer than {FEW} failures each, the laws and intervals of {', '.join(rare)} are rough"
@@ -61,15 +73,31 @@ def _outside(fit: xr.Dataset, model: Model) -> Iterator[str]:
     given = table_at(keys, covariates_key(keys, table_name(fit)))
     for name in fit["covariate"].values if "covariate" in fit else ():
         least, most = (float(fit[end].sel(covariate=name)) for end in ("covariate_least", "covariate_most"))
-        if not least <= (value := given.get(key_for(name), 0.0)) <= most:
+        reference = float(np.abs(fit["reference"].sel(covariate=name)).max()) if "reference" in fit else 0.0
+        if reference and key_for(name) not in given:
+            yield f"the model has no {name}, so its law is that at the reference; set it in [covariates]"
+        elif not least <= (value := given.get(key_for(name), 0.0)) <= most:
             span = f"from {figure(least)} to {figure(most)}"
             yield f"the model has {name} = {figure(value)}, but the records run {span}; set it in [covariates]"
+
+
+def _inexact(fit: xr.Dataset, model: Model, policy: xr.Dataset | None = None) -> Iterator[str]:
+    """Whether the gauge's error is large beside a policy's margin or, before there is one, beside a usual margin."""
+    wear = table_at(model.table(), "wear")
+    if "gauge_error" not in fit or "limit" not in wear:
+        return
+    margin = _USUAL_MARGIN * abs(wear["limit"] - wear.get("start", 0.0))
+    if policy is not None and "pm_level" in policy:
+        margin = min(margin, abs(wear["limit"] - float(policy["pm_level"])) or margin)
+    if fit["gauge_error"] > _LARGE_ERROR * margin:
+        doubt = f"the policy takes readings as exact, but the gauge's error of {figure(fit['gauge_error'], 2)} is large"
+        yield f"{doubt} beside its margins; repeat a reading that is near the limit, and take the mean"
 
 
 def warn_of_fits(fits: Mapping[str, xr.Dataset], model: Model) -> None:
     """Warn a model's user of what its fits say only in their own reports. With several, each is named."""
     for name, fit in fits.items():
-        for caution in (*cautions(fit), *_outside(fit, model)):
+        for caution in (*cautions(fit), *_outside(fit, model), *_inexact(fit, model)):
             warnings.warn(f"{name}: {caution}" if len(fits) > 1 else caution, stacklevel=3)
 
 
@@ -94,10 +122,13 @@ def with_cautions(
     """
     if fit is None:
         return result
-    beyond = list(_beyond(checked_fit(fit), result if policy is None else policy))
-    for doubt in beyond:
+    fit = checked_fit(fit)
+    policy = result if policy is None else policy
+    known = [*cautions(fit), *_outside(fit, model), *_inexact(fit, model)]  # of which `load` has warned
+    new = [doubt for doubt in (*_beyond(fit, policy), *_inexact(fit, model, policy)) if doubt not in known]
+    for doubt in new:
         warnings.warn(doubt, stacklevel=3)
-    doubts = [*(each.attrs.get("warnings") for each in (result, fit)), *cautions(fit), *_outside(fit, model), *beyond]
+    doubts = [*(each.attrs.get("warnings") for each in (result, fit)), *known, *new]
     return result.assign_attrs(fitted=_described(fit), warnings="\n".join(filter(None, doubts)))
 
 

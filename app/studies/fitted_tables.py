@@ -7,22 +7,40 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from overhaul.control.errors import InputError, suggestion
+from overhaul.control.errors import InputError, in_file, suggestion
 from overhaul.control.laws.names import LAWS
 from overhaul.records.fitting.draws import Candidate
-from overhaul.records.fitting.result import fit_records
+from overhaul.records.fitting.result import fit_groups, fit_records
+from overhaul.records.formats.records import Chosen
+from overhaul.records.formats.rows import name_of
 from overhaul.records.options import Fitting
 from overhaul.records.tables.numerals import identity
-from overhaul.results.datasets import FORMAT_VERSION
+from overhaul.results.datasets import FORMAT_VERSION, unit_attrs
+from overhaul.results.groups import stacked
 
-LAW_KEYS = {key for law in LAWS.values() for key in law.model_fields if key != "cost"} | {"shape_rate", "sha256"}
+LAW_KEYS = {key for law in LAWS.values() for key in law.model_fields if key != "cost"} | {
+    "shape_rate",
+    "gauge_error",
+    "sha256",
+}
 """The keys by which a table may give its law."""
 
 
 def fit_of(records: Any, fitting: Fitting) -> xr.Dataset:
+    """The fit to the records in a file or a `DataFrame`, or in several; with `by`, one for each group."""
+    with in_file(name_of(records)):
+        chosen = Chosen.of(records, fitting)
+        if fitting.by is None:
+            return _labelled(fit_records(chosen), fitting)
+        fits, attrs = fit_groups(chosen, fitting.by)
+    labelled = {name: _labelled(fit, fitting) if isinstance(fit, xr.Dataset) else fit for name, fit in fits.items()}
+    return stacked(labelled, attrs | {"by": fitting.by})
+
+
+def _labelled(fit: xr.Dataset, fitting: Fitting) -> xr.Dataset:
     """A fit, with the attributes that say what made it."""
     made_by = {"overhaul_format": FORMAT_VERSION, "task": "fit", "options": json.dumps(fitting.table())}
-    return fit_records(records, fitting).assign_attrs(made_by)
+    return fit.assign_attrs(made_by | unit_attrs({key: fit.attrs[key] for key in fit.attrs.keys() & {"time_unit"}}))
 
 
 def key_for(name: str) -> str:
@@ -42,7 +60,9 @@ def fitted_tables(candidate: Candidate, table: str, point: Any = None) -> dict[s
             for each in coordinates.table(part)
         )
         law = {} if "shape_rate" in keys else {"law": coordinates.law}
-        effects = {"effect": coordinates.effect, "coefficients": coefficients} if coefficients else {}
+        effects: dict[str, Any] = {"effect": coordinates.effect, "coefficients": coefficients} if coefficients else {}
+        if coordinates.reference:
+            effects["reference"] = {key_for(name): value for name, value in coordinates.reference.items()}
         tables[f"failure_modes.{key_for(mode)}" if mode else table] = law | keys | effects
     return tables
 

@@ -6,14 +6,20 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from overhaul.control.errors import InputError, suggestion, within
 from overhaul.control.keys.spec import changed
+from overhaul.control.model import Model, take_units
 from overhaul.records.fitting.draws import candidates_of
 from overhaul.records.options import Fitting
+from overhaul.records.tables.dates import SECONDS, unit_named
 from overhaul.records.tables.numerals import identity
+from overhaul.studies.cautions import NO_FAILURE
 from overhaul.studies.fitted_tables import LAW_KEYS, covariates_key, fit_of, fitted_changes, key_for, table_at
+from overhaul.studies.gauges import in_gauge_terms
+from overhaul.studies.logged_fleet import fleet_of
 
 
 def with_fitted_tables(
@@ -24,6 +30,7 @@ def with_fitted_tables(
     fits = {}
     for name in tables:
         fits[name], own = _fitted(keys, name, folder)
+        found |= time_unit_of(found, fits[name], name)
         found = changed(found, {name: own})
         found = changed(found, fitted_changes(found, candidates_of(fits[name])[0], name))
     if "repair" in keys and sum("age_kept" in fit for fit in fits.values()) > 1:
@@ -34,6 +41,32 @@ def with_fitted_tables(
             with within(place):
                 found = changed(found, {place: _as_coefficients(given, sharing)})
     return found, fits
+
+
+def time_unit_of(keys: Mapping[str, Any], fit: xr.Dataset, name: str) -> dict[str, str]:
+    """The model's key `time_unit`, if the records of the table `name` state it. They must agree with the model."""
+    stated = fit.attrs.get("time_unit")
+    own = take_units(Model, dict(keys)).get("time_unit")
+    if stated and own and unit_named(own).casefold() != stated:
+        problem = f"are in {stated}, but the model is in {own}, and their numbers are not converted"
+        raise InputError(f"{name}.records", f"{problem}; give all in one time_unit")
+    return {"time_unit": stated} if stated and not own else {}
+
+
+def dates_in(keys: Mapping[str, Any]) -> dict[str, str]:
+    """The option by which the records' dates become ages in the model's own unit, if that is one of the calendar."""
+    unit = unit_named(take_units(Model, dict(keys)).get("time_unit", ""))
+    return {"time_unit": unit} if unit in SECONDS else {}
+
+
+def logged_units(keys: Mapping[str, Any], fits: Mapping[str, xr.Dataset]) -> pd.DataFrame | None:
+    """The fleet of the one log that gives a machine's own law."""
+    own = [fit for name, fit in fits.items() if _is_of_machine(name)]
+    return fleet_of(own[0], pm_renews=table_at(keys, "pm").get("renews") is True) if len(own) == 1 else None
+
+
+def _is_of_machine(name: str) -> bool:
+    return name.partition(".")[0] in ("lifetime", "failure_modes")
 
 
 def _fitted(keys: Mapping[str, Any], name: str, folder: Path) -> tuple[xr.Dataset, dict[str, Any]]:
@@ -48,22 +81,27 @@ def _fitted(keys: Mapping[str, Any], name: str, folder: Path) -> tuple[xr.Datase
             raise InputError("age_kept", "belongs in [repair]; move it there")
         records = _located(given.pop("records"), folder)
         options = _options(given)
+        if "by" in options:
+            raise InputError("by", "would give this one table a law for each group; choose its group with where")
         by_mode = "failure_mode" in (Fitting(**options).columns or {})
     if by_mode:
         options = _with_modes(options, keys.get("failure_modes"))
+    options = dates_in(keys) | _ages_kept(keys, name) | options
     try:
-        fitted = fit_of(records, Fitting(**_ages_kept(keys, name) | options)).assign_attrs(table=name)
+        fitted = fit_of(records, Fitting(**options)).assign_attrs(table=name)
     except InputError as fault:
         if (key := fault.key.removeprefix("fixed.")) in given:  # a fault of the model file, and not of the records
             raise InputError(f"{name}.{key}", fault.problem) from None
         raise
     if ("shape_rate" in fitted) != (name == "wear"):
         raise InputError(f"{name}.records", f"are read as a {fitted.attrs['records']}, which does not give [{name}]")
+    if not candidates_of(fitted):
+        raise InputError(f"{name}.records", NO_FAILURE)
     # Records give the hazard against working time, and a log's likelihood takes every life as alike.
     for key in ("age_speed", "lifetime_ratio")[: 1 + (fitted.attrs["records"] == "event log")]:
         if keys.get(key, 1) != 1:
             raise InputError(key, "must be 1 with these records, as their fit takes it to be; remove it")
-    return fitted, given
+    return fitted, in_gauge_terms(given, fitted) if name == "wear" else given
 
 
 def _located(records: Any, folder: Path) -> Any:
@@ -108,7 +146,7 @@ def _with_modes(options: dict[str, Any], modes: Any) -> dict[str, Any]:
 
 def _ages_kept(keys: Mapping[str, Any], name: str) -> dict[str, Any]:
     """What the file says of repairs and PM holds in the fit too. A bad value is left for the model to name."""
-    if name.partition(".")[0] not in ("lifetime", "failure_modes"):
+    if not _is_of_machine(name):
         is_part = name.endswith(".lifetime")  # of a system, in which a failed part is renewed
         return {"age_kept": 0.0} if is_part else {}
     tables = {"age_kept": keys.get("repair"), "pm_age_kept": keys.get("pm")}

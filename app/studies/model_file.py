@@ -5,15 +5,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from overhaul.control.errors import InputError, UnknownKeyError, in_file, suggestion
 from overhaul.control.keys.spec import changed
-from overhaul.control.model import Model
+from overhaul.control.model import UNIT_KEYS, Model
 from overhaul.records.tables.text import decode
 from overhaul.studies.kinds import KINDS
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MOST_BYTES = 1_000_000
 
@@ -28,6 +31,7 @@ class Study:
         policy: The `[policy]` table, for `evaluate` and `simulate`; `None` if the file has none.
         fit: The fit that gave a law, if just one table, such as `[lifetime]`, points at `records`.
         fits: The fit of each table that points at `records`, by its dotted name.
+        fleet: If the machine's law comes from a log, the table of its units as they stand at `until`.
     """
 
     model: Model
@@ -35,6 +39,7 @@ class Study:
     policy: dict[str, Any] | None
     fit: xr.Dataset | None = None
     fits: dict[str, xr.Dataset] = field(default_factory=dict)
+    fleet: "DataFrame | None" = None
 
 
 def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Study:
@@ -53,10 +58,11 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
             return study_of(keys)
         # Most files give their laws, and need not wait for the fitting code to load.
         from overhaul.studies.cautions import warn_of_fits
-        from overhaul.studies.from_records import with_fitted_tables
+        from overhaul.studies.from_records import logged_units, with_fitted_tables
 
         keys, fits = with_fitted_tables(keys, tables, Path(path).parent)
-        study = replace(study_of(keys), fit=fits[tables[0]] if len(tables) == 1 else None, fits=fits)
+        only = fits[tables[0]] if len(tables) == 1 else None
+        study = replace(study_of(keys), fit=only, fits=fits, fleet=logged_units(keys, fits))
     warn_of_fits(fits, study.model)
     return study
 
@@ -79,8 +85,9 @@ def study_of(keys: Mapping[str, Any]) -> Study:
         if not isinstance(table, dict):
             raise InputError(key, f"must be a table of keys; write [{key}] above them")
     kind = KINDS[name.lower()]
-    for key in keys.keys() - kind.model.model_fields:
-        raise InputError(key, f"is not a known key; {suggestion(key, [*kind.model.model_fields, 'solver', 'policy'])}")
+    known = [*kind.model.model_fields, *UNIT_KEYS, "solver", "policy"]
+    for key in keys.keys() - known:
+        raise InputError(key, f"is not a known key; {suggestion(key, known)}")
     model = kind.model(**keys)
     if policy is not None:
         kind.form.player(model, policy)

@@ -109,6 +109,7 @@ class Family(Law):
         location: An age before which nothing fails: X is this plus a time of the plain law.
         coefficients: By covariate. A model that has covariates z applies s = Σ coefficient · z.
         effect: Whether exp(s) multiplies the "hazard", which is the default, or the "time".
+        reference: The covariates' values for which the law's keys hold, and from which z counts; by default 0.
         cost: What a failure costs, if this law is one of a model's failure modes.
     """
 
@@ -116,6 +117,7 @@ class Family(Law):
     coefficients: dict[str, Number] | None = None
     effect: Literal["hazard", "time"] | None = None
     cost: NonNegative | None = None
+    reference: dict[str, Number] | None = None
 
     def cumulative_hazard(self, age: Scalar) -> Array:
         return self._cumulative_hazard(self._past(age))
@@ -141,8 +143,10 @@ class Family(Law):
         return [*start, *map(self._located, self._corners())]
 
     def under(self, covariates: Mapping[str, Scalar]) -> Law:
-        """The law for a machine with these covariates. One that is not given is 0."""
-        terms = [value * covariates[name] for name, value in (self.coefficients or {}).items() if name in covariates]
+        """The law for a machine with these covariates. One that is not given is at its reference."""
+        reference = self.reference if isinstance(self.reference, dict) else {}  # a subclass may have such a key
+        given = {name: value for name, value in (self.coefficients or {}).items() if name in covariates}
+        terms = [value * (covariates[name] - reference.get(name, 0.0)) for name, value in given.items()]
         if not terms:
             return self
         factor = jnp.exp(sum(terms))

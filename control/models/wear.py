@@ -5,8 +5,9 @@ from typing import ClassVar
 import jax.numpy as jnp
 from jax import Array
 
+from overhaul.control.errors import InputError
 from overhaul.control.jobs import Job
-from overhaul.control.keys.numbers import Positive, Scalar
+from overhaul.control.keys.numbers import Number, Positive, Scalar
 from overhaul.control.keys.spec import Spec
 from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode
 from overhaul.control.language.levels import Draw
@@ -15,11 +16,24 @@ from overhaul.control.laws.passage import Passage
 
 
 class GammaWear(Spec):
-    """In a time t it grows by a gamma amount of shape `shape_rate` · t and scale `scale`. It fails at `limit`."""
+    """In a time t it grows by a gamma amount of shape `shape_rate` · t and scale `scale`.
+
+    A new part reads `start`, or else 0, and it fails at the reading `limit`.
+    """
 
     shape_rate: Positive
     scale: Positive
-    limit: Positive
+    limit: Number
+    start: Number | None = None
+
+    def check(self) -> None:
+        if self.concrete and not self.limit > self.new:
+            raise InputError("limit", f"must be above {self.new:g}, the reading of a new part, not {self.limit:g}")
+
+    @property
+    def new(self) -> Scalar:
+        """The level of a new part."""
+        return 0.0 if self.start is None else self.start
 
     def growth(self, age: Scalar) -> Law:
         """The law of the wear that a time adds."""
@@ -58,9 +72,14 @@ class Wear(Dynamics):
 
     @property
     def level_range(self) -> tuple[Scalar, Scalar]:
-        return 0.0, self.wear.limit
+        return self.wear.new, self.wear.limit
+
+    @property
+    def level_start(self) -> Scalar:
+        return self.wear.new
 
     def modes(self, count: Array) -> dict[str, Mode]:
-        failure = Event("failure", self.wear.life, [Jump("replace", self.replacement, level=0.0)])
+        failure = Event("failure", self.wear.life, [Jump("replace", self.replacement, level=self.wear.new)])
         inspect = Jump("inspect", cost=self.inspection.cost, level=Draw(self.wear.growth, add=True))
-        return {"running": Mode([failure], [Intervention(inspect), Intervention(Jump("pm", self.pm, level=0.0))])}
+        pm = Jump("pm", self.pm, level=self.wear.new)
+        return {"running": Mode([failure], [Intervention(inspect), Intervention(pm)])}

@@ -18,6 +18,7 @@ class Coordinates:
         law: The name of the family, whose docstring explains a, b and `unit`.
         held: The keys and the coefficients that are not fitted.
         effect: Whether exp(s) multiplies the "hazard" or the "time".
+        reference: The values of those covariates for which the keys are given at another value than 0.
     """
 
     law: str
@@ -27,6 +28,7 @@ class Coordinates:
     covariates: Sequence[str] = ()
     centre: Sequence[float] = ()
     spread: Sequence[float] = ()
+    reference: dict[str, float] = field(default_factory=dict)
 
     @property
     def family(self) -> type[Family]:
@@ -49,12 +51,15 @@ class Coordinates:
         return list(self.fitted.values())
 
     @property
+    def can_move(self) -> bool:
+        """Whether the held keys mean the same at any covariates."""
+        unchanged = {"shape", "sigma"} & set(self.family.names[1:]) if self.law != "normal" else set()
+        return self.held_keys.keys() <= unchanged
+
+    @property
     def can_centre(self) -> bool:
         """Whether any covariates may serve as 0: the law there is of the same family, with the same held keys."""
-        names = self.family.names
-        unchanged = {"shape", "sigma"} & set(names[1:]) if self.law != "normal" else set()
-        stays_in_family = self.effect == "time" or self.family.proportional
-        return stays_in_family and self.held_keys.keys() <= unchanged
+        return self.can_move and (self.effect == "time" or self.family.proportional)
 
     def full(self, point: Any) -> list[Any]:
         """(a, b, γ) at a point."""
@@ -79,12 +84,16 @@ class Coordinates:
         return keys
 
     def table(self, point: Any) -> tuple[Keys, Keys]:
-        """The law's keys for covariates of 0, and its coefficients, at a point or at a column of points each."""
+        """The law's keys at the reference, and its coefficients, at a point or at a column of points each."""
         a, b, *steps = self.full(point)
         coefficients = [step / size for step, size in zip(steps, self.spread, strict=True)]
-        shift = -sum(value * centre for value, centre in zip(coefficients, self.centre, strict=True))
         with np.errstate(all="ignore"):
-            return self.keys(a, b, shift), dict(zip(self.covariates, coefficients, strict=True))
+            return self.keys(a, b, self.shift(point)), dict(zip(self.covariates, coefficients, strict=True))
+
+    def shift(self, point: Any) -> Any:
+        """The effect s of the reference."""
+        terms = zip(self.full(point)[2:], self.covariates, self.centre, self.spread, strict=True)
+        return sum(step / size * (self.reference.get(name, 0.0) - centre) for step, name, centre, size in terms)
 
     def estimates(self, point: Any) -> Keys:
         """The values of what is fitted."""

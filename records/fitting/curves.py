@@ -66,13 +66,19 @@ def _steps(curves: list[Curves], entry: float) -> Variables:
     }
 
 
-def wear_curves(paths: Paths, fitted: Candidate, confidence: float) -> Variables:
+def wear_curves(paths: Paths, fitted: Candidate, error: float, confidence: float) -> Variables:
     """The paths of wear, and the band that should hold them."""
     unit, time, wear = shown_paths(paths)
     times = np.linspace(0, time.max(), 201)
-    keys = fitted.modes[""].table(fitted.point)[0]
-    mean, lower, upper = wear_band(keys["shape_rate"], keys["scale"], times, confidence)
+    ((_, coordinates, point),) = fitted.by_mode(fitted.point)
+    keys = coordinates.table(point)[0]
+    mean, lower, upper = wear_band(keys, error, times, confidence)
+    earliest = paths.wear[paths.first] - keys["shape_rate"] * keys["scale"] * paths.time[paths.first]
+    start = paths.direction * float(np.median(earliest))
     return {
+        "direction": ((), paths.direction, "1 if the readings rise, and -1 if they fall"),
+        **({} if np.isnan(paths.start) else {"start": ((), paths.start, "mean reading at time 0")}),
+        "likely_start": ((), start, "median first reading, less the mean wear up to its time"),
         "units": ((), int(paths.first.sum()), "units in the records"),
         "increments": ((), int(np.sum(~paths.first)), "increments between readings"),
         "path": ("path_point", unit, "number of the unit"),

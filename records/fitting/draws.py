@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 class Candidate:
     """A law for each failure mode, by the mode's name; with only one mode, that name is empty.
 
-    `point` has the modes' search points one after another, and then `age_kept` if it was fitted.
-    `weight` is its share of the draws.
+    `point` has the modes' search points one after another, and then `age_kept` if it was fitted, or
+    `gauge_error` if it is `gauged`. `weight` is its share of the draws.
     """
 
     modes: dict[str, Coordinates]
@@ -28,6 +28,7 @@ class Candidate:
     covariance: Floats
     log_likelihood: float
     weight: float = 1.0
+    gauged: bool = False
 
     @property
     def aic(self) -> float:
@@ -41,7 +42,7 @@ class Candidate:
 
     @property
     def fits_age_kept(self) -> bool:
-        return len(self.point) > sum(len(coordinates.free) for coordinates in self.modes.values())
+        return not self.gauged and len(self.point) > sum(len(coordinates.free) for coordinates in self.modes.values())
 
     def by_mode(self, point: Any) -> Iterator[tuple[str, Coordinates, Any]]:
         """Each mode with its coordinates, and its part of a point, or of a matrix with a point in each column."""
@@ -57,6 +58,8 @@ class Candidate:
             for mode, coordinates, part in self.by_mode(point)
             for key, value in coordinates.estimates(part).items()
         }
+        if self.gauged:
+            return found | {"gauge_error": point[-1]}
         return found | ({"age_kept": point[-1]} if self.fits_age_kept else {})
 
     def estimate_covariance(self) -> Floats:
@@ -106,6 +109,7 @@ def candidates_of(fitted: "Dataset") -> list[Candidate]:
             covariance=np.array(stored["covariance"]),
             log_likelihood=stored["log_likelihood"],
             weight=stored.get("weight", 1.0),
+            gauged=stored.get("gauged", False),
         )
         for stored in search
     ]

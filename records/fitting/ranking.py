@@ -22,6 +22,7 @@ from overhaul.records.tables.numerals import identity
 Fit = Callable[[Sequence[Regression]], Estimate]
 MOST_MODES = 50
 _MOST_SETS = 12  # of laws, each of which costs `uncertainty` a compilation
+_FAR = 30  # spreads from 0. A year is hundreds, and an age or a temperature in kelvin fewer than this
 
 
 class Trial(NamedTuple):
@@ -31,16 +32,21 @@ class Trial(NamedTuple):
     outcome: Estimate | InputError
 
 
-def ranked(records: Records, options: Fitting) -> tuple[list[Estimate], list[Trial]]:
-    """The best sets of laws, best first; and every law that was tried for each mode, in the same order."""
+def runs_of(records: Records, options: Fitting) -> Runs:
+    """The runs of failure records; those of a log as if repairs kept no age, unless the options say that they do."""
     history = records.history
     runs = history.runs(options.age_kept or 0.0, options.pm_age_kept) if isinstance(history, Log) else history
     assert isinstance(runs, Runs)
-    if runs.failures == 0:
-        raise InputError("", "has no failure, so the likelihood has no maximum; check the column event")
+    return runs
+
+
+def ranked(records: Records, options: Fitting) -> tuple[list[Estimate], list[Trial]]:
+    """The best sets of laws, best first; and every law that was tried for each mode, in the same order."""
+    history = records.history
+    runs = runs_of(records, options)
     if len(records.modes) > MOST_MODES:
         raise InputError("", f"has {len(records.modes):,} failure modes, over the limit of {MOST_MODES}; group them")
-    _check_names(records.modes, options)
+    check_names(records.modes, options)
     check_independent(records.covariates, set(options.fixed or {}))
     repaired = isinstance(history, Log) and options.age_kept is None and history.shows_repairs(options.pm_age_kept)
 
@@ -98,7 +104,7 @@ def _tried(records: Records, mode: int, runs: Runs, options: Fitting, fit: Fit) 
         outcome: Estimate | InputError
         try:
             check_held(each, held, records.covariates.names)
-            outcome = fit([Regression(records, mode, each, held, options.effect or "hazard")])
+            outcome = _at_a_reference(Regression(records, mode, each, held, options.effect or "hazard"), fit)
         except InputError as fault:
             outcome = fault
         trials.append(Trial(f"{name}.{each}" if name else each, outcome))
@@ -106,6 +112,22 @@ def _tried(records: Records, mode: int, runs: Runs, options: Fitting, fit: Fit) 
     if isinstance(trials[0].outcome, InputError):
         raise trials[0].outcome
     return trials
+
+
+def _at_a_reference(regression: Regression, fit: Fit) -> Estimate:
+    """The fit with keys for covariates of 0 or, where the law there is out of reach, for typical ones.
+
+    A lognormal law, say, with a multiple of its hazard is no lognormal law. So the reference is then part of the
+    model, and one of 0 for a year would leave the year no effect.
+    """
+    first = regression if regression.coordinates.can_centre else regression.moved(_FAR)
+    try:
+        return fit([first])
+    except InputError:
+        second = regression.moved(0)
+        if second.reference == first.reference:
+            raise
+        return fit([second])
 
 
 def _joined(sets: list[tuple[float, list[Estimate]]], fit: Fit) -> list[Estimate]:
@@ -140,7 +162,7 @@ def _asked(mode: str, modes: list[str], options: Fitting) -> tuple[str | None, d
     return law, held
 
 
-def _check_names(modes: list[str], options: Fitting) -> None:
+def check_names(modes: list[str], options: Fitting) -> None:
     laws = options.law if isinstance(options.law, dict) else {"": options.law}
     for mode, law in laws.items():
         if mode and identity(mode) not in map(identity, modes):

@@ -1,7 +1,7 @@
 """A law for one failure mode, set against runs: its likelihood, its peak, and why it may have none."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from overhaul.control.errors import InputError
 from overhaul.records.fitting.coordinates import Coordinates, in_range
-from overhaul.records.fitting.likelihood import Likelihood, run_terms
+from overhaul.records.fitting.likelihood import Likelihood, Machines, run_terms
 from overhaul.records.fitting.maximum import Peak, highest_peak
 from overhaul.records.formats.records import Records
 from overhaul.records.runs import SURVIVED, Runs
-from overhaul.records.tables.table import Floats
+from overhaul.records.tables.table import Floats, Whole
 
 _SAMPLE = 512  # rows of a long table, on which the climbs from all sides are made first
+_MOST_SHIFT = 500  # of the records' covariates from the reference; a model's exp(s) overflows at 709
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Regression:
     law: str
     held: dict[str, float]
     effect: str
+    reference: dict[str, float] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -37,12 +39,23 @@ class Regression:
     def coordinates(self) -> Coordinates:
         """The coordinates, but for their unit. Covariates are centred where that leaves the model as it is."""
         names, values, _ = self.records.covariates
-        plain = Coordinates(self.law, 1.0, self.held, self.effect, names)
-        centre = values.mean(axis=1) * plain.can_centre
+        plain = Coordinates(self.law, 1.0, self.held, self.effect, names, reference=self.reference)
+        centre = (
+            values.mean(axis=1) if plain.can_centre else np.array([self.reference.get(name, 0.0) for name in names])
+        )
         spread = [
             float(np.sqrt(np.mean((column - middle) ** 2))) for column, middle in zip(values, centre, strict=True)
         ]
         return replace(plain, centre=centre.tolist(), spread=spread)
+
+    def moved(self, distance: float) -> "Regression":
+        """The same, with a round and typical reference for each covariate that lies so many of its spreads from 0."""
+        reference = {}
+        for name, column in zip(*self.records.covariates[:2], strict=True):
+            is_far = not column.min() <= 0 <= column.max() and abs(column.mean()) > distance * column.std()
+            if is_far and self.coordinates.can_move:
+                reference[name] = round(float(column.mean()), -int(np.floor(np.log10(column.std()))))
+        return replace(self, reference=reference)
 
     def standardised(self, values: Floats) -> Floats:
         """Covariates as the coordinates take them."""
@@ -72,6 +85,18 @@ class Part(NamedTuple):
     runs: Runs
     coordinates: Coordinates
     peak: Peak
+
+    def cumulative_hazard(self, ages: Floats, rows: Whole) -> Floats:
+        """H at some ages of some records."""
+        a, b, *steps = self.coordinates.full(self.peak.top.point)
+        values = self.regression.records.covariates.values
+        shift = steps @ self.regression.standardised(values[:, rows]) if steps else None
+        with np.errstate(all="ignore"):
+            return np.asarray(Machines(self.coordinates, self.coordinates.keys(a, b), shift).cumulative_hazard(ages))
+
+    def exposure(self, runs: Runs) -> Floats:
+        """The cumulative hazard that each of some runs went through."""
+        return self.cumulative_hazard(runs.end, runs.row) - self.cumulative_hazard(runs.start, runs.row)
 
 
 @dataclass(frozen=True)
@@ -113,7 +138,8 @@ class Problem:
         if not peak.proper:
             cause, remedy = self._why_improper(peak)
             raise InputError("", f"the {self.coordinates.law} likelihood has no maximum: {cause}; {remedy}")
-        if not in_range(self.coordinates.table(peak.top.point)[0]):
+        point = peak.top.point
+        if not in_range(self.coordinates.table(point)[0]) or abs(self.coordinates.shift(point)) > _MOST_SHIFT:
             cause = "lie so far from 0 that the law there, which its keys describe, is out of range"
             raise InputError("covariates", f"{cause}; subtract a typical value from each")
         return Part(regression=self.regression, runs=self.runs, coordinates=self.coordinates, peak=peak)

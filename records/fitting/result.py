@@ -1,22 +1,26 @@
 """From records to the dataset of their fit."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from overhaul.control.errors import InputError, in_file
+from overhaul.control.errors import InputError
+from overhaul.records.fitting.accounts import accounts, how_read, row_counts
 from overhaul.records.fitting.curves import Variables, life_curves, wear_curves
+from overhaul.records.fitting.doubts import doubts
+from overhaul.records.fitting.doubts.departures import doubt_rate
+from overhaul.records.fitting.doubts.periods import Periods
 from overhaul.records.fitting.draws import Candidate, as_search
 from overhaul.records.fitting.estimates import Estimate, normal_score
-from overhaul.records.fitting.ranking import Trial, ranked
+from overhaul.records.fitting.ranking import Trial, ranked, runs_of
+from overhaul.records.fitting.standing import unit_variables
+from overhaul.records.fitting.survivors import lower_bound
 from overhaul.records.fitting.trend import laplace, mean_cumulative
 from overhaul.records.fitting.wear import fit_wear
-from overhaul.records.formats.records import Records, read_records
-from overhaul.records.formats.rows import name_of
+from overhaul.records.formats.records import Chosen, Records
 from overhaul.records.options import Fitting
-from overhaul.records.runs import FAILED_WITHIN, Log, Paths, Runs
-from overhaul.records.tables.dates import time_unit
+from overhaul.records.runs import Log, Paths
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -32,50 +36,71 @@ _LONG_NAMES = {
 }
 
 
-def fit_records(sources: Any, options: Fitting) -> "Dataset":
-    """The maximum-likelihood fit to the records in a file or a `DataFrame`, or in several."""
+def fit_records(chosen: Chosen) -> "Dataset":
+    """The maximum-likelihood fit to some rows."""
     import xarray as xr
 
-    with in_file(name_of(sources)):
-        records = read_records(sources, options)
-        if isinstance(records.history, Paths):
-            candidates = [fit_wear(records.history, options)]
-            variables = _parameters(candidates[0], options)
-            variables |= wear_curves(records.history, candidates[0], options.confidence)
-        else:
-            estimates, trials = ranked(records, options)
-            best = estimates[0]
-            candidates = [estimate.candidate for estimate in estimates]
-            variables = _parameters(candidates[0], options, best.age_kept_interval) | _ranking(trials)
-            variables |= _failures(records, best) | life_curves(best, options.confidence)
-    accounts = [file.account for file in records.files]
-    variables["rows"] = ((), sum(account.rows_used for account in accounts), "rows that were used")
-    variables["rows_left_out"] = ((), sum(account.left_out.total() for account in accounts), "rows that were left out")
+    records = chosen.records()
+    fit = _of_wear if chosen.are_readings else _of_failures
+    variables, candidates = fit(records, chosen.options)
+    variables |= row_counts(records)
     data = {name: (dims, values, {"long_name": long_name}) for name, (dims, values, long_name) in variables.items()}
     attrs = {"kind": "fit", "search": as_search(candidates), "levels": json.dumps(records.covariates.levels)}
-    return xr.Dataset(data, attrs=attrs | _how_read(records, variables))
+    return xr.Dataset(data, attrs=attrs | how_read(records, chosen.register, variables))
 
 
-def _how_read(records: Records, variables: Variables) -> dict[str, str]:
-    history = records.history
-    files = records.files
-    inspected = isinstance(history, Runs) and (history.outcome == FAILED_WITHIN).any()
-    kind = {Log: "event log", Paths: "table of readings"}.get(type(history), "lifetime table")
-    if inspected:
-        kind += " with inspections"
-    unit, *others = dict.fromkeys(filter(None, map(time_unit, files))) or [None]
-    if others:
-        files[-1].account.warn(f"the files have times in {unit} and in {others[0]}; convert them to one time_unit")
-    counts = [f"{name} {variables[name][1]:,}" for name in ("rows", "units", "failures") if name in variables]
-    article = "an" if kind == "event log" else "a"
-    lines = [f"Read as {article} {kind}: {', '.join(counts)}, times in {unit or 'its own unit'}"]
-    for file in files:
-        if len(files) > 1:
-            lines.append(f"{file.name}:")
-        lines += [f"  {line}" for line in file.account.lines()]
-    doubts = [doubt for file in files for doubt in file.account.warnings]
-    attrs = {"records": kind, "read": "\n".join(lines), "warnings": "\n".join(doubts)}
-    return attrs | {"time_unit": unit} if unit else attrs
+def fit_groups(chosen: Chosen, by: str) -> tuple[dict[str, "Dataset | InputError"], dict[str, str]]:
+    """The fit of each group, or why it has none; and the attributes `read` and `warnings` of them all."""
+    fits: dict[str, Dataset | InputError] = {}
+    warned = []
+    for name, group in chosen.groups(by):
+        try:
+            fits[name] = fit_records(group)
+        except InputError as fault:
+            fits[name] = fault
+        warned += [f"{file.account.group}: {doubt}" for file in group.rows.files for doubt in file.account.warnings]
+    faults = {name: fault for name, fault in fits.items() if isinstance(fault, InputError)}
+    if len(faults) == len(fits):
+        raise next(iter(faults.values()))
+    for name, problem in faults.items():
+        chosen.rows.warn(f"{by:.60} {name!r:.60} has no fit: {problem}")
+    attrs = accounts(f"Read by {by:.60}: groups {len(fits):,}", chosen.rows.files, chosen.register)
+    return fits, attrs | {"warnings": "\n".join(filter(None, [attrs["warnings"], *warned]))}
+
+
+def _of_wear(records: Records, options: Fitting) -> tuple[Variables, list[Candidate]]:
+    paths = records.history
+    assert isinstance(paths, Paths)
+    best = fit_wear(paths, options, records.rows.warn)
+    for doubt in doubt_rate(paths):
+        records.rows.warn(doubt)
+    error = float(best.point[-1]) if best.gauged else (options.fixed or {}).get("gauge_error", 0.0)
+    variables = _parameters(best, options) | wear_curves(paths, best, error, options.confidence)
+    if best.gauged or error:
+        variables["gauge_error"] = ((), error, "standard deviation of a reading's error")
+    return variables, [best]
+
+
+def _of_failures(records: Records, options: Fitting) -> tuple[Variables, list[Candidate]]:
+    age_kept = options.age_kept or 0.0
+    candidates = []
+    if (runs := runs_of(records, options)).failures == 0:
+        variables = lower_bound(records, runs, options)
+    else:
+        estimates, trials = ranked(records, options)
+        best = estimates[0]
+        age_kept = best.age_kept or age_kept
+        candidates = [estimate.candidate for estimate in estimates]
+        from_new = "installed" in records.rows or "date" not in records.rows
+        periods = Periods(records.history, best.parts, from_new) if isinstance(records.history, Log) else None
+        for doubt in doubts(records, best, periods, options):
+            records.rows.warn(doubt)
+        variables = _parameters(candidates[0], options, best.age_kept_interval) | _ranking(trials)
+        variables |= _failures(records, best) | life_curves(best, options.confidence)
+        variables |= periods.variables() if periods else {}
+    if records.standing:
+        variables |= unit_variables(records.standing, age_kept, options.pm_age_kept)
+    return variables, candidates
 
 
 def _parameters(best: Candidate, options: Fitting, age_kept_interval: tuple[float, float] = (0, 1)) -> Variables:
@@ -91,11 +116,13 @@ def _parameters(best: Candidate, options: Fitting, age_kept_interval: tuple[floa
     ]
     reach = np.outer([-1, 1], errors) * normal_score(options.confidence)
     with np.errstate(all="ignore"):  # Wald's intervals: on the logarithm, for what must be above 0
-        ends = np.where(signed + [True] * best.fits_age_kept, values + reach, values * np.exp(reach / values))
+        ends = np.where(signed + [True] * (len(names) - len(signed)), values + reach, values * np.exp(reach / values))
     scalars: Variables = {}
     if "" in best.modes:
         keys = best.modes[""].table(best.point[: len(signed)])[0]
         scalars = {key: ((), float(value), _LONG_NAMES[key]) for key, value in keys.items()}
+    if best.gauged:
+        ends[0, -1] = max(ends[0, -1], 0)
     if best.fits_age_kept:
         ends[:, -1] = age_kept_interval
         scalars["age_kept"] = ((), values[-1], "age after a repair over the age before")
@@ -144,12 +171,18 @@ def _failures(records: Records, best: Estimate) -> Variables:
         found["covariate"] = ("covariate", names, "covariate")
         found["covariate_least"] = ("covariate", records.covariates.values.min(axis=1), "least value in the records")
         found["covariate_most"] = ("covariate", records.covariates.values.max(axis=1), "greatest value in the records")
+        references = np.array([[part.coordinates.reference.get(name, 0.0) for name in names] for part in best.parts])
+        if references.any():
+            dims, values = (
+                (("failure_mode", "covariate"), references) if references[1:].size else ("covariate", references[0])
+            )
+            found["reference"] = (dims, values, "value for which the law's keys are given")
     log = records.history
     if isinstance(log, Log):
         times, observed, fitted = mean_cumulative(log, best.parts)
         score, chance = laplace(log)
         found |= {
-            "units": ((), int(log.first.sum()), "units in the records"),
+            "units": ((), len(np.unique(log.unit)), "units in the records"),
             "trend": ((), score, "Laplace's score: above 0 if failures come more often with time"),
             "trend_p_value": ((), chance, "chance of so large a score at a steady rate of failures"),
             "time": ("time", times, "time"),

@@ -20,6 +20,7 @@ class Clocks(NamedTuple):
     known: Flags
     entry: Floats
     zero: Floats  # the date at which each clock starts, in seconds
+    seconds: float | None  # in a unit of time, if every clock has such a date
 
 
 def is_dated(file: File, name: str = "time") -> bool:
@@ -27,8 +28,11 @@ def is_dated(file: File, name: str = "time") -> bool:
     return age_column(file, name) != name
 
 
-def clocks(rows: Rows, unit: Whole) -> Clocks:
-    """The clocks of a log. A unit's `installed` and `entry` need to stand in only one of its rows."""
+def clocks(rows: Rows, unit: Whole, otherwise: str = "") -> Clocks:
+    """The clocks of a log. A unit's `installed` and `entry` need to stand in only one of its rows.
+
+    `otherwise` ends the remedy for rows that disagree on those.
+    """
     time = rows.each(lambda file: np.nan if is_dated(file) else ages(file, "time"))
     entry = rows.each(lambda file: ages(file, "entry", optional=True) if "entry" in file else np.nan)
     dated, known = np.isnan(time), np.ones(unit.max() + 1, bool)
@@ -36,7 +40,7 @@ def clocks(rows: Rows, unit: Whole) -> Clocks:
     if dated.any() or any(is_dated(file, "entry") for file in rows.files):
         date, entered = (_dates(rows, name) for name in ("time", "entry"))
         installed = rows.each(lambda file: moments(file, "installed", True) if "installed" in file else np.nan)
-        installed = _by_unit(rows, unit, installed, "installed")
+        installed = _by_unit(rows, unit, installed, "installed", otherwise)
         np.fmin.at(zero, unit, np.fmin(date, entered))
         known, zero = np.isfinite(installed) | np.isnan(zero), np.where(np.isnan(installed), zero, installed)
         problem = "is an age, but its unit has dates too, and no date installed to tie them together; add that column"
@@ -45,11 +49,12 @@ def clocks(rows: Rows, unit: Whole) -> Clocks:
         seconds = unit_seconds(rows.files[0])
         time = np.where(dated, (date - zero[unit]) / seconds, time)
         entry = np.fmax(entry, np.maximum(entered - zero[unit], 0) / seconds)
-    entry = _by_unit(rows, unit, entry, "entry")
+    entry = _by_unit(rows, unit, entry, "entry", otherwise)
     rows.refuse(
         known[unit] & (time < entry[unit]), "time", "is before its unit's entry; correct one, or delete the row"
     )
-    return Clocks(time, dated, known, entry, zero)
+    on_calendar = np.isfinite(zero).all()
+    return Clocks(time, dated, known, entry, zero, unit_seconds(rows.files[0]) if on_calendar else None)
 
 
 def _dates(rows: Rows, name: str) -> Floats:
@@ -58,23 +63,35 @@ def _dates(rows: Rows, name: str) -> Floats:
     )
 
 
-def _by_unit(rows: Rows, unit: Whole, values: Floats, name: str) -> Floats:
+def _by_unit(rows: Rows, unit: Whole, values: Floats, name: str, otherwise: str) -> Floats:
     """The one value that a unit's rows state, or NaN."""
     stated = np.full(unit.max() + 1, np.nan)
     np.fmin.at(stated, unit, values)
-    remedy = "a unit of a log has only one; if each row is a life of its own, give --format lives"
+    remedy = f"a unit has only one, so correct it{otherwise}"
     rows.refuse(values > stated[unit], name, f"differs from that in another row of its unit; {remedy}")
     return stated
 
 
-def closing_times(rows: Rows, clocks: Clocks, until: float | str) -> tuple[Floats, float]:
-    """The time `until` on each unit's clock, and how much later an event may be: a date holds its whole day."""
-    number, dated = as_number(until, "."), [file for file in rows.files if is_dated(file)]
-    date = moment(until, date_order(dated[0], until)) if dated else math.nan
+class Bound(NamedTuple):
+    """`since` or `until`: its `time` on each unit's clock, and its `date` in seconds, or NaN.
+
+    A date holds its whole day, so an event may be later than it by `grace`.
+    """
+
+    time: Floats
+    date: float = math.nan
+    grace: float = 0.0
+
+
+def bound(rows: Rows, clocks: Clocks, option: str, given: float | str) -> Bound:
+    """The moment that an option gives."""
+    dated = [file for file in rows.files if is_dated(file)]
+    date = moment(given, date_order(dated[0], given, option)) if dated else math.nan
     if math.isfinite(date):
         seconds = unit_seconds(dated[0])
-        return (date - clocks.zero) / seconds, (DAY - 1e-3) / seconds * (date % DAY == 0)
+        return Bound((date - clocks.zero) / seconds, date, (DAY - 1e-3) / seconds * (date % DAY == 0))
+    number = as_number(given, ".")
     if 0 <= number <= 1e50 and clocks.known.all():
-        return np.full(len(clocks.known), number), 0.0
+        return Bound(np.full(len(clocks.known), number))
     wanted = "a date, such as 2024-12-31" if dated else "a time of 0 or more, as the log has times and not dates"
-    raise InputError("until", f"must be {wanted}, not {as_text(until)!r:.60}")
+    raise InputError(option, f"must be {wanted}, not {as_text(given)!r:.60}")

@@ -1,15 +1,19 @@
 """Warnings where a table could be read in another way. Each names the option that settles it."""
 
 import re
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import fdtrc, gammaln
 
 from overhaul.records.formats.events import FAILS
 from overhaul.records.formats.rows import File, Rows, grouped
-from overhaul.records.runs import END, PM, REPLACEMENT, Log
+from overhaul.records.options import Fitting
+from overhaul.records.runs import END, FAILURE, PM, REPLACEMENT, Log
 from overhaul.records.tables.numerals import as_number, as_text, bare, identity
-from overhaul.records.tables.table import Floats, Whole, distinct
+from overhaul.records.tables.table import Floats, Whole
 
 _SAMPLE = 5000  # rows enough to tell what a column is
 _UNIT = re.compile(
@@ -62,6 +66,7 @@ def doubt_columns(file: File, log: bool) -> None:
             file.account.notes.append(f"The failure modes are pooled; {remedy}")
         if log and _PART.fullmatch(word) and len(parts := grouped(cells)[1]) > 1:
             remedy = f"choose one, as in --where {f'{heading}={max(parts)}'!r:.80}, or list them all there"
+            remedy = remedy if file.account.group else f"fit each with --by {heading!r:.60}, or {remedy}"
             file.account.warn(
                 f"the events of every {heading:.60} are read as those of one part, with one age; {remedy}"
             )
@@ -81,14 +86,16 @@ def _could_be(name: str, cells: list[object], file: File) -> bool:
     return bool((numbers > 1).any() and (numbers == np.floor(numbers)).all() and not numbering)
 
 
-def doubt_start(rows: Rows, log: Log) -> None:
+def doubt_start(rows: Rows, log: Log, options: Fitting) -> None:
     """Warn if the time to a unit's first event is far too long, as it is when years of events are missing.
 
     It is set against the later runs from new or, with none, against the next two, which wear does make shorter.
     """
+    if (log.watched < log.gap).any():
+        return _doubt_ages_at_since(rows, log, options)
     worked = log.gap > 0
     renewed = np.roll(np.isin(log.event, (PM, REPLACEMENT)), 1) & ~log.first
-    gap, ended, renewed = log.gap[worked], (log.event != END)[worked], renewed[worked]
+    gap, ended, renewed = log.gap[worked], (log.event < END)[worked], renewed[worked]
     unit = np.cumsum(log.first)[worked]
     order = np.arange(len(unit)) - np.searchsorted(unit, unit)
     first, later, most = order == 0, renewed & (order > 0), 3.0
@@ -100,16 +107,40 @@ def doubt_start(rows: Rows, log: Log) -> None:
         if ratio > most and fdtrc(2 * counts[0], 2 * counts[1], ratio) < 0.02:
             doubt = f"first runs are {ratio:.0f} times as long as later ones, as if the log began long after its units"
             rows.warn(f"{doubt}; say when it began in a column entry_date or entry (0 if it follows them from new)")
+    return None
+
+
+def _doubt_ages_at_since(rows: Rows, log: Log, options: Fitting) -> None:
+    """Warn if nothing but the installation gives the ages at `since`, of units that fail and run on."""
+    has_earlier_rows = ((log.event < END) & (log.watch == np.inf)).any()
+    fails_again = np.bincount(log.unit[log.event == FAILURE], minlength=1).max() > 1
+    if options.since is not None and options.age_kept != 1 and fails_again and not has_earlier_rows:
+        doubt = "no row comes before since, so each unit is taken to have run from new until then with no job"
+        rows.warn(f"{doubt}; if that is not known, give the date in a column entry_date or entry instead")
 
 
 def doubt_lost_units(rows: Rows) -> None:
     """Warn of units whose rows were all left out, by a filter that parts a unit's events: they too ran, unfailing."""
-    files = [file for file in rows.files if "unit" in file and file.kept is not None]
-    if not files:
+    files = [file for file in rows.files if "unit" in file]
+    if all(file.kept is None for file in files):
         return
-    left = {identity(cell) for file in rows.files if "unit" in file for cell in distinct(file.peek("unit"))[1]}
-    dropped = (np.delete(file.whole[file.place("unit")], np.asarray(file.kept)) for file in files)
-    touched = {identity(cell): as_text(cell) for cells in dropped for cell in distinct(cells)[1] if as_text(cell)}
+    left: set[str] = set()
+    others: set[str] = set()
+    touched: dict[str, str] = {}
+    for file in files:
+        unit, names = file.once("units", partial(grouped, file.whole[file.place("unit")]))
+        keys = file.once("unit keys", partial(_identities, names))
+        kept = np.bincount(unit if file.kept is None else unit[file.kept], minlength=len(names))
+        left.update(keys[kept > 0])
+        others |= file.other_units
+        if not file.is_register:
+            touched |= {keys[each]: names[each] for each in np.flatnonzero(kept < np.bincount(unit)) if names[each]}
+    touched = {key: name for key, name in touched.items() if key not in others}
     if (lost := [name for key, name in touched.items() if key not in left]) and len(lost) < len(touched):
         doubt = f"units with no row left are not counted ({len(lost):,}, such as {lost[0]!r:.60})"
-        rows.warn(f"{doubt}, so lives look too short if they ran with no failure; give each of those an end row")
+        remedy = "give each of those an end row, or list all units in a register"
+        rows.warn(f"{doubt}, so lives look too short if they ran with no failure; {remedy}")
+
+
+def _identities(names: list[str]) -> NDArray[Any]:
+    return np.array(list(map(identity, names)), object)

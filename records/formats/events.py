@@ -4,12 +4,15 @@ import numpy as np
 
 from overhaul.control.errors import InputError
 from overhaul.records.formats.rows import File, Rows, grouped
-from overhaul.records.runs import END, FAILURE, PM, REPLACEMENT
+from overhaul.records.runs import END, FAILURE, PM, REPLACEMENT, RETIRED, START
 from overhaul.records.tables.numerals import as_text, identity
 from overhaul.records.tables.table import NO, YES, Flags, Whole, as_word, distinct
 
 # A row may hold several events, so each is a bit.
-FAILS, SERVICED, REPLACED, ENDS, RUNS_ON, SKIPPED = (1 << bit for bit in (FAILURE, PM, REPLACEMENT, END, 4, 5))
+FAILS, SERVICED, REPLACED = (1 << bit for bit in (FAILURE, PM, REPLACEMENT))
+ENDS, STARTS, RETIRES = (1 << bit for bit in (END, START, RETIRED))
+RUNS_ON, SKIPPED = (1 << bit for bit in (RETIRED + 1, RETIRED + 2))
+JOBS = FAILS | SERVICED | REPLACED
 _WORDS = {
     **dict.fromkeys((*YES, "f", "fail", "failed", "failure"), FAILS),
     **dict.fromkeys((*NO, "s", "suspended", "suspension", "c", "censored", "running"), RUNS_ON),
@@ -17,6 +20,7 @@ _WORDS = {
     "pm": SERVICED,
     "replacement": REPLACED,
 }
+_EVENTS = _WORDS | {"start": STARTS, "retired": RETIRES}  # in a column of failure modes, these two are modes
 
 
 def tells_events(file: File) -> bool:
@@ -37,9 +41,9 @@ def events(file: File) -> Whole:
             return implied
     if "event" not in file:
         return np.full(len(file), _meaning("event", file.reading.event)) if file.reading.event else _by_mode(file)
-    stated = _coded(file, "event")
+    stated = _coded(file, "event", _EVENTS)
     unknown = ", ".join(dict.fromkeys(f"{as_text(cell)!r:.30}" for cell in file.peek("event")[stated == 0][:1000]))
-    remedy = f"write failure, running, pm, replacement or end; or say what each of {unknown:.300} means"
+    remedy = f"write failure, running, pm, replacement, end, start or retired; or say what each of {unknown:.300} means"
     file.refuse(stated == 0, "event", f"is not known; {remedy}, as in --events CODE=failure or CODE=skip")
     if "censored" in file:
         clash = (stated & FAILS) != (implied & FAILS)
@@ -47,25 +51,34 @@ def events(file: File) -> Whole:
     return stated
 
 
+def marks_watch(file: File) -> Flags:
+    """The rows that only end or start a watch, or retire their unit. A code that is not known is no fault here."""
+    if "event" in file:
+        stated = _coded(file, "event", _EVENTS)
+    else:
+        stated = np.full(len(file), _meaning("event", file.reading.event) if file.reading.event else 0)
+    return np.asarray((stated > 0) & (stated & ~(ENDS | STARTS | RETIRES) == 0))
+
+
 def _meaning(option: str, words: list[str]) -> int:
-    bits = [(_WORDS | {"skip": SKIPPED}).get(as_word(word), 0) for word in words]
+    bits = [(_EVENTS | {"skip": SKIPPED}).get(as_word(word), 0) for word in words]
     alone = len(bits) == 1 or not {RUNS_ON, SKIPPED} & set(bits)
     if not (bits and all(bits) and alone and len(set(bits)) == len(bits)):
-        remedy = "give one of failure, running, pm, replacement, end and skip, or a list such as failure, replacement"
+        remedy = "give failure, running, pm, replacement, end, start, retired or skip, or a list: failure, replacement"
         raise InputError(option, f"{', '.join(words)!r:.60} is not an event; {remedy}")
     return sum(bits)
 
 
-def _coded(file: File, name: str) -> Whole:
+def _coded(file: File, name: str, known: dict[str, int]) -> Whole:
     """The meaning of each cell, or 0. The site's own codes go before the known words."""
     own = {identity(code): _meaning(f"events.{code}", words) for code, words in (file.reading.events or {}).items()}
     codes, cells = distinct(file.cells(name))
-    return np.array([own.get(identity(cell)) or _WORDS.get(as_word(cell), 0) for cell in cells])[codes]
+    return np.array([own.get(identity(cell)) or known.get(as_word(cell), 0) for cell in cells])[codes]
 
 
 def _by_mode(file: File) -> Whole:
     """With no other word on it, a row is a failure if it names a mode."""
-    stated, cells = _coded(file, "failure_mode"), file.peek("failure_mode")
+    stated, cells = _coded(file, "failure_mode", _WORDS), file.peek("failure_mode")
     found = np.where(file.empty("failure_mode"), RUNS_ON, np.where(stated == 0, FAILS, stated))
     letters = [{as_word(cell) for cell in distinct(cells[found == bit])[1]} for bit in (FAILS, RUNS_ON)]
     doubtful = (letters[1] & set("cns")) - set(map(identity, file.reading.events or {}))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from overhaul.records.formats.events import FAILS, REPLACED, SERVICED
+from overhaul.records.formats.events import FAILS, REPLACED, SERVICED, STARTS
 from overhaul.records.formats.rows import Rows
 from overhaul.records.runs import FAILED, FAILED_WITHIN, SURVIVED, Runs, joined
 from overhaul.records.tables.dates import ages, has_ages
@@ -15,6 +15,8 @@ def as_lives(rows: Rows, events: Whole) -> Runs:
     last_ok = rows.each(lambda file: ages(file, "last_ok", optional=True) if has_ages(file, "last_ok") else np.nan)
     entry = rows.each(lambda file: ages(file, "entry") if has_ages(file, "entry") else 0.0)
     count = rows.each(lambda file: file.counts("count") if "count" in file else 1.0)
+    if (starts := events & STARTS > 0).any():
+        rows.refuse(starts, "time", "is a start, which only a log has; give that age as the life's entry")
     endless = np.isinf(time)
     rows.refuse(endless & np.isnan(last_ok), "time", "needs a last_ok, the age at which the unit was last seen running")
     time, failed = np.where(endless, last_ok, time), (events & FAILS > 0) & ~endless

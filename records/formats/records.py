@@ -1,7 +1,7 @@
 """From files to records: which rows count, which format they have, and the account of both."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,8 @@ from overhaul.records.formats.clocks import is_dated
 from overhaul.records.formats.covariates import Covariates, covariates
 from overhaul.records.formats.doubts import doubt_columns, doubt_units, is_cumulative
 from overhaul.records.formats.events import (
-    ENDS,
     FAILS,
-    REPLACED,
     RUNS_ON,
-    SERVICED,
     SKIPPED,
     events,
     failure_modes,
@@ -25,11 +22,14 @@ from overhaul.records.formats.events import (
 from overhaul.records.formats.lives import as_lives
 from overhaul.records.formats.logs import as_log
 from overhaul.records.formats.readings import as_paths
-from overhaul.records.formats.rows import File, Rows, chosen, grouped, read_rows
+from overhaul.records.formats.register import Register, parted
+from overhaul.records.formats.rows import File, Rows, grouped, read_rows
+from overhaul.records.formats.selection import chosen, groups
 from overhaul.records.options import Fitting
-from overhaul.records.runs import Log, Paths, Runs
+from overhaul.records.runs import Log, Paths, Runs, Standing
 from overhaul.records.tables.dates import age_column, ages, has_ages, moments
 from overhaul.records.tables.numerals import bare, identity
+from overhaul.records.tables.reader import check_mapped
 from overhaul.records.tables.table import Column, Flags, Whole
 
 _MEASURES = {"h", "hr", "hrs", "hour", "hours", "days", "weeks", "months", "years", "km", "miles", "cycles"}
@@ -44,37 +44,73 @@ class Records:
     covariates: Covariates
     mode: Whole
     modes: list[str]
-    files: list[File]
+    rows: Rows
+    standing: Standing | None = None
 
 
-def read_records(sources: Any, options: Fitting) -> Records:
-    """The records in a file or a `DataFrame`, or in a list of them."""
-    rows = read_rows(sources, options)
-    rows.each(_check_time)
-    if "reading" in rows and not any(map(tells_events, rows.files)) and options.format is None:
-        rows = _complete(chosen(rows), options, lambda file: ["unit", age_column(file, "time"), "reading"])
-        return Records(
-            as_paths(rows, options.skip_incomplete), covariates(rows, []), np.zeros(0, int), [""], rows.files
-        )
-    rows, stated = _eventful(chosen(rows), options)
-    log = _is_log(rows, stated, options)
-    if not log and "installed" not in rows and "unit" not in rows and any(map(is_dated, rows.files)):
-        remedy = (
-            "map the machines of a log with --column unit=HEADING, or the start of each life with installed=HEADING"
-        )
-        raise InputError("", f"has dates, but no column unit or installed; {remedy}")
-    rows = _complete(rows, options, lambda file: _needed(file, log))
+@dataclass(frozen=True)
+class Chosen:
+    """The rows that `where` and the events leave in, before their times are read."""
+
+    rows: Rows
+    register: Register | None
+    options: Fitting
+    are_readings: bool
+
+    @classmethod
+    def of(cls, sources: Any, options: Fitting) -> "Chosen":
+        """From a file or a `DataFrame`, or from a list of them."""
+        rows, register = parted(read_rows(sources, options), options)
+        rows.each(_check_columns)
+        are_readings = "reading" in rows and not any(map(tells_events, rows.files)) and options.format is None
+        rows = chosen(rows) if are_readings else _eventful(chosen(rows), options)
+        if register:
+            register.warn_of_strangers(rows)
+        return cls(rows, register, options, are_readings)
+
+    def groups(self, by: str) -> Iterator[tuple[str, "Chosen"]]:
+        """Each group of the rows, by its name."""
+        for name, rows in groups(self.rows, by, not self.are_readings):
+            own = {by: [name]}  # which a register's units must meet too, if it has that column
+            files = [
+                replace(file, reading=file.reading.updated({"where": (file.reading.where or {}) | own}))
+                for file in rows.files
+            ]
+            yield name, replace(self, rows=Rows(files))
+
+    def records(self) -> Records:
+        """What the rows say."""
+        rows = self.rows
+        options = self.options
+        if self.are_readings:
+            rows = _complete(rows, options, lambda file: ["unit", age_column(file, "time"), "reading"])
+            return Records(as_paths(rows, options.skip_incomplete), covariates(rows, []), np.zeros(0, int), [""], rows)
+        log = _is_log(rows, rows.each(events), options)
+        if not log and "installed" not in rows and "unit" not in rows and any(map(is_dated, rows.files)):
+            remedy = "map a log's machines with --column unit=HEADING, or the start of each life with installed=HEADING"
+            raise InputError("", f"has dates, but no column unit or installed; {remedy}")
+        rows = _complete(rows, options, lambda file: _needed(file, log))
+        if self.register and log:
+            rows = self.register.with_quiet_units(rows, options)
+        return _failure_records(rows, options, log)
+
+
+def _failure_records(rows: Rows, options: Fitting, log: bool) -> Records:
     stated = rows.each(events)
-    history, row = as_log(rows, stated, options) if log else (as_lives(rows, stated), slice(None))
-    columns, (mode, modes) = covariates(rows, options.covariates or []), failure_modes(rows, stated & FAILS > 0)
+    columns = covariates(rows, options.covariates or [])
+    history, row, standing = (
+        as_log(rows, stated, columns.values, options) if log else (as_lives(rows, stated), slice(None), None)
+    )
+    mode, modes = failure_modes(rows, stated & FAILS > 0)
     for file, part in rows.split(stated):
         if len(file) and not log and options.format is None and "unit" not in (file.reading.columns or {}):
             doubt_units(file, ages(file, "time", endless=True), part)
         doubt_columns(file, log)
-    return Records(history, columns._replace(values=columns.values[:, row]), mode[row], modes, rows.files)
+    return Records(history, columns._replace(values=columns.values[:, row]), mode[row], modes, rows, standing)
 
 
-def _check_time(file: File) -> int:
+def _check_columns(file: File) -> int:
+    check_mapped(file)
     if "time" not in file and "date" not in file:
         found = ", ".join(f"{heading!r:.40}" for heading in file.account.headings[:20])
         remedy = "map one with --column time=HEADING or --column date=HEADING (`columns` in Python or a model file)"
@@ -92,8 +128,8 @@ def _complete(rows: Rows, options: Fitting, needed: Callable[[File], list[Column
     return rows.without(rows.each(gaps), _INCOMPLETE) if options.skip_incomplete else rows
 
 
-def _eventful(rows: Rows, options: Fitting) -> tuple[Rows, Whole]:
-    """The rows whose event is not to be skipped, and those events."""
+def _eventful(rows: Rows, options: Fitting) -> Rows:
+    """The rows whose event is not to be skipped."""
     if all(file.reading.event and ("event" in file or "censored" in file) for file in rows.files):
         raise InputError("event", "is for a table with no such column; give the meaning of its codes as events")
     rows = _complete(rows, options, lambda _: ["event", "censored"])
@@ -101,10 +137,9 @@ def _eventful(rows: Rows, options: Fitting) -> tuple[Rows, Whole]:
     if options.skip_incomplete and "failure_mode" in rows:
         rows = rows.without((rows.each(events) & FAILS > 0) & rows.each(lacks_mode), _INCOMPLETE)
     named = options.covariates or []
-    rows = _complete(
+    return _complete(
         rows, options, lambda file: [age_column(file, "time"), *(file.headed(name, "covariates") for name in named)]
     )
-    return rows, rows.each(events)
 
 
 def _needed(file: File, log: bool) -> list[Column]:
@@ -116,12 +151,13 @@ def _needed(file: File, log: bool) -> list[Column]:
 
 
 def _is_log(rows: Rows, stated: Whole, options: Fitting) -> bool:
-    if options.format == "lives" and options.until is not None:
-        raise InputError("until", "is for an event log; in a lifetime table, each running unit has a row of its own")
+    for option in options.of_a_log if options.format == "lives" else ():
+        instead = {"since": "each row has its entry", "until": "each running unit has a row of its own"}
+        raise InputError(option, f"is for an event log; in a lifetime table, {instead[option]}")
     if options.format is not None:
         return options.format == "log"
     no_origin = "installed" not in rows and "unit" in rows and any(map(is_dated, rows.files))
-    if no_origin or options.until is not None or (stated & (SERVICED | REPLACED | ENDS)).any():
+    if no_origin or options.of_a_log or (stated & ~(FAILS | RUNS_ON)).any():
         return True
     return all("unit" in file for file in rows.files) and _follows_units(rows, stated)
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.control.errors import InputError, in_file, suggestion, within
+from overhaul.control.errors import InputError, in_file, within
 from overhaul.records.options import Fitting, Selection
 from overhaul.records.tables.dates import DATES, age_column
-from overhaul.records.tables.numerals import as_text, bare, identity
+from overhaul.records.tables.numerals import bare, identity, shown
 from overhaul.records.tables.reader import read_table
 from overhaul.records.tables.table import Flags, Table, Whole, distinct
 
@@ -23,10 +23,15 @@ COLUMNS = (
 
 @dataclass(frozen=True, kw_only=True)
 class File(Table):
-    """A table with the options of its own, and the name by which faults call it."""
+    """A table with the options of its own, and the name by which faults call it.
+
+    `other_units` are those that `where` leaves out whole, as by their site.
+    """
 
     reading: Selection
     name: str
+    is_register: bool = False
+    other_units: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -83,10 +88,10 @@ def read_rows(sources: Any, options: Fitting) -> Rows:
     listed = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not listed:
         raise InputError("records", "is an empty list; name a file")
-    files = [
-        _file(source, options, f"table {number}" if listed[1:] else "the table")
-        for number, source in enumerate(listed, 1)
-    ]
+    names = [f"table {number}" for number in range(1, len(listed) + 1)] if listed[1:] else ["the table"]
+    files = [_file(source, options, name) for source, name in zip(listed, names, strict=True)]
+    if files[1:] or options.by:
+        _spell_alike(files)
     return Rows(files)
 
 
@@ -103,7 +108,7 @@ def _file(source: Any, options: Fitting, name: str) -> File:
         selection = Selection(**own)
     name = str(source) if isinstance(source, str | os.PathLike) else name
     with in_file(name):
-        table = read_table(source, COLUMNS, selection)
+        table = read_table(source, COLUMNS, selection, checked=False)  # as a register may have what this lacks
         return File(**vars(replace(table, places=_places(table, options.covariates or []))), name=name)
 
 
@@ -115,44 +120,45 @@ def _places(table: Table, covariates: list[str]) -> dict[str, list[int]]:
     quantities = [found for name, found in places.items() if bare(name) in ("quantity", "qty")]
     if quantities and "count" not in places and "count" not in mapped:
         places["count"] = quantities[0]
-    if "count" not in mapped and {table.headed(name, "covariates") for name in covariates} & {*places.get("count", ())}:
+    fitted = {table.headed(name, "covariates") for name in covariates if table.has(name)}
+    if "count" not in mapped and fitted & {*places.get("count", ())}:
         del places["count"]
     return places
-
-
-def chosen(rows: Rows) -> Rows:
-    """The rows that each file's `where` asks for."""
-
-    others: dict[str, None] = {}
-
-    def unwanted(file: File) -> Flags:
-        out = np.zeros(len(file), bool)
-        for heading, values in (file.reading.where or {}).items():
-            codes, cells = distinct(file.cells(file.headed(heading, "where")))
-            found, wanted = list(map(identity, cells)), {identity(value): value for value in values}
-            for value in wanted.keys() - set(found):
-                doubt = f"no row has {heading} = {wanted[value]!r:.60}; {suggestion(value, map(as_text, cells[:30]))}"
-                if not wanted.keys() & set(found) and len(rows.files) == 1:
-                    raise InputError("where", doubt)
-                file.account.warn(f"where: {doubt}")
-            out |= np.array([value not in wanted for value in found])[codes]
-            others.update((f"{as_text(cell)!r:.30}", None) for cell in cells[:100] if identity(cell) not in wanted)
-        return out
-
-    out = rows.each(unwanted)
-    return rows.without(out, f"by where ({', '.join([*others][:8])}{', …' * (len(others) > 8)})")
 
 
 def grouped(names: NDArray[Any]) -> tuple[Whole, list[str]]:
     """Each name's group, and the groups as they are first spelt. Letter case and spacing make no difference."""
     codes, cells = distinct(names)
     groups, _ = distinct(np.array(list(map(identity, cells)), object))
-    return groups[codes], [as_text(cells[first]) for first in np.unique(groups, return_index=True)[1]]
+    return groups[codes], [shown(cells[first]) for first in np.unique(groups, return_index=True)[1]]
 
 
-def units(rows: Rows) -> Whole:
-    """Each row's unit, numbered from 0."""
-    return grouped(rows.each(lambda file: np.array(file.texts("unit"), object)))[0]
+def units(rows: Rows) -> tuple[Whole, list[str]]:
+    """Each row's unit, numbered from 0, and the units' names."""
+    return grouped(rows.each(lambda file: np.array(file.texts("unit"), object)))
+
+
+def _spell_alike(files: list[File]) -> None:
+    """Give each unit's name one spelling, so that every file and every group calls it the same."""
+    named = [file for file in files if len(file.places.get("unit", ())) == 1]
+    if not named:
+        return
+    different = (distinct(file.whole[file.place("unit")]) for file in named)
+    columns = [np.array(list(map(shown, cells)), object)[codes] for codes, cells in different]
+    unit, names = grouped(np.concatenate(columns))
+    parts = np.split(unit, np.cumsum([len(column) for column in columns])[:-1])
+    spelt = _with_zeros(names, parts)
+    for file, part in zip(named, parts, strict=True):
+        file.whole[file.place("unit")] = spelt[part]
+
+
+def _with_zeros(names: list[str], files: list[Whole]) -> NDArray[Any]:
+    """A number gets back the leading zeros that another file shows, unless some file tells 012 from 12."""
+    numbers = [name.lstrip("0") or "0" if name.isdecimal() else name for name in names]
+    longest = dict(sorted(zip(numbers, names, strict=True), key=lambda pair: len(pair[1])))
+    padded = np.array([longest[number] for number in numbers], object)
+    merges = any(len({*padded[own]}) < len(own) for own in map(np.unique, files))
+    return np.array(names, object) if merges else padded
 
 
 def name_of(sources: Any) -> str:

@@ -4,7 +4,7 @@ import inspect
 import traceback
 import warnings
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 _MOST_HEADINGS = 30
@@ -12,7 +12,10 @@ _MOST_HEADINGS = 30
 
 @dataclass
 class Account:
-    """Filled in as a table is read. `used` has the name under which each column was read, by its place."""
+    """Filled in as a table is read. `used` has the name under which each column was read, by its place.
+
+    If it is the account of one group of the rows, each warning begins with that `group`.
+    """
 
     headings: list[str]
     rows: int
@@ -21,6 +24,11 @@ class Account:
     left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    group: str = ""
+
+    def of_group(self, group: str) -> "Account":
+        """An account that goes on from here for one group. The columns that any group uses count as used."""
+        return replace(self, left_out=self.left_out.copy(), notes=[], warnings=[], group=group)
 
     def warn(self, doubt: str) -> None:
         """Give a warning once, and keep it for the result."""
@@ -28,7 +36,8 @@ class Account:
             self.warnings.append(doubt)
             callers = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe()))
             depth = len(list(takewhile(lambda module: module.startswith("overhaul."), callers)))
-            warnings.warn(doubt, stacklevel=depth + 1)  # at the user's own line, or Python would show it only once
+            named = f"{self.group}: {doubt}" if self.group else doubt
+            warnings.warn(named, stacklevel=depth + 1)  # at the user's own line, or Python would show it only once
 
     @property
     def unused(self) -> dict[int, str]:

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ DATES = {"time": "date", "age": "date", "entry": "entry_date", "last_ok": "last_
 """The column of dates that may stand in for each column of ages."""
 
 DAY = 86400.0
-_SECONDS = {
+_SAMPLE = 1000  # cells enough to tell how a column writes its dates
+SECONDS = {
     "seconds": 1.0,
     "minutes": 60.0,
     "hours": 3600.0,
@@ -27,6 +29,7 @@ _SECONDS = {
 _SHORT = {"s": "seconds", "h": "hours", "hr": "hours", "d": "days", "wk": "weeks", "y": "years", "yr": "years"}
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)(.*)")
+_TIME_OF_DAY = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ T]([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _MONTH_NAMED = re.compile(r"(\d\d?\W*[a-z]{3,9}|[a-z]{3,9}\W*\d\d?)\W+\d{4}\b", re.I)
 _NAMED_OFFSET = re.compile(r" *\(?(?:UTC?|GMT|Z) *([+-]) *(\d\d?):?(\d\d)?\)?(?: *\(.*\))?$", re.I)
 
@@ -64,9 +67,16 @@ def ages(table: Table, name: str, optional: bool = False, endless: bool = False)
 def unit_seconds(table: Table) -> float:
     """The length of the unit in which dates and durations become ages."""
     if table.reading.time_unit is None:
-        remedy = f"give --time-unit as {', '.join(_SECONDS)}"
+        remedy = f"give --time-unit as {', '.join(SECONDS)}"
         raise InputError("time_unit", f"is needed for ages from dates or durations; {remedy}")
-    return _SECONDS[table.reading.time_unit]
+    return SECONDS[table.reading.time_unit]
+
+
+def unit_named(word: str) -> str:
+    """A unit of time in full, as "hours" for "h"; or the word as it is."""
+    stem = word.casefold().removesuffix("s") or word.casefold()
+    spelt = (unit for unit in SECONDS if len(stem) > 1 and unit.startswith(stem))
+    return _SHORT.get(stem) or next(spelt, word)
 
 
 def time_unit(table: Table) -> str | None:
@@ -74,10 +84,7 @@ def time_unit(table: Table) -> str | None:
     stated = {"time_unit": str(table.reading.time_unit)} if table.reading.time_unit else {}
     for heading in (table.account.headings[place] for place, name in table.account.used.items() if name in DATES):
         if found := re.search(r"[(\[]([^\W\d_]+)\.?[)\]]$", heading):
-            word = found[1].casefold()
-            stem = word.removesuffix("s") or word
-            spelt = (unit for unit in _SECONDS if len(stem) > 1 and unit.startswith(stem))
-            stated[repr(heading)] = _SHORT.get(stem) or next(spelt, word)
+            stated[repr(heading)] = unit_named(found[1].casefold())
     if len(set(stated.values())) > 1:
         units = " and ".join(f"{unit} by {source}" for source, unit in stated.items())
         table.account.warn(f"ages are in {units}, but numbers are not converted; give them all in one time_unit")
@@ -105,19 +112,21 @@ def _lengths(table: Table, name: str, optional: bool) -> Floats:
     return np.asarray(seconds / unit_seconds(table))
 
 
-def date_order(table: Table, until: Any = None) -> str:
-    """The order of day and month, from any date whose day is above 12: in a row that is left out too, or `until`."""
-    if table.reading.date_order:
-        return table.reading.date_order
+def date_order(table: Table, given: Any = None, option: str = "") -> str:
+    """The order of day and month, from any date whose day is above 12: in a row that is left out too, or `given`."""
+    return table.reading.date_order or table.once(("order", given), lambda: _order(table, given, option))
+
+
+def _order(table: Table, given: Any, option: str) -> str:
     names = [name for name in dict.fromkeys(("installed", *DATES.values())) if name in table]
-    dates = {cell: _year_last(cell) for name in names for cell in distinct(table.whole[table.place(name)])[1]}
-    found = {cell: date for cell, date in (dates | {until: _year_last(until)}).items() if date}
+    days = table.once("days", lambda: {_day(cell) for name in names for cell in _different(table, name)})
+    found = {day: date for day in {*days, given} if (date := _year_last(day))}
 
     def refuse(cells: set[Any], cause: str) -> None:
-        if until in cells:
-            raise InputError("until", f"{until!r} is ambiguous, as {cause}; write it as 2020-04-03")
+        if given in cells:
+            raise InputError(option, f"{given!r} is ambiguous, as {cause}; write it as 2020-04-03")
         for name in names if cells else ():
-            bad = np.array([cell in cells for cell in table.peek(name)], bool)
+            bad = np.array([_day(cell) in cells for cell in table.peek(name)], bool)
             table.refuse(bad, name, f"is ambiguous, as {cause}; give --date-order dmy or mdy, or write 2020-04-03")
 
     refuse({cell for cell, date in found.items() if len(date[3]) == 2}, "its year has two digits")
@@ -128,6 +137,16 @@ def date_order(table: Table, until: Any = None) -> str:
     return "mdy" if month_first else "dmy"
 
 
+def _different(table: Table, name: str) -> list[Any]:
+    return distinct(table.whole[table.place(name)])[1]
+
+
+def _day(cell: Any) -> Any:
+    """A date without its time of day. A long log has few days, and many moments."""
+    found = _TIME_OF_DAY.fullmatch(cell) if isinstance(cell, str) else None
+    return found[1] if found else cell
+
+
 def _year_last(cell: Any) -> re.Match[str] | None:
     return _YEAR_LAST.fullmatch(tidy(cell)) if isinstance(cell, str) else None
 
@@ -135,7 +154,7 @@ def _year_last(cell: Any) -> re.Match[str] | None:
 def moments(table: Table, name: str, optional: bool = False) -> Floats:
     """A column of dates, in seconds since 1970. If they are `optional`, an empty cell is NaN."""
     order, (codes, cells) = date_order(table), distinct(table.cells(name))
-    if any(map(_year_last, cells)):
+    if any(map(_year_last, cells[:_SAMPLE])):
         table.account.source.append(f"dates with the {'day' if order == 'dmy' else 'month'} first")
     seconds: Floats = np.array([moment(cell, order, table.origin.day_zero) for cell in cells], float)[codes]
     bad = np.isnan(seconds) & ~table.empty(name) if optional else np.isnan(seconds)
@@ -145,6 +164,18 @@ def moments(table: Table, name: str, optional: bool = False) -> Floats:
 
 def moment(cell: Any, order: str, day_zero: float = math.nan) -> float:
     """Seconds since 1970, or NaN. A time with no zone is taken as UTC, so the computer's own zone never matters."""
+    if isinstance(cell, str) and (found := _TIME_OF_DAY.fullmatch(cell)):
+        return _moment(found[1], order, day_zero) + 3600 * int(found[2]) + 60 * int(found[3]) + float(found[4] or 0)
+    return _moment(cell, order, day_zero)
+
+
+def as_date(seconds: float) -> str:
+    """The day of a moment, as 2020-04-03."""
+    return str(np.datetime64(round(seconds), "s").astype("datetime64[D]"))
+
+
+@lru_cache(maxsize=2**15, typed=True)
+def _moment(cell: Any, order: str, day_zero: float) -> float:
     import pandas as pd
 
     serial = as_number(cell, ".")

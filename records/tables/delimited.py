@@ -36,15 +36,20 @@ def _fitness(text: str, separator: str, score: Score) -> tuple[int, int]:
 def _rows(text: str, separator: str) -> Iterator[list[str]]:
     """Python's `csv` takes an open quote in silence, and has a limit on a cell that only a global setting lifts."""
     cell = re.compile(rf' *(?:"((?:[^"]++|"")*+)")?([^{separator}\r\n]*+)([{separator}]|\r\n?|\n|\Z)')
+    plain_cell = rf'(?:"[^"\r\n]*+"|[^"{separator}\r\n]*+)'
+    plainly_quoted = re.compile(rf"{plain_cell}(?:[{separator}]{plain_cell})*+[\r\n]*")
     at, number, width = 0, 0, 0
     while at < len(text) and (line := _LINE.match(text, at)):
         number += 1
-        if '"' in line[0]:
+        end = line.end()
+        if '"' not in line[0]:
+            row = line[0].rstrip("\r\n").split(separator)
+        elif len(line[0]) < csv.field_size_limit() and plainly_quoted.fullmatch(line[0]):  # the usual export, quickly
+            row = next(csv.reader((line[0],), delimiter=separator))
+        else:
             row, end = _quoted_row(cell, text, at, number)
             if end > line.end() and _holds_rows(text[at:end], separator, min(len(row), width or len(row))):
                 raise InputError(f"row {number}", "has a quote that runs over the rows below; close or remove it")
-        else:
-            row, end = line[0].rstrip("\r\n").split(separator), line.end()
         at, width = end, max(width, len(row))
         yield row
 

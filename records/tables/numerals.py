@@ -30,6 +30,17 @@ def as_text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
+class Padded(int):
+    """A whole number that a workbook shows with leading zeros, as its `text`."""
+
+    text: str
+
+
+def shown(cell: Any) -> str:
+    """A cell as a name."""
+    return cell.text if isinstance(cell, Padded) else as_text(cell)
+
+
 def identity(cell: Any) -> str:
     """A name or a code is the same however it is spaced or capitalised, or with a full stop; and 1.0 is 1."""
     return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", " ".join(tidy(as_text(cell)).split()).casefold().removesuffix("."))

@@ -26,11 +26,12 @@ _BATCH = 500  # rows at a time, so that a long file is never held as Python stri
 _TOTALS = {"total", "totals", "sum", "grandtotal"}
 
 
-def read_table(source: Any, known: Collection[str], reading: Reading | None = None) -> Table:
+def read_table(source: Any, known: Collection[str], reading: Reading | None = None, checked: bool = True) -> Table:
     """The table in a CSV, TSV or xlsx file, or in a pandas `DataFrame`.
 
     The header is the row that holds most of the `known` names, in any letter case or spacing. Those columns
     get the known spelling, and others keep their own. Call it, and use the table, under `faults_in(source)`.
+    Unless it is `checked`, a heading that `columns` gives may be missing.
     """
     reading = reading or Reading()
     names = _names(known, reading.columns or {})
@@ -46,7 +47,18 @@ def read_table(source: Any, known: Collection[str], reading: Reading | None = No
     if len(labels) == 0:
         raise InputError("", "has no rows of data; it needs a header, and a row for each record below it")
     account = Account(headings, len(labels), [origin.description])
-    return Table(columns, labels, _places(headings, names, reading.columns or {}), reading, origin, account)
+    table = Table(columns, labels, _places(headings, names, reading.columns or {}), reading, origin, account)
+    if checked:
+        check_mapped(table)
+    return table
+
+
+def check_mapped(table: Table) -> None:
+    """Refuse a table that lacks a heading which `columns` gives."""
+    for name, heading in (table.reading.columns or {}).items():
+        if heading and name not in table:
+            header = f"the header has {table.account.headings!r:.300}"
+            raise InputError("columns", f"no column is headed {heading!r:.60}; {header}")
 
 
 def faults_in(source: Any) -> AbstractContextManager[None]:
@@ -87,9 +99,6 @@ def _places(headings: list[str], names: Mapping[str, str], mapped: Mapping[str, 
             continue
         if name or (heading and heading not in mapped):
             places.setdefault(name or heading, []).append(place)
-    for name, heading in mapped.items():
-        if heading and name not in places:
-            raise InputError("columns", f"no column is headed {heading!r:.60}; the header has {headings!r:.300}")
     return places
 
 

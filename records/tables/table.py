@@ -1,9 +1,9 @@
 """A table of records, of a fleet or of a sweep: named columns that remember the user's row numbers."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from overhaul.control.errors import InputError, suggestion
 from overhaul.control.keys.spec import Spec
 from overhaul.records.tables.account import Account
-from overhaul.records.tables.numerals import as_number, as_text, bare, customary_mark, marks, settled_mark
+from overhaul.records.tables.numerals import as_number, as_text, bare, customary_mark, marks, settled_mark, shown
 from overhaul.records.tables.sheets import UNCALCULATED, Origin
 
 Floats = NDArray[np.float64]
@@ -55,6 +55,7 @@ class Table:
         labels: Each row's number in the file, or its label in a `DataFrame`.
         places: The columns that could go by each name. One that is not expected goes by its heading.
         kept: The rows that are still in, or `None` for all.
+        settled: What has been worked out from whole columns, which every part of the table shares.
     """
 
     whole: list[NDArray[Any]]
@@ -64,6 +65,14 @@ class Table:
     origin: Origin
     account: Account
     kept: Whole | None = None
+    settled: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, key: Any, work: Callable[[], T]) -> T:
+        """The result of some work on whole columns, which is done for the first part of the table that asks."""
+        if key not in self.settled:
+            self.settled[key] = work()
+        found: T = self.settled[key]
+        return found
 
     def __contains__(self, name: str) -> bool:
         return name in self.places
@@ -98,6 +107,10 @@ class Table:
         if len(self.places[name]) > 1:
             raise InputError("", f"has two columns that could be {name}; rename one of them")
         return self.places[name][0]
+
+    def has(self, heading: str) -> bool:
+        """Whether there is a column that an option could call `heading`."""
+        return heading in self or bare(heading) in map(bare, self.account.headings)
 
     def headed(self, heading: str, option: str) -> int:
         """Where the column is that an option calls `heading`: to the letter, or else in any case and spacing."""
@@ -146,7 +159,7 @@ class Table:
             cells = np.strings.strip(cells)
             cells = np.where(np.strings.str_len(cells) <= max(map(len, _MISSING)), cells, "full")
         codes, values = distinct(cells)
-        return np.array([as_text(value).upper() in _MISSING for value in values], bool)[codes]
+        return np.array(list(map(is_missing, values)), bool)[codes]
 
     def numbers(self, name: Column, empty: float | None = None) -> Floats:
         """A column of numbers, which may be infinite. Empty cells are refused, unless `empty` gives their value."""
@@ -181,9 +194,9 @@ class Table:
 
     def _decimal_mark(self, name: Column) -> str:
         column = self.whole[self.place(name)]
-        mark = self.reading.decimal or settled_mark(_marked(column))
-        if mark or not any(map(marks, _marked(column))):
-            return mark or "."
+        mark: str | None = self.reading.decimal
+        if mark := mark or self.once(("mark", self.place(name)), lambda: _own_mark(column)):
+            return mark
         figures = (other for place, other in enumerate(self.whole) if place not in self.places.get("unit", ()))
         others = {settled_mark(other[:1000]) for other in figures} - {None}
         mark = others.pop() if len(others) == 1 else customary_mark(column, self.origin.separator)
@@ -194,12 +207,13 @@ class Table:
 
     def texts(self, name: Column) -> list[str]:
         """A column of names, none of them empty."""
-        texts = [as_text(cell) for cell in self.cells(name)]
-        self.refuse(np.array([not text for text in texts]), name, "is not a name; give one in every row")
+        codes, cells = distinct(self.cells(name))
+        texts = list(map(shown, cells))
+        self.refuse(np.array([not text for text in texts], bool)[codes], name, "is not a name; give one in every row")
         if self.origin.guessed_encoding and not all(map(str.isascii, texts)):
             remedy = "if names look wrong, give --encoding or save it as UTF-8"
             self.account.warn(f"the file states no encoding, and was read as {self.origin.guessed_encoding}; {remedy}")
-        return texts
+        return list(np.array(texts, object)[codes])
 
     def choices(self, name: Column, meanings: Mapping[str, T], remedy: str) -> NDArray[Any]:
         """The meaning of each cell in a column of words, whatever its letter case."""
@@ -208,6 +222,11 @@ class Table:
         self.refuse(np.array([word not in meanings for word in words])[codes], name, f"is not known; {remedy}")
         found: NDArray[Any] = np.array([meanings[word] for word in words])[codes]
         return found
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell is empty, or says NA."""
+    return as_text(cell).upper() in _MISSING
 
 
 def as_word(cell: Any) -> str:
@@ -221,6 +240,11 @@ def distinct(cells: NDArray[Any]) -> tuple[Whole, list[Any]]:
 
     codes, values = pd.factorize(cells.astype(object) if cells.dtype.kind == "T" else cells, use_na_sentinel=False)
     return codes, values.tolist()
+
+
+def _own_mark(column: NDArray[Any]) -> str | None:
+    """The decimal mark, if the column settles it, or needs none."""
+    return settled_mark(_marked(column)) or (None if any(map(marks, _marked(column))) else ".")
 
 
 def _marked(cells: NDArray[Any]) -> Iterable[Any]:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 import zipfile
 from collections.abc import Iterator
 from itertools import islice
@@ -9,15 +10,19 @@ from typing import Any
 from xml.etree import ElementTree
 
 from overhaul.control.errors import InputError, suggestion
+from overhaul.records.tables.numerals import Padded
 from overhaul.records.tables.sheets import TOP, UNCALCULATED, Origin, Score, Sheet, check_size
 
 Grid = list[list[Any]]
+
+_TOKEN = r'"[^"]*"|\\.|[-0# /]'  # of a number's format: a text, a letter, a digit, or a mark between digits
 
 
 def workbook_sheet(data: bytes, score: Score, name: str | None) -> Sheet:
     """The rows of the sheet `name`, or of the only one that holds such a table."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and such, which hold no value
             check_size(size=sum(member.file_size for member in archive.infolist()))
             return _sheet(data, archive, score, name)
     except InputError:
@@ -32,8 +37,9 @@ def _sheet(data: bytes, archive: zipfile.ZipFile, score: Score, name: str | None
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     sheet = _chosen_sheet(book, score, name)
     rows, cells = [], 0
-    for row in sheet.iter_rows(values_only=True):
-        rows.append(list(row))
+    padding = set(filter(_pads, book._number_formats))
+    for row in sheet.iter_rows(values_only=not padding):  # values alone are quicker to read
+        rows.append([_value(cell, padding) for cell in row] if padding else list(row))
         cells += len(row)
         check_size(rows=len(rows), cells=cells)
     # openpyxl's quick reader drops merges and formulas, so those come from the sheet's own XML.
@@ -47,6 +53,26 @@ def _sheet(data: bytes, archive: zipfile.ZipFile, score: Score, name: str | None
     description = f"sheet {sheet.title!r} of a workbook" + (f", with its {hidden:,} hidden rows" if hidden else "")
     day_zero = 24_107 if book.epoch.year == 1904 else 25_569
     return Sheet(rows, Origin(description, day_zero=day_zero, uncalculated=bool(stale)))
+
+
+def _pads(form: str) -> bool:
+    """Whether a format gives whole numbers leading zeros, as 000000 and "P-"0000 do."""
+    positive = form.partition(";")[0]
+    return bool(re.fullmatch(f"({_TOKEN})+", positive)) and re.findall(_TOKEN, positive).count("0") > 1
+
+
+def _value(cell: Any, padding: set[str]) -> Any:
+    """The cell's value, which keeps its text too if its format is one of `padding`."""
+    is_whole = type(cell.value) in (int, float) and cell.value >= 0 and cell.value % 1 == 0
+    if not is_whole or cell.number_format not in padding:
+        return cell.value
+    number = Padded(cell.value)
+    tokens = [token for token in re.findall(_TOKEN, cell.number_format.partition(";")[0]) if token != "#"]
+    digits = str(number).zfill(tokens.count("0"))
+    spare = len(digits) - tokens.count("0")  # which the first place takes
+    places = iter([digits[: spare + 1], *digits[spare + 1 :]])
+    number.text = "".join(next(places) if token == "0" else token.strip('"').removeprefix("\\") for token in tokens)
+    return number
 
 
 def _uncalculated(xml: bytes, left_to_the_reader: bool) -> Iterator[tuple[int, int]]:

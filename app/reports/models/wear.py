@@ -23,7 +23,7 @@ def report(result: xr.Dataset) -> Report:
 
 
 def _by_reading(result: xr.Dataset) -> Table:
-    readings = np.linspace(0, min(float(result["pm_level"]), float(result["reading"][-1])), 9)
+    readings = np.linspace(float(result["reading"][0]), min(float(result["pm_level"]), float(result["reading"][-1])), 9)
     distinct = result.drop_duplicates("reading")  # a grid may repeat a node, and then has no nearest one
     states = (distinct.sel(reading=reading, method="nearest") for reading in readings)
     return table(["last reading", "next job"], [(figure(each["reading"], 3), _next_job(each)) for each in states])

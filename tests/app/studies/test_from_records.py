@@ -12,6 +12,7 @@ from machines import ROOT
 from scipy import integrate, stats
 
 import overhaul
+from overhaul.control.model import units_of
 from overhaul.records.fitting.draws import candidates_of
 from overhaul.studies.from_records import with_fitted_tables
 
@@ -158,7 +159,7 @@ def test_a_table_of_wear_points_at_readings_and_keeps_its_own_keys(folder):
     readings.to_csv("readings.csv")
     shape, _, scale = stats.gamma.fit(np.diff(wear), floc=0)
     keys, _ = with_fitted_tables({"wear": {"records": "readings.csv", "limit": 10}}, ["wear"], folder)
-    assert keys["wear"] == pytest.approx({"limit": 10, "shape_rate": shape, "scale": scale})
+    assert keys["wear"] == pytest.approx({"limit": 10, "start": wear[0], "shape_rate": shape, "scale": scale})
     with pytest.raises(overhaul.InputError, match=r"lifetime\.records: are read as a table of readings"):
         overhaul.load("pump.toml", {"lifetime": {"records": "readings.csv"}})
 
@@ -220,3 +221,20 @@ def test_a_part_of_a_system_is_renewed_when_it_fails(folder):
     part = {"lifetime": {"law": "weibull", "records": "log.csv"}}
     keys, _ = with_fitted_tables({"parts": {"seal": part}}, ["parts.seal.lifetime"], folder)
     assert keys["parts"]["seal"]["lifetime"]["shape"] == pytest.approx(stats.weibull_min.fit(times, floc=0)[0], 1e-4)
+
+
+def test_the_unit_of_time_comes_from_the_records_and_must_agree_with_the_files(folder):
+    lives = pd.DataFrame({"time (h)": np.arange(1.0, 13), "event": 1})
+    path = model_file(folder, '[lifetime]\nlaw = "weibull"\nrecords = "lives.csv"', lives=lives)
+    assert units_of(overhaul.load(path).model) == {"time_unit": "hours"}
+    with pytest.raises(overhaul.InputError, match="are in hours, but the model is in km"):
+        overhaul.load(path, {"time_unit": "km"})
+
+
+def test_a_limit_behind_the_start_is_an_amount_of_wear(folder):
+    wear = 5 + np.append(0, np.random.default_rng(0).gamma(3, 0.1, 19).cumsum())
+    pd.DataFrame({"unit": "A", "time": np.arange(20), "reading": wear}).to_csv("readings.csv")
+    for own, expected in ({}, {"limit": 2}), ({"start": 4}, {"limit": 6, "start": 4}):
+        with pytest.warns(UserWarning, match="is taken as an amount of wear"):
+            keys, _ = with_fitted_tables({"wear": {"records": "readings.csv", "limit": 2, **own}}, ["wear"], folder)
+        assert {key: value for key, value in keys["wear"].items() if key in ("limit", "start")} == expected

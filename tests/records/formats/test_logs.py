@@ -2,43 +2,17 @@
 
 import datetime
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from work_orders import DAY_ZERO, log, runs, simulated
 
 import overhaul
-from overhaul.records.formats.records import read_records
-from overhaul.records.options import Fitting
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-DAY_ZERO = pd.Timestamp("2021-01-01")
-
-
-def log(text, dated=False, **columns):
-    """Rows such as "a 10 failure", parted by commas."""
-    table = pd.DataFrame([row.split() for row in text.split(",")], columns=["unit", "time", "event"]).assign(**columns)
-    table["time"] = table["time"].astype(float)
-    return table.assign(date=DAY_ZERO + pd.to_timedelta(table.pop("time"), "D")) if dated else table
-
-
-def runs(source, **options):
-    """(start, end, failed, weight) of each run."""
-    fitting = Fitting(time_unit="days", **options)
-    found = read_records(source, fitting).history.runs(fitting.age_kept or 0.0, fitting.pm_age_kept)
-    return sorted(map(tuple, np.array(found[:4]).T.tolist()))
-
-
-def simulated(units, shape, age_kept, span, seed):
-    rng, rows = np.random.default_rng(seed), []
-    for unit in range(units):
-        time = age = 0.0
-        while (time := time + (gap := 100 * ((age / 100) ** shape + rng.exponential()) ** (1 / shape) - age)) < span:
-            rows.append((unit, time, "failure"))
-            age = (age + gap) * age_kept
-        rows.append((unit, span, "end"))
-    return pd.DataFrame(rows, columns=["unit", "time", "event"])
 
 
 def test_codes_filters_and_a_common_end():
@@ -114,9 +88,10 @@ def test_bad_logs_are_refused(table, options, cause):
 @pytest.mark.parametrize(("shape", "age_kept"), [(0.8, 0), (2.5, 0), (3, 1)])
 def test_a_log_that_starts_late_is_warned_of_and_a_whole_one_is_not(shape, age_kept):
     whole = simulated(15, shape, age_kept, 300 if age_kept else 2000, seed=0)
-    overhaul.fit(whole, "exponential")
-    with pytest.warns(UserWarning, match="entry_date"):
+    overhaul.fit(whole, "weibull", age_kept=age_kept)
+    with pytest.warns(UserWarning) as caught:
         overhaul.fit(whole[whole.time > 0.6 * whole.time.max()], "exponential")
+    assert all("entry_date" in str(warning.message) for warning in caught)
 
 
 def test_what_a_filter_hides_is_warned_of():
@@ -145,7 +120,6 @@ def test_the_test_for_trend_holds_its_level_when_logs_end_at_a_failure():
     rng = np.random.default_rng(2)
     rows = {"unit": np.repeat(range(30), 3), "event": "failure"}
     tables = (pd.DataFrame(rows | {"time": rng.exponential(size=(30, 3)).cumsum(axis=1).ravel()}) for _ in range(60))
-    assert (
-        stats.kstest([overhaul.fit(table, "exponential", format="log").trend.item() for table in tables], "norm").pvalue
-        > 0.01
-    )
+    with warnings.catch_warnings(action="ignore"):  # 1 sound table in 100 is said to fit poorly
+        scores = [overhaul.fit(table, "exponential", format="log").trend.item() for table in tables]
+    assert stats.kstest(scores, "norm").pvalue > 0.01

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import overhaul
-from overhaul.records.formats.records import read_records
+from overhaul.records.formats.records import Chosen
 from overhaul.records.formats.rows import COLUMNS
 from overhaul.records.options import Fitting
 from overhaul.records.tables import sheets
@@ -35,7 +35,7 @@ def saved(tmp_path):
 
 
 def runs(source, **reading):
-    return np.array(read_records(source, Fitting(**reading)).history[:4]).tolist()
+    return np.array(Chosen.of(source, Fitting(**reading)).records().history[:4]).tolist()
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_mapped_columns_replace_their_namesakes(saved):
 
 
 def test_a_unit_is_one_unit_however_it_is_typed(saved):
-    log = read_records(saved("unit,time,event,entry\nPump 1,5,F,0\npump\u00a01 ,7,end,\n"), Fitting()).history
+    log = Chosen.of(saved("unit,time,event,entry\nPump 1,5,F,0\npump\u00a01 ,7,end,\n"), Fitting()).records().history
     assert log.gap.tolist() == [5, 2]
 
 
