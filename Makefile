@@ -34,7 +34,9 @@ figures: .venv/base
 	$(BIN)/python docs/figures/draw.py
 
 papers: .venv/base
-	set -e; for script in examples/*.py examples/literature/*.py; do echo "== $$script"; $(BIN)/python $$script; done
+	set -e; for script in examples/*.py; do echo "== $$script"; $(BIN)/python $$script; done
+	mkdir -p out
+	set -e; cd out; for script in ../examples/literature/*.py; do echo "== $$script"; ../$(BIN)/python $$script; done
 
 # Every benchmark runs, and the last line fails if any missed a target.
 bench: .venv/bench

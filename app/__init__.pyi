@@ -4,6 +4,7 @@
 from .control.errors import AccuracyWarning as AccuracyWarning, InputError as InputError, SolveError as SolveError
 from .control.jobs import Job as Job
 from .control.language.dynamics import (
+    Control as Control,
     Dynamics as Dynamics,
     Event as Event,
     Intervention as Intervention,
@@ -12,7 +13,13 @@ from .control.language.dynamics import (
     Outcome as Outcome,
 )
 from .control.language.levels import Draw as Draw, Drift as Drift
-from .control.language.triggers import At as At, Every as Every, FallsTo as FallsTo, RisesTo as RisesTo
+from .control.language.triggers import (
+    At as At,
+    AtOnce as AtOnce,
+    Every as Every,
+    FallsTo as FallsTo,
+    RisesTo as RisesTo,
+)
 from .control.laws import (
     Constant as Constant,
     Exponential as Exponential,

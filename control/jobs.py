@@ -27,6 +27,10 @@ class Job(Spec):
         self.one_of("mean_time", "duration", required=False)
 
     @property
+    def is_instant(self) -> bool:
+        return self.mean_time is None and self.duration is None
+
+    @property
     def time_law(self) -> Law:
         """The law of the job's length D."""
         return self.duration or _UNIT.stretched(0.0 if self.mean_time is None else self.mean_time)
@@ -41,7 +45,7 @@ class Job(Spec):
 
     def sample_time(self, key: Array) -> Array:
         """One draw of D."""
-        return jnp.zeros(()) if self.duration is None and self.mean_time is None else self.time_law.sample(key)
+        return jnp.zeros(()) if self.is_instant else self.time_law.sample(key)
 
 
 class JobByCount(Spec):

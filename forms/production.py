@@ -5,12 +5,13 @@ from typing import Any
 
 from overhaul.control.errors import InputError
 from overhaul.control.models.production import Downtime, Production
+from overhaul.forms.repair_replace import WithFailureModes
 from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.runtime.driver import refine
 from overhaul.solvers.runtime.method import Method
 
 
-class MeetsDemand(HJB):
+class MeetsDemand(WithFailureModes):
     """With no discount, a backlog that grows for ever has no finite cost."""
 
     def solver(self, model: Any, options: Mapping[str, Any]) -> Method:

@@ -17,6 +17,11 @@ def objective_name(model: Dynamics) -> str:
     return f"long-run {word} per unit of time" if model.discount is None else f"expected discounted {word}"
 
 
+def total_name(model: Dynamics) -> str:
+    word = "profit" if model.sense == "max" else "cost"
+    return f"expected {'total' if model.discount is None else 'discounted'} {word} until the horizon"
+
+
 def policy_layout(keys: Keys) -> Parts:
     """The policy's keys."""
     variables = {}
@@ -60,7 +65,14 @@ def chain_layout(model: Dynamics, keys: Keys, bounded: bool) -> Parts:
     }
     coords |= {dim: np.array(labels, str) for dim, labels in names.items()}
     attrs |= {"count": keys.count_name or "", "mode": keys.mode_name or ""}
-    return (variables, coords, attrs) if keys.outline.level is None else _with_level(keys, variables, coords, attrs)
+    parts = (variables, coords, attrs) if keys.outline.level is None else _with_level(keys, variables, coords, attrs)
+    return parts if keys.outline.control is None else _with_control(keys.outline.control, *parts)
+
+
+def _with_control(name: str, variables: dict[str, Variable], coords: dict[str, Any], attrs: dict[str, str]) -> Parts:
+    control = Variable(f"{name} that is set", variables["value"].dims, detail=True)
+    policy = " ".join([*attrs["policy"].split(), name, "age"])
+    return variables | {name: control}, coords, attrs | {"policy": policy, "control": name}
 
 
 def _with_level(keys: Keys, variables: dict[str, Variable], coords: dict[str, Any], attrs: dict[str, str]) -> Parts:
@@ -69,11 +81,13 @@ def _with_level(keys: Keys, variables: dict[str, Variable], coords: dict[str, An
     for name in ("value", "action", *attrs["policy"].split()):
         variables[name] = variables[name]._replace(dims=(*variables[name].dims, level))
     drifts = {f"{name}_level": Variable(f"{name} from this {level} up", (*keys.dims, "age")) for name in keys.drifts}
-    at_once = {f"{name}_level": Variable(f"{name} at once from this {level} up", keys.dims) for name in keys.at_once}
+    floors = {
+        f"{name}_level": Variable(f"{name} at any age from this {level} up", keys.dims) for name in keys.decisions
+    }
     own = {
         level: Variable(level, (level,)),
         "age": Variable("age", ("age",), detail=not drifts),
         "time_below": Variable(f"share of the time at or below this {level}", (level,), detail=True),
     }
     policy = " ".join([attrs["policy"], *drifts, level, *["age"] * bool(drifts)]).strip()
-    return variables | drifts | at_once | own, coords, attrs | {"policy": policy, "level": level}
+    return variables | floors | drifts | own, coords, attrs | {"policy": policy, "level": level}

@@ -2,7 +2,7 @@
 
 A jump has windows of age at each level of a table, and each drift but the first has the level from which it is
 taken, at each age of a table. Between a table's points the nearest holds. A policy that is written with plain numbers
-has tables of one point.
+has tables of one point. A control has a table over both.
 """
 
 from collections.abc import Mapping
@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from overhaul.control.errors import InputError
+from overhaul.control.keys.numbers import Level, checked_at
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.written import Reader
 
@@ -35,6 +36,7 @@ class LevelPolicy(NamedTuple):
     steps: Any  # the distinct finite floors, at which the value may have a step
     marks: Any  # those, and the switches if they are plain numbers
     breaks: Any  # the levels at which the windows change, between -inf and inf
+    controls: Any = None  # by count, mode, age and level; None if there is no control, or if it is free
 
     @property
     def edges(self) -> Array:
@@ -45,7 +47,9 @@ class LevelPolicy(NamedTuple):
     @property
     def is_ageless(self) -> bool:
         """Whether it does the same at every age."""
-        return bool(np.isin(self.windows, [0, np.inf]).all() and (self.switches == self.switches[..., :1]).all())
+        controls_agree = self.controls is None or (self.controls == self.controls[:, :, :1]).all()
+        switches_agree = (self.switches == self.switches[..., :1]).all()
+        return bool(np.isin(self.windows, [0, np.inf]).all() and switches_agree and controls_agree)
 
     def windows_at(self, level: Array) -> Array:
         """The windows of age at one level."""
@@ -57,21 +61,25 @@ class LevelPolicy(NamedTuple):
     def plain(cls, keys: Keys, windows: Any, floor: float = np.inf, switch: float = np.inf) -> "LevelPolicy":
         """From windows by decision, window, edge, count and mode; with one `floor` and one `switch` for all."""
         shape = windows.shape[3:]
-        floors, switches = np.full((len(windows), *shape), floor), np.full((len(keys.drifts), *shape, 1), switch)
+        floors = np.full((len(windows), *shape), floor)
+        switches = np.full((len(keys.drifts), *shape, 1), switch)
         return _tabled(windows[..., None], np.zeros(1), floors, switches, np.zeros(1))
 
 
 def read(keys: Keys, policy: Mapping[str, Any]) -> LevelPolicy:
     """The policy of a `[policy]` table or a result."""
-    drifts, reader = [f"{name}_level" for name in keys.drifts], Reader(keys)
+    reader = Reader(keys)
+    control = keys.outline.control
+    drifts = [f"{name}_level" for name in keys.drifts]
     floors = [f"{name}_level" for name in keys.decisions]
-    tables = [keys.level_name, *["age"] * bool(drifts)]
-    reader.refuse_unknown(policy, [*reader.age_keys, *drifts, *floors, *tables])
+    by_level = [*drifts, *floors, keys.level_name] if keys.outline.level else []
+    others = [*by_level, *([control] if control else []), *(["age"] if drifts or control else [])]
+    reader.refuse_unknown(policy, [*reader.age_keys, *others])
     for key in drifts:
         if key not in policy:
             raise InputError(key, f"is missing; give the {keys.level_name} at which the drift changes")
     levels, ages = (_points(key, policy.get(key, [0.0])) for key in (keys.level_name, "age"))
-    by_age = {key: value for key, value in policy.items() if key not in (*drifts, *floors, *tables)}
+    by_age = {key: value for key, value in policy.items() if key not in others}
     windows = np.stack([reader.windows(each) for each in _at_points(by_age, len(levels), keys)], axis=-1)
     switches = [
         np.stack([reader.levels(key, each[key]) for each in _at_points({key: policy[key]}, len(ages), keys)], axis=-1)
@@ -80,7 +88,26 @@ def read(keys: Keys, policy: Mapping[str, Any]) -> LevelPolicy:
     shape = (keys.outline.counts, len(keys.outline.modes))
     switched = np.reshape(switches, (len(drifts), *shape, len(ages)))
     floored = np.reshape([reader.levels(key, policy.get(key, np.inf)) for key in floors], (len(floors), *shape))
-    return _tabled(windows, levels, floored, switched, ages)
+    table = _tabled(windows, levels, floored, switched, ages)
+    return (
+        table._replace(controls=_controls(keys, control, policy, (*shape, len(ages), len(levels))))
+        if control
+        else table
+    )
+
+
+def _controls(keys: Keys, name: str, policy: Mapping[str, Any], shape: tuple[int, ...]) -> Any:
+    """From a whole table, or from a value for each count and mode that is written as an age is."""
+    if name not in policy:
+        raise InputError(name, "is missing; give the value at which the control is set")
+    given = policy[name]
+    if isinstance(given, Mapping) or np.array(given, object).ndim <= len(keys.dims):
+        return np.broadcast_to(Reader(keys).levels(name, given)[..., None, None], shape)
+    dims = [keys.count_name, keys.mode_name, "age", keys.outline.level and keys.level_name]
+    sizes = {dim: size for dim, size in zip(dims, shape, strict=True) if dim}
+    if np.array(given, object).shape != tuple(sizes.values()):
+        raise InputError(name, f"must be one number, or a table with the sizes {sizes}")
+    return np.reshape([checked_at(name, Level, value) for value in np.ravel(given).tolist()], shape)
 
 
 def _tabled(windows: Any, levels: Any, floors: Any, switches: Any, ages: Any) -> LevelPolicy:
@@ -93,7 +120,8 @@ def _tabled(windows: Any, levels: Any, floors: Any, switches: Any, ages: Any) ->
 
 def bounded(keys: Keys, bounds: Mapping[str, Any]) -> tuple[LevelPolicy, LevelPolicy]:
     """What `bounds` require, and what they allow."""
-    reader, names = Reader(keys), (*keys.decisions, *keys.drifts)
+    reader = Reader(keys)
+    names = *keys.decisions, *keys.drifts
     by_level = [f"{name}_level" for name in names] if keys.outline.level else []
     required, free = reader.bounded(bounds, by_level)
     shape = (len(names), *required.shape[3:])

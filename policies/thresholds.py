@@ -53,6 +53,26 @@ class Keys:
         return self.outline.level.drifts[1:] if self.outline.level else ()
 
     @property
+    def calls(self) -> list[str]:
+        """The decisions that are interventions."""
+        bundles = [self.outline.bundles[number] for number in self.outline.options(CALLS)]
+        return list(dict.fromkeys(arc.name for bundle in bundles for arc in bundle.arcs[0] if arc))
+
+    @property
+    def required(self) -> list[str]:
+        """The keys that no policy can leave out."""
+        return [*(f"{name}_level" for name in self.drifts), *filter(None, [self.outline.control])]
+
+    @property
+    def numbers(self) -> list[str]:
+        """All keys that may be one number."""
+        offered = [name for name in self.decisions if name in self.outline.jobs]
+        keys = [f"{name}_age" for name in offered] + [f"{name}_after" for name in self.responses]
+        if self.outline.level:
+            return [*keys, *(f"{name}_level" for name in offered), *self.required]
+        return [*keys, *(f"{name}_every" for name in self.calls), *self.required]
+
+    @property
     def at_once(self) -> list[str]:
         """If each run starts at age 0 and keeps its level, and all interventions are instant: those."""
         outline = self.outline

@@ -14,7 +14,7 @@ import overhaul
 from overhaul.cli import app
 from overhaul.control.keys import by_count
 from overhaul.reports import show
-from overhaul.solvers.chain.hjb import Options
+from overhaul.solvers.chain.options import Options
 from overhaul.studies.kinds import KINDS
 
 HERE = Path(__file__).parent

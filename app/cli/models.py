@@ -84,7 +84,7 @@ def simulate(
     deliver, study = Delivery(output, plot, json), study_at(path, changes)
     with in_file(path):
         policy = overhaul.solve(study.model, **study.options) if study.policy is None else study.policy
-        result = overhaul.simulate(study.model, policy, runs=runs, seed=seed)
+        result = overhaul.simulate(study.model, policy, runs=runs, seed=seed, horizon=study.options.get("horizon"))
     deliver(result)
 
 

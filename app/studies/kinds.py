@@ -13,8 +13,10 @@ from overhaul.control.models.production import Production
 from overhaul.control.models.quality_shift import QualityShift
 from overhaul.control.models.repair_replace import RepairReplace
 from overhaul.control.models.wear import Wear
+from overhaul.forms.inspection import WithTargets
 from overhaul.forms.production import MeetsDemand
 from overhaul.forms.quality_shift import WithFeedback
+from overhaul.forms.repair_replace import WithFailureModes
 from overhaul.policies.models.control_chart.evaluator import Spaced
 from overhaul.policies.models.inspection.evaluator import Visits
 from overhaul.policies.models.lot_sizing.evaluator import Runs
@@ -34,13 +36,13 @@ class Kind(NamedTuple):
 
 _LISTED: list[Kind] = [
     Kind(Production, MeetsDemand()),  # before the class that it extends
-    Kind(RepairReplace, HJB()),
+    Kind(RepairReplace, WithFailureModes()),
     Kind(Wear, HJB(engine=Compared)),
     Kind(QualityShift, WithFeedback(TwoAges)),
     Kind(ControlChart, Renewal(Spaced)),
     Kind(LotSizing, Renewal(Runs)),
     Kind(OperatingSchedule, Renewal(Schedule)),
-    Kind(Inspection, Renewal(Visits)),
+    Kind(Inspection, WithTargets(Visits)),
 ]
 KINDS = {kind.model.kind: kind for kind in _LISTED}
 

@@ -6,11 +6,13 @@ from typing import Any
 
 import xarray as xr
 
-from overhaul.control.errors import AccuracyWarning, SolveError
+from overhaul.control.errors import AccuracyWarning, InputError, SolveError
+from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.model import Model
 from overhaul.results.datasets import dataset, policy_table, provenance
+from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.runtime.driver import Status, layout_of, refine
-from overhaul.solvers.runtime.method import Arrays, Method
+from overhaul.solvers.runtime.method import Arrays, Method, Player
 from overhaul.solvers.simulation.estimate import Sampling, estimate, estimate_layout
 from overhaul.studies.kinds import form_of
 
@@ -50,7 +52,9 @@ def evaluate(model: Model, policy: Policy, **options: Any) -> xr.Dataset:
     return dataset(layout_of(model, method), found, provenance("evaluate", model, options))
 
 
-def simulate(model: Model, policy: Policy, *, runs: int = 10_000, seed: int = 0) -> xr.Dataset:
+def simulate(
+    model: Model, policy: Policy, *, runs: int = 10_000, seed: int = 0, horizon: float | None = None
+) -> xr.Dataset:
     """Play a policy out event by event, independently of the solver.
 
     Args:
@@ -58,14 +62,25 @@ def simulate(model: Model, policy: Policy, *, runs: int = 10_000, seed: int = 0)
         policy: As for `evaluate`.
         runs: How many independent runs to play.
         seed: The same seed gives the same result.
+        horizon: As for `solve`: each run then ends there, and the objective is its total.
 
     Returns:
         The `objective`, its standard error as `objective_error`, and `objective_quantiles` over the runs.
     """
     sampling = Sampling(runs=runs, seed=seed)
-    player = form_of(model).player(model, policy_table(policy))
+    player = _player(model, policy_table(policy), horizon)
+    options = sampling.table() | ({} if horizon is None else {"horizon": horizon})
     found = estimate(model, player, sampling)
-    return dataset(estimate_layout(model, player), found, provenance("simulate", model, sampling.table()))
+    return dataset(estimate_layout(model, player), found, provenance("simulate", model, options))
+
+
+def _player(model: Model, policy: Mapping[str, Any], horizon: float | None) -> Player:
+    form = form_of(model)
+    if horizon is None:
+        return form.player(model, policy)
+    if not isinstance(form, HJB) or not isinstance(model, Dynamics):
+        raise InputError("horizon", "is for models that are written as dynamics; leave it out")
+    return form.player(model, policy, horizon)
 
 
 def settled(model: Model, method: Method) -> tuple[Method, Arrays]:

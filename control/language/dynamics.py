@@ -6,11 +6,12 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
+import jax.numpy as jnp
 from jax import Array
 
 from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import Discount, Level, Scalar
-from overhaul.control.language.functions import Varying
+from overhaul.control.language.functions import Varying, bound
 from overhaul.control.language.levels import Draw, Drift
 from overhaul.control.language.triggers import Clock, Limit
 from overhaul.control.laws import Law
@@ -49,7 +50,7 @@ class Jump:
 
     Attributes:
         name: What results call the job. If the controller chooses it, its policy key is `<name>_age`.
-        job: The cost and the down period. By default the jump is free and instant.
+        job: The cost and the down period, or a function that gives them. By default the jump is free and instant.
         to: The next mode; by default the present one.
         age_kept: The next age over the present one.
         count: "keep", "add", "reset", or the next count itself. A jump that would leave the counts is not open.
@@ -62,7 +63,7 @@ class Jump:
     """
 
     name: str
-    job: Job = field(default_factory=Job)
+    job: Job | Any = field(default_factory=Job)
     to: Name | None = None
     age_kept: Scalar = 0.0
     count: Count = "keep"
@@ -73,6 +74,10 @@ class Jump:
     level: Varying | Draw | None = None
     drift: Scalar = 0.0
     cost_rate: Varying = 0.0
+
+    @property
+    def takes_time(self) -> bool:
+        return callable(self.job) or not self.job.is_instant
 
     def landings(self) -> list[Outcome]:
         """Its outcomes, each complete. A jump with no chance in it has one."""
@@ -89,13 +94,13 @@ class Jump:
 class Event:
     """Something that happens to the machine: with the hazard of `law` at its age, or by a clock or a limit.
 
-    `law` is a law, a function of the level that gives one, `At`, `Every`, `RisesTo` or `FallsTo`.
+    `law` is a law, a function of the level that gives one, `At`, `Every`, `AtOnce`, `RisesTo` or `FallsTo`.
     It costs `cost`, a number or a function. The controller then picks one of `jumps`, of which the first is what
     happens when a policy says nothing.
     """
 
     name: str
-    law: Law | Callable[[Scalar], Law] | Clock | Limit
+    law: Law | Callable[..., Law] | Clock | Limit
     jumps: Sequence[Jump]
     _: KW_ONLY
     cost: Varying = 0.0
@@ -113,22 +118,40 @@ class Intervention:
 
 
 @dataclass(frozen=True)
+class Control:
+    """A number from `low` to `high` that the controller sets at every moment while the machine runs.
+
+    A mode's cost rate, age speed, drift and noise, and its events' laws, get it as the argument `name`. That is its
+    policy key too.
+    """
+
+    name: str
+    low: Scalar
+    high: Scalar
+
+    def share_of(self, value: Scalar) -> Array:
+        """How far a value is on the way from low to high."""
+        return jnp.clip((value - self.low) / jnp.where(self.high > self.low, self.high - self.low, 1.0), 0.0, 1.0)
+
+
+@dataclass(frozen=True)
 class Mode:
     """A way of running, in which the age grows at `age_speed` and money is spent at `cost_rate`.
 
-    The cost rate may be a function, and a revenue is a negative one. At most one intervention is called at a time.
+    Each may be a function, and a revenue is a negative cost rate. At most one intervention is called at a time.
 
     A level moves as d level = drift dt + noise dW. Each is a number or a function, and `drift` may be a list of
-    `Drift`s to choose from.
+    `Drift`s to choose from. For a choice that is continuous, give the mode a `control`.
     """
 
     events: Sequence[Event] = ()
     interventions: Sequence[Intervention] = ()
     cost_rate: Varying = 0.0
-    age_speed: Scalar = 1.0
+    age_speed: Scalar | Any = 1.0  # or a function
     _: KW_ONLY
     drift: Varying | Sequence[Drift] = 0.0
     noise: Varying = 0.0
+    control: Control | None = None
 
     @property
     def drifts(self) -> Sequence[Drift]:
@@ -143,17 +166,40 @@ class Mode:
         events = [replace(event, law=event.law(level)) if callable(event.law) else event for event in self.events]
         return replace(self, events=events)
 
+    def under(self, share: Scalar) -> "Mode":
+        """The mode with its control at this share of the way from low to high."""
+        if self.control is None:
+            return self
+        name = self.control.name
+        value = self.control.low + jnp.asarray(share) * (self.control.high - self.control.low)
+        events = [replace(event, law=bound(event.law, name, value)) for event in self.events]
+        rates = {key: bound(getattr(self, key), name, value) for key in ("cost_rate", "age_speed", "drift", "noise")}
+        return replace(self, events=events, **rates)
+
+    def with_jumps(self, change: Callable[[Jump], Jump]) -> "Mode":
+        """The mode with each jump changed. Events that share a jump still do."""
+        changed = {id(jump): change(jump) for jump in self.jumps}
+        events = [replace(event, jumps=[changed[id(jump)] for jump in event.jumps]) for event in self.events]
+        calls = [replace(call, jump=changed[id(call.jump)]) for call in self.interventions]
+        return replace(self, events=events, interventions=calls)
+
 
 @dataclass(frozen=True)
-class _Default:
-    """A value that only instances see, so that pydantic lets a subclass declare a field of its name."""
+class Default:
+    """A value that only instances see, so that pydantic lets a subclass declare a field of its name.
+
+    If it is a function, it gets the model. A class sees only the value `of_class`, if there is one.
+    """
 
     value: Any
+    of_class: Any = None
 
     def __get__(self, model: object, owner: type) -> Any:
+        if model is None and self.of_class is not None:
+            return self.of_class
         if model is None:
             raise AttributeError("it belongs to a model, and not to its class")
-        return self.value
+        return self.value(model) if callable(self.value) else self.value
 
 
 class Dynamics(Model):
@@ -175,9 +221,9 @@ class Dynamics(Model):
     count_name: ClassVar[str] = "failures"
     mode_name: ClassVar[str] = "mode"
     level_name: ClassVar[str] = "level"
-    max_count: ClassVar[Any] = _Default(0)
-    level_range: ClassVar[Any] = _Default((-math.inf, math.inf))
-    level_start: ClassVar[Any] = _Default(0.0)
+    max_count: ClassVar[Any] = Default(0)
+    level_range: ClassVar[Any] = Default((-math.inf, math.inf))
+    level_start: ClassVar[Any] = Default(0.0)
     always_reported: ClassVar[tuple[str, ...]] = ()  # jumps that have a policy key even where there is no choice
 
     discount: Discount = None
@@ -195,4 +241,30 @@ class Dynamics(Model):
 
 def has_count(model: Dynamics) -> bool:
     """Whether the model says what its last count is, even if that is 0."""
-    return not isinstance(inspect.getattr_static(model, "max_count"), _Default)
+    if isinstance(model, Recast):
+        return has_count(model.machine)
+    return not isinstance(inspect.getattr_static(model, "max_count"), Default)
+
+
+def modes_at(model: Dynamics, count: Array, share: Scalar = 0.5) -> dict[Any, Mode]:
+    """The modes, with each control at a `share` of its range. Only numbers depend on that, and no structure."""
+    return {name: mode.under(share) for name, mode in model.modes(count).items()}
+
+
+def _of_machine(name: str) -> Any:
+    return property(lambda model: getattr(model.machine, name))
+
+
+class Recast(Dynamics):
+    """Another model's `machine`, with its names and ranges. A subclass changes the modes."""
+
+    machine: Any
+
+    sense: ClassVar[Any] = _of_machine("sense")
+    count_name: ClassVar[Any] = _of_machine("count_name")
+    mode_name: ClassVar[Any] = _of_machine("mode_name")
+    level_name: ClassVar[Any] = _of_machine("level_name")
+    max_count: ClassVar[Any] = _of_machine("max_count")
+    level_range: ClassVar[Any] = _of_machine("level_range")
+    level_start: ClassVar[Any] = _of_machine("level_start")
+    always_reported: ClassVar[Any] = _of_machine("always_reported")

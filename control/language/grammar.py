@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import is_dataclass
 from enum import Enum
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,10 @@ import jax.numpy as jnp
 from overhaul.control.errors import InputError, suggestion, within
 from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import is_exactly
-from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode, Name, Outcome
+from overhaul.control.language.dynamics import Control, Dynamics, Event, Intervention, Jump, Mode, Name, Outcome
 from overhaul.control.language.functions import applied, coordinates, needed_arguments
 from overhaul.control.language.levels import Draw, Drift
-from overhaul.control.language.triggers import Clock, Limit
+from overhaul.control.language.triggers import AtOnce, Clock, Limit
 from overhaul.control.laws import Law
 from overhaul.control.laws.frozen import from_scipy, native
 
@@ -104,12 +105,15 @@ def check_modes(model: Dynamics, modes: Mapping[Any, Mode]) -> None:
     landings = sum(len(jump.landings()) for mode in modes.values() for jump in mode.jumps)
     too_many = f"has {landings:,} jumps and outcomes, and the limit is {MOST_LANDINGS:,}; {_AS_COUNT}"
     require(landings <= MOST_LANDINGS, f"{own}.modes", too_many)
+    controls = {mode.control.name for mode in modes.values() if mode.control}
+    require(len(controls) <= 1, f"{own}.modes", "have controls of different names; give them all one name")
     for name, mode in modes.items():  # slow, so only for a model within the limits
         with within(f"mode {name!r}"):
-            _check_mode(mode, list(modes), model.count_name)
+            _check_mode(_steered(mode, controls), list(modes), model.count_name)
     _check_reach(modes)
     menus = {tuple(drift.name for drift in mode.drifts) for mode in modes.values() if mode.drifts[1:]}
     require(len(menus) <= 1, f"{own}.modes", "offer different drifts; give every choice of drifts the same names")
+    require(not (menus and controls), f"{own}.modes", "have both a control and a list of drifts; keep one of them")
 
 
 def _all_are(items: object, kind: type) -> bool:
@@ -118,6 +122,7 @@ def _all_are(items: object, kind: type) -> bool:
 
 def _check_lists(mode: Mode) -> None:
     require(isinstance(mode, Mode), "", "must be a Mode")
+    require(isinstance(mode.control, Control | None), "control", "must be a Control(name, low, high)")
     require(_all_are(mode.events, Event), "events", "must be a list of Event(name, law, jumps)")
     require(_all_are(mode.interventions, Intervention), "interventions", "must be a list of Intervention(jump)")
     require(all(isinstance(call.jump, Jump) for call in mode.interventions), "interventions", "each need a Jump")
@@ -130,10 +135,36 @@ def _check_lists(mode: Mode) -> None:
         require(_all_are(jump.outcomes, Outcome), key, "must be a list of Outcome(chance, ...)")
 
 
+def _steered(mode: Mode, controls: set[str]) -> Mode:
+    """The mode under its control. A function that is left to ask for one would get the age in its place."""
+    if mode.control is not None:
+        name = mode.control.name
+        is_free = str(name).isidentifier() and name not in ("age", "level", "count", "mode", "draw")
+        require(is_free, "control", f"cannot be called {name!r}; name it as an argument, such as load")
+        _check_number("control.low", mode.control.low, may_vary=False)
+        _check_number("control.high", mode.control.high, may_vary=False)
+    with blaming("control"):
+        mode = mode.under(0.5)
+    for name in controls.intersection(name for part in _parts(mode) for name in needed_arguments(part)):
+        users = "the cost rate, the age speed, the drift, the noise and the events' laws of a mode that has it"
+        raise InputError("", f"has a function that cannot get the control {name!r}, which only goes to {users}")
+    return mode
+
+
+def _parts(thing: Any) -> Iterator[Any]:
+    """All that a mode is made of, down to its numbers and functions."""
+    yield thing
+    inner = vars(thing).values() if is_dataclass(thing) else thing if isinstance(thing, list | tuple) else ()
+    for part in inner:
+        yield from _parts(part)
+
+
 def _check_mode(mode: Mode, names: list[Any], count_name: str) -> None:
     _check_options("interventions", mode.interventions)
     _check_number("cost_rate", mode.cost_rate)
-    _check_number("age_speed", mode.age_speed, may_vary=False)
+    _check_number("age_speed", mode.age_speed)
+    never_runs = any(isinstance(event.law, AtOnce) for event in mode.events)
+    require(not (never_runs and mode.interventions), "", "is left at once; list its interventions as the event's jumps")
     _check_motion(mode)
     for call in mode.interventions:
         _check_number(f"intervention {call.jump.name!r}.rate", call.rate, may_vary=False)
@@ -166,19 +197,30 @@ def _check_motion(mode: Mode) -> None:
 
 def _check_level(outcome: Outcome) -> None:
     if isinstance(outcome.level, Draw):
-        is_law = isinstance(_law_of("level", outcome.level.law), Law)
-        require(is_law, "level", "must draw from a law, or from a function of the age that gives one")
+        _check_draw(outcome.level)
         require("level" not in coordinates(outcome.age), "age", "cannot depend on the level if that is drawn anew")
     elif outcome.level is not None:
         require(not isinstance(native(outcome.level), Law), "level", "is a law; write Draw(law)")
         _check_number("level", outcome.level)
 
 
+def _check_draw(draw: Draw) -> None:
+    is_law = isinstance(_law_of("level", draw.law), Law)
+    require(is_law, "level", "must draw from a law, or from a function of the state that gives one")
+    if draw.then is not None:
+        needed = set(needed_arguments(draw.then))
+        is_named = {"draw"} <= needed <= {"draw", "age", "level"}
+        require(is_named, "level.then", "must be lambda draw: …, and may take the age and the level by those names")
+        require(not draw.add, "level.then", "excludes add; write then=lambda level, draw: level + draw")
+        _check_number("level.then", lambda age, level: draw.next_level(age, level, jnp.inf, 0.5))
+
+
 def _law_of(key: str, given: Any) -> Any:
     """What stands for a law, or what a function gives for one. Says why a SciPy distribution cannot serve."""
     if callable(given) and not hasattr(given, "logsf"):
+        _check_arguments(key, given)
         with blaming(key):
-            given = given(jnp.ones(()))
+            given = applied(given, jnp.ones(()), jnp.ones(()))
     try:
         return from_scipy(given) if hasattr(given, "logsf") else given
     except (TypeError, ValueError) as error:
@@ -190,7 +232,7 @@ def _adds(outcome: Outcome) -> bool:
 
 
 def _check_options(key: str, options: Sequence[object]) -> None:
-    remedy = "choose in two steps, through a mode whose event comes At(0)"
+    remedy = "choose in two steps, through a mode whose event comes AtOnce()"
     require(len(options) <= MOST_OPTIONS, key, f"has {len(options)} choices, and the limit is {MOST_OPTIONS}; {remedy}")
 
 
@@ -212,7 +254,7 @@ def _check_event(event: Event) -> None:
 
 def _check_jump(jump: Jump, names: list[Any]) -> None:
     require(str(jump.name).isidentifier(), "", "needs a name of letters, digits and underscores")
-    require(isinstance(jump.job, Job), "", "needs a Job as its job")
+    _check_job(jump)
     _check_number("cost", jump.cost)
     _check_number("drift", jump.drift, may_vary=False)
     require("age" not in coordinates(jump.cost_rate), "cost_rate", "cannot depend on the age; write lambda level: …")
@@ -232,6 +274,16 @@ def _check_jump(jump: Jump, names: list[Any]) -> None:
             require(outcome.count in ("keep", "add", "reset"), "", 'needs count="keep", "add", "reset" or a number')
         else:
             _check_number("count", outcome.count, may_vary=False)
+
+
+def _check_job(jump: Jump) -> None:
+    _check_arguments("job", jump.job)
+    with blaming("job"):
+        job = applied(jump.job, jnp.ones(()), jnp.ones(()))
+    require(isinstance(job, Job), "", "needs a Job as its job")
+    is_still = is_exactly(jump.drift, 0) and is_exactly(jump.cost_rate, 0)
+    problem = "cannot be a function if the level moves during it; write the down period as a mode"
+    require(is_still or not callable(jump.job), "job", problem)
 
 
 def _check_target(to: Any, names: list[Any]) -> None:

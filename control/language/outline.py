@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError
 from overhaul.control.keys.numbers import is_exactly
-from overhaul.control.language.dynamics import Dynamics, Event, Jump, Mode, Name, Outcome
+from overhaul.control.language.dynamics import Dynamics, Event, Jump, Mode, Name, Outcome, modes_at
 from overhaul.control.language.functions import coordinates, corners_of
 from overhaul.control.language.grammar import blaming, check_class, check_modes, label_of
 from overhaul.control.language.soundness import check_known, claims
-from overhaul.control.language.triggers import Clock, Limit
+from overhaul.control.language.triggers import AtOnce, Clock, Limit
 from overhaul.control.laws import Exponential
 from overhaul.control.laws.law import Proportional, Stretched
 
@@ -74,7 +74,7 @@ class Motion(NamedTuple):
     drifts: tuple[str, ...]  # the names of those to choose from
     moves: bool  # while the machine runs
     noisy: bool
-    bends: bool  # whether a drift, a noise or a hazard is a function
+    curves: bool  # whether a drift, a noise or a hazard is a function
 
 
 class Bundle(NamedTuple):
@@ -127,6 +127,10 @@ class Outline:
         repeats: Whether some clock ticks for ever.
         ageless: Whether nothing depends on the age.
         level: None if the model has no level.
+        control: The name of the control, if some mode has one.
+        is_steered: Whether a control or the state sets how fast the machine ages, or a control anything else.
+        jobs_vary: Whether some job is a function.
+        jobs_take_time: Whether some job may.
     """
 
     modes: tuple[Name, ...]
@@ -137,9 +141,19 @@ class Outline:
     repeats: bool
     ageless: bool
     level: Motion | None
+    control: str | None
+    is_steered: bool
+    jobs_vary: bool
+    jobs_take_time: bool
 
     def __hash__(self) -> int:  # asked for at each solve
         return hash((self.modes, self.counts, len(self.bundles)))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has no control and no limit, and its ageing and its jobs are not functions."""
+        has_limits = any(event.kind == "limit" for event in self.triggers)
+        return not (self.is_steered or self.jobs_vary or has_limits)
 
     @cached_property
     def labels(self) -> tuple[Name, ...]:
@@ -221,14 +235,14 @@ def _jump(mode: Mode, choice: int, row: int, option: int) -> Jump | None:
 
 
 def functions_of(mode: Mode) -> list[Any]:
-    """All of a mode's numbers that are functions."""
-    numbers: list[Any] = [mode.cost_rate, mode.noise, *(event.cost for event in mode.events)]
+    """All of a mode's numbers, jobs and draws that depend on the state."""
+    numbers: list[Any] = [mode.cost_rate, mode.age_speed, mode.noise, *(event.cost for event in mode.events)]
     numbers += [number for drift in mode.drifts for number in (drift.rate, drift.cost_rate)]
     for jump in mode.jumps:
-        numbers += [jump.cost, jump.cost_rate]
+        numbers += [jump.job, jump.cost, jump.cost_rate]
         for end in jump.landings():
-            numbers += [end.chance, end.cost, end.age, end.draw.law if end.draw else end.level]
-    return [number for number in numbers if callable(number)]
+            numbers += [end.chance, end.cost, end.age, end.level]
+    return [number for number in numbers if coordinates(number)]
 
 
 def outline_of(model: Dynamics) -> Outline:
@@ -243,14 +257,17 @@ def outline_of(model: Dynamics) -> Outline:
 def _outline(model: Dynamics, count: jax.Array) -> Outline:
     check_class(model)
     with blaming(f"{type(model).__name__}.modes"):
-        named = model.modes(count)
-        check_modes(model, named)
+        check_modes(model, model.modes(count))
+        named = modes_at(model, count)
         check_known(claims(model, named, count, jnp.ones(1), jnp.ones(1)))
     modes = list(named.values())
     events = [event for mode in modes for event in mode.events]
     rows = range(max(1, *(len(mode.events) for mode in modes)))
     responses = range(max((len(event.jumps) for event in events), default=0))
     calls = range(1, 1 + max(len(mode.interventions) for mode in modes))
+    control = next((mode.control.name for mode in modes if mode.control), None)
+    is_steered = control is not None or any(callable(mode.age_speed) for mode in modes)
+    jumps = [jump for mode in modes for jump in mode.jumps]
     return Outline(
         modes=tuple(named),
         counts=model.max_count + 1,
@@ -263,30 +280,31 @@ def _outline(model: Dynamics, count: jax.Array) -> Outline:
         repeats=any(isinstance(event.law, Clock) and event.law.repeats for event in events),
         ageless=all(map(_is_ageless, modes)),
         level=_motion(modes),
+        control=control,
+        is_steered=is_steered,
+        jobs_vary=any(callable(jump.job) for jump in jumps),
+        jobs_take_time=any(jump.takes_time for jump in jumps),
     )
 
 
 def _motion(modes: Sequence[Mode]) -> Motion | None:
-    laws, drifts = (
-        [event.law for mode in modes for event in mode.events],
-        [each for mode in modes for each in mode.drifts],
-    )
-    jumps, functions = (
-        [jump for mode in modes for jump in mode.jumps],
-        [f for mode in modes for f in functions_of(mode)],
-    )
+    laws = [event.law for mode in modes for event in mode.events]
+    drifts = [drift for mode in modes for drift in mode.drifts]
+    jumps = [jump for mode in modes for jump in mode.jumps]
     noisy = not all(is_exactly(mode.noise, 0) for mode in modes)
     moves = noisy or not all(is_exactly(drift.rate, 0) for drift in drifts)
-    jumped = any(_drifts(jump) or any(end.level is not None for end in jump.landings()) for jump in jumps)
-    sets_hazard, read = any(map(callable, laws)), any("level" in coordinates(function) for function in functions)
-    if not (moves or jumped or sets_hazard or read or any(isinstance(law, Limit) for law in laws)):
+    is_set = any(_drifts(jump) or any(end.level is not None for end in jump.landings()) for jump in jumps)
+    sets_hazard = any(map(callable, laws))
+    is_read = any("level" in coordinates(function) for mode in modes for function in functions_of(mode))
+    is_limited = any(isinstance(law, Limit) and not isinstance(law, AtOnce) for law in laws)
+    if not (moves or is_set or sets_hazard or is_read or is_limited):
         return None
+    rates = [*(drift.rate for drift in drifts), *(mode.noise for mode in modes)]
     return Motion(
         drifts=max((tuple(drift.name for drift in mode.drifts) for mode in modes), key=len),
         moves=moves,
         noisy=noisy,
-        bends=sets_hazard
-        or any(callable(x) for x in (*(drift.rate for drift in drifts), *(mode.noise for mode in modes))),
+        curves=sets_hazard or any(map(callable, rates)),
     )
 
 

@@ -25,7 +25,7 @@ class Parts:
         self.levels = levels
         self.bundle, self.modes, self.count, self.last = bundle, modes, count, outline.counts - 1
         self.jumps, self.outcomes = bundle.jumps(modes), bundle.outcomes(modes)
-        self.jobs = [jump and jump.job for jump in self.jumps]
+        self.jobs: list[Any] = [jump and jump.job for jump in self.jumps]
 
     def is_open(self) -> Array:
         return self.by_jump(table([jump and is_open(jump, self.count, self.last) for jump in self.jumps])) > 0
@@ -34,9 +34,9 @@ class Parts:
         """The discounted mean length of each job."""
         return self.by_jump(each(lambda job: job.time(discount), self.jobs))
 
-    def of_jobs(self, key: str) -> Array:
-        """Each job's "cost" or "cost_rate"."""
-        return self.by_jump(table([job and getattr(job, key) for job in self.jobs]))
+    def of_jobs(self, key: str, jobs: Sequence[Any] | None = None) -> Array:
+        """Each job's "cost" or "cost_rate". If some are functions, give the `jobs` as they are in the state."""
+        return self.by_jump(table([job and getattr(job, key) for job in jobs or self.jobs]))
 
     def cost(self, ages: Array) -> Array:
         return self.by_jump(self._values([jump and jump.cost for jump in self.jumps], ages))

@@ -13,8 +13,9 @@ import numpy as np
 from jax import Array
 
 from overhaul.control.errors import InputError
-from overhaul.control.language.dynamics import Dynamics, Jump, Mode
-from overhaul.control.language.functions import value_at
+from overhaul.control.language.dynamics import Dynamics, Jump, Mode, modes_at
+from overhaul.control.language.functions import mapped, value_at
+from overhaul.control.language.levels import Draw
 from overhaul.control.language.stacking import is_open, table
 from overhaul.control.language.triggers import Clock
 from overhaul.control.laws import Law, Normal
@@ -57,7 +58,10 @@ def claims(model: Dynamics, modes: Mapping[Any, Mode], count: Array, ages: Array
 
 
 def _of_mode(mode: Mode, at: Callable[[Any], Any], count: Array, last: int) -> Iterator[Claim]:
-    yield Claim("age_speed", _POSITIVE, mode.age_speed)
+    may_stop = callable(mode.age_speed) or mode.control is not None
+    yield Claim("age_speed", _SIZE if may_stop else _POSITIVE, at(mode.age_speed))
+    if mode.control is not None:
+        yield Claim("the distance from control.low to control.high", _SIZE, mode.control.high - mode.control.low)
     yield Claim("cost_rate", _FINITE, at(mode.cost_rate))
     yield Claim("noise", _FINITE, at(mode.noise))
     for drift in mode.drifts:
@@ -94,18 +98,22 @@ def _of_law(key: str, law: Law) -> Iterator[Claim]:
 
 
 def _of_jump(jump: Jump, at: Callable[[Any], Any]) -> Iterator[Claim]:
-    key, job, outcomes = f"jump {jump.name!r}", jump.job, jump.landings()
+    key = f"jump {jump.name!r}"
+    job = jump.job
+    outcomes = jump.landings()
     for name, cost in (
         ("cost", at(jump.cost)),
         ("cost_rate", at(jump.cost_rate)),
         ("drift", jump.drift),
-        ("job.cost", job.cost),
-        ("job.cost_rate", job.cost_rate),
+        ("job.cost", at(mapped(job, lambda job: job.cost))),
+        ("job.cost_rate", at(mapped(job, lambda job: job.cost_rate))),
     ):
         yield Claim(f"{key}.{name}", _FINITE, cost)
-    if job.mean_time is not None:
+    if callable(job):
+        yield Claim(f"{key}.job.mean_time", _SIZE, at(mapped(job, lambda job: job.time())))
+    elif job.mean_time is not None:
         yield Claim(f"{key}.job.mean_time", _SIZE, job.mean_time)
-    if job.duration is not None:
+    elif job.duration is not None:
         yield from _of_law(f"{key}.job.duration", job.duration)
     for outcome in outcomes:
         yield Claim(f"{key}.chance", _SHARE, at(outcome.chance))
@@ -116,9 +124,15 @@ def _of_jump(jump: Jump, at: Callable[[Any], Any]) -> Iterator[Claim]:
             yield Claim(f"{key}.age", _SIZE, at(outcome.age))
         if outcome.level is not None and not outcome.draw:
             yield Claim(f"{key}.level", _FINITE, at(outcome.level))
+        if outcome.draw and not outcome.draw.is_shift:
+            yield Claim(f"{key}.level, at the median draw,", _FINITE, at(_at_median(outcome.draw)))
         if not isinstance(outcome.count, str):
             yield Claim(f"{key}.count", _WHOLE, outcome.count)
     yield Claim(f"{key}.chances", _TOTAL, sum(at(outcome.chance) for outcome in outcomes))
+
+
+def _at_median(draw: Draw) -> Callable[..., Array]:
+    return lambda age, level: draw.next_level(jnp.maximum(age, 1e-100), level, jnp.inf, 0.5)
 
 
 def check_known(made: Iterator[Claim]) -> None:
@@ -142,17 +156,17 @@ def is_sound(model: Dynamics, ages: Array, levels: Array | None = None) -> Array
     """Whether every claim holds in the states with these `ages` and `levels`, which are by count and node."""
 
     def at_count(count: Array, ages: Array, levels: Array) -> Array:
-        return holds_at(model, model.modes(count), count, ages, levels)
+        return holds_at(model, modes_at(model, count), count, ages, levels)
 
     return jnp.all(jax.vmap(at_count)(jnp.arange(len(ages)), ages, 0 * ages if levels is None else levels))
 
 
-def check_sound(model: Dynamics, ages: Any, levels: Any = None) -> None:
+def check_sound(model: Dynamics, ages: Any, levels: Any = None, share: float = 0.5) -> None:
     """Name the first claim that fails, on the host."""
     made: list[Claim] = []
 
     def at_count(count: Array, ages: Array, levels: Array) -> list[Any]:
-        made.extend(claims(model, model.modes(count), count, ages, levels))
+        made.extend(claims(model, modes_at(model, count, share), count, ages, levels))
         return [claim.value for claim in made]
 
     with jax.enable_x64(True):

@@ -1,6 +1,7 @@
 """What can fire an event, beside the hazard of a law."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -70,3 +71,11 @@ class FallsTo(Limit):
     """Fires an event when the level is `level` or less."""
 
     side = -1.0
+
+
+@dataclass(frozen=True)
+class AtOnce(Limit):
+    """Fires as soon as the machine is in the mode, at any age. So the controller can choose on seeing an outcome."""
+
+    level: Scalar = field(default=-math.inf, init=False, repr=False)  # a limit that every level is past
+    side = 1.0

@@ -1,16 +1,17 @@
 """A wearing machine that feeds a stock (Akella and Kumar; Boukas and Haurie; Dehayem Nodem, Kenné and Gharbi)."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, Literal
 
 import jax.numpy as jnp
 from jax import Array
 
+from overhaul.control.errors import InputError
 from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import Number, Positive, Scalar
 from overhaul.control.keys.spec import Spec
-from overhaul.control.language.dynamics import Dynamics, Jump, Mode
+from overhaul.control.language.dynamics import Jump, Mode, Recast
+from overhaul.control.language.functions import mapped
 from overhaul.control.language.levels import Drift
 from overhaul.control.models.repair_replace import RepairReplace
 
@@ -47,6 +48,11 @@ class Production(RepairReplace):
 
     stock: Stock
 
+    def check(self) -> None:
+        super().check()
+        if self.pm and self.pm.only_every is not None:
+            raise InputError("pm.only_every", "needs the calendar as a level, and this model's is its stock; remove it")
+
     @property
     def level_start(self) -> Scalar:
         return self.stock.start
@@ -64,7 +70,7 @@ class Production(RepairReplace):
         idle = Drift(
             "hedging", -stock.demand, cost_rate=stock.cost, age_speed=0.0 if stock.ages_with == "output" else None
         )
-        return replace(_with_jumps(mode, stopped), drift=[full, idle])
+        return replace(mode.with_jumps(stopped), drift=[full, idle])
 
     @property
     def machine(self) -> RepairReplace:
@@ -72,30 +78,16 @@ class Production(RepairReplace):
         return RepairReplace.model_construct(**{key: getattr(self, key) for key in RepairReplace.model_fields})
 
 
-class Downtime(Dynamics):
+class Downtime(Recast):
     """A machine whose only cost is its time down, so that the objective is 1 less its best availability."""
-
-    machine: RepairReplace
-
-    @property
-    def max_count(self) -> int:
-        return self.machine.max_count
 
     def modes(self, count: Array) -> dict[bool, Mode]:
         def timed(jump: Jump) -> Jump:
-            return replace(jump, job=Job.model_construct(cost_rate=1.0, mean_time=jump.job.time()), cost=0.0)
+            job = mapped(jump.job, lambda job: Job.model_construct(cost_rate=1.0, mean_time=job.time()))
+            return replace(jump, job=job, cost=0.0)
 
-        modes = {name: _with_jumps(mode, timed) for name, mode in self.machine.modes(count).items()}
+        modes = {name: mode.with_jumps(timed) for name, mode in self.machine.modes(count).items()}
         return {
             name: replace(mode, events=[replace(event, cost=0.0) for event in mode.events], cost_rate=0.0)
             for name, mode in modes.items()
         }
-
-
-def _with_jumps(mode: Mode, changed: Callable[[Jump], Jump]) -> Mode:
-    responses = [changed(jump) for event in mode.events[:1] for jump in event.jumps]  # all failures share them
-    return replace(
-        mode,
-        events=[replace(event, jumps=responses) for event in mode.events],
-        interventions=[replace(call, jump=changed(call.jump)) for call in mode.interventions],
-    )

@@ -1,7 +1,8 @@
 """A machine that is repaired, serviced and replaced (Dehayem Nodem, Gharbi and Kenné)."""
 
 import math
-from typing import Annotated, ClassVar
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,11 +18,13 @@ from overhaul.control.keys.numbers import (
     Number,
     Positive,
     Rate,
+    Scalar,
     Structural,
     is_exactly,
     whole,
 )
-from overhaul.control.language.dynamics import Dynamics, Event, Intervention, Jump, Mode, Outcome
+from overhaul.control.language.calendars import WAIT, calendar_range, on_calendar
+from overhaul.control.language.dynamics import Default, Dynamics, Event, Intervention, Jump, Mode, Outcome
 from overhaul.control.laws import Constant
 from overhaul.control.laws.law import Family, Law
 from overhaul.control.laws.names import FailureMode, Lifetime
@@ -58,6 +61,7 @@ class PM(Job):
         repair_time_factor: Multiplies the next repair's mean time.
         repair_time_cut: Is then taken off that time, down to 0.
         perfect_chance: The chance that a PM sets the age to 0, in place of keeping `age_kept`.
+        only_every: If given, a PM may start only at the multiples of this on the calendar: the plant's shutdowns.
     """
 
     call_rate: Rate = math.inf
@@ -66,9 +70,12 @@ class PM(Job):
     repair_time_factor: Annotated[ByCount, Structural((1.0,))] = 1.0
     repair_time_cut: Annotated[ByCount, Structural((0.0,))] = 0.0
     perfect_chance: Fraction | None = None
+    only_every: Positive | None = None
 
     def check(self) -> None:
         super().check()
+        if self.only_every is not None and not is_exactly(self.call_rate, math.inf):
+            raise InputError("call_rate", "cannot be given with only_every, at which a PM starts at once; keep one")
         if self.renews and not is_exactly(self.age_kept, 0):
             raise InputError("age_kept", "cannot be above 0 with renews = true; keep one of them")
         instant = not self.mean_time if self.duration is None else self.duration == Constant(value=0)
@@ -97,6 +104,10 @@ class RepairReplace(Dynamics):
     kind: ClassVar[str] = "repair-replace"
     mode_name: ClassVar[str] = "serviced"
     always_reported: ClassVar[tuple[str, ...]] = ("replace", "pm")
+    level_name: ClassVar[Any] = Default(
+        lambda model: "since_shutdown" if _period(model) is not None else "level", "level"
+    )
+    level_range: ClassVar[Any] = Default(lambda model: _level_range(model))
 
     lifetime: Lifetime | None = None
     replacement: Job | None = None
@@ -159,7 +170,14 @@ class RepairReplace(Dynamics):
         names = [False, True] if self.repair and self.pm and self.pm.eases_repair else [False]
         running = 0.0 if self.running_cost is None else self.running_cost
         calls = self._calls(to=names[-1])
-        return {name: Mode(self._failures(count, name), calls, running, self.age_speed) for name in names}
+        modes = {name: Mode(self._failures(count, name), calls, running, self.age_speed) for name in names}
+        if (period := _period(self)) is None:
+            return modes
+        jumps = [WAIT, calls[0].jump]
+        return {
+            name: on_calendar(replace(mode, interventions=()), "shutdown", period, jumps, _jobs_take_time(self))
+            for name, mode in modes.items()
+        }
 
     def _failures(self, count: Array, serviced: bool) -> list[Event]:
         if self.replacement is None:
@@ -194,11 +212,25 @@ class RepairReplace(Dynamics):
         job = Job.model_construct(
             cost=at_count(repair.cost, k, last),
             cost_rate=repair.cost_rate + repair.cost_rate_per_mean_time * plain,
-            mean_time=None if repair.duration else mean,
+            mean_time=None if repair.duration or repair.mean_time is None else mean,
             duration=repair.duration and repair.duration.stretched(mean / jnp.where(plain > 0, plain, 1.0)),
         )
         cost = 0.0 if repair.cost_by_age is None else repair.cost_by_age
         return [Jump("repair", job, False, repair.age_kept, "add", cost=cost, outcomes=_perhaps_perfect(repair))]
+
+
+def _period(model: RepairReplace) -> Scalar | None:
+    return model.pm.only_every if model.pm else None
+
+
+def _jobs_take_time(model: RepairReplace) -> bool:
+    jobs = [job for job in (model.repair, model.replacement, model.pm) if job]
+    return any(job.mean_time is not None or job.duration is not None for job in jobs)
+
+
+def _level_range(model: RepairReplace) -> tuple[Scalar, Scalar]:
+    period = _period(model)
+    return (-math.inf, math.inf) if period is None else calendar_range(period, _jobs_take_time(model))
 
 
 def _perhaps_perfect(job: Repair | PM) -> list[Outcome]:

@@ -1,7 +1,5 @@
 """Rust (1987), without his taste shocks: when to replace a bus engine, by its class of mileage."""
 
-from pathlib import Path
-
 import jax.numpy as jnp
 
 import overhaul
@@ -29,9 +27,7 @@ class BusEngine(overhaul.Dynamics):
 
 model = BusEngine(replacement_cost=10.075, mileage_cost=0.002293, discount=0.0001)
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     print(f"Replace from class {result['replace_after']:d} on, for {result['objective']:.7g} in all")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/bus-engine.png")
+    overhaul.plot(result).savefig("bus-engine.png")

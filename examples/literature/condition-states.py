@@ -1,7 +1,5 @@
 """A condition from 0 to 39, always seen, that worsens in random steps and raises the hazard."""
 
-from pathlib import Path
-
 import jax.numpy as jnp
 
 import overhaul
@@ -31,10 +29,8 @@ class ConditionStates(overhaul.Dynamics):
 
 model = ConditionStates(lifetime=overhaul.Weibull(shape=2, scale=30), stress=0.05, pm_cost=1, failure_cost=10)
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     print(result["pm_age"][::5].to_pandas().rename("PM age").round(2).to_string())
     print(f"{result['objective']:.7g} in a unit of time")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/condition-states.png")
+    overhaul.plot(result).savefig("condition-states.png")

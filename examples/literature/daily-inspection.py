@@ -1,7 +1,5 @@
 """Tijms, A First Course in Stochastic Models, Example 6.1.1: a condition from 1 to 5 that is seen each morning."""
 
-from pathlib import Path
-
 import overhaul
 from overhaul import At, Constant, Event, Job, Jump, Mode, Outcome
 
@@ -32,10 +30,8 @@ class DailyInspection(overhaul.Dynamics):
 
 model = DailyInspection(corrective_cost=10)
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     serviced = result["condition"].values[result["pm_age"] == 0]
     print(f"PM in the conditions {serviced}, for {result['objective']:.7g} a day")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/daily-inspection.png")
+    overhaul.plot(result).savefig("daily-inspection.png")

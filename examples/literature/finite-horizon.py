@@ -1,7 +1,5 @@
 """Age replacement in a plant that closes at a known date."""
 
-from pathlib import Path
-
 import overhaul
 from overhaul import Event, Intervention, Jump, Mode, RisesTo
 
@@ -30,9 +28,7 @@ model = FiniteHorizon(
     lifetime=overhaul.Weibull(shape=2.5, scale=10), horizon=25, pm_cost=1, failure_cost=5, discount=0.03
 )
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     print(f"{result['objective']:.5g} in all, until the plant closes")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/finite-horizon.png")
+    overhaul.plot(result).savefig("finite-horizon.png")

@@ -1,7 +1,5 @@
 """Kijima's first model, with the choices of Makis and Jardine (1993): a repair mends only what the last run wore."""
 
-from pathlib import Path
-
 import overhaul
 from overhaul import Event, Intervention, Jump, Mode
 
@@ -29,10 +27,8 @@ model = KijimaOne(
     lifetime=overhaul.Weibull(shape=2.5, scale=1), kept=0.5, repair_cost=1, replacement_cost=3.5, pm_cost=3
 )
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     first = result.isel(age_at_repair=0)
     print(f"In the first run, PM at age {first['pm_age']:.3g}; {result['objective']:.5g} in a unit of time")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/kijima-one.png")
+    overhaul.plot(result).savefig("kijima-one.png")

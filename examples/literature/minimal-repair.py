@@ -1,7 +1,5 @@
 """Barlow and Hunter (1960): patch up each failure, and renew at a set age."""
 
-from pathlib import Path
-
 import overhaul
 from overhaul import Event, Intervention, Jump, Mode
 
@@ -19,9 +17,7 @@ class MinimalRepair(overhaul.Dynamics):
 
 model = MinimalRepair(lifetime=overhaul.Weibull(shape=2, scale=1), repair_cost=1, pm_cost=100)
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     print(f"PM at age {result['pm_age']:.4g}, for {result['objective']:.7g} in a unit of time")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/minimal-repair.png")
+    overhaul.plot(result).savefig("minimal-repair.png")

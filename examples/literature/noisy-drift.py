@@ -1,7 +1,5 @@
 """Impulse control of a diffusion: a setting drifts off its target, and may be reset at any moment."""
 
-from pathlib import Path
-
 import overhaul
 from overhaul import Intervention, Jump, Mode
 
@@ -20,10 +18,8 @@ class NoisyDrift(overhaul.Dynamics):
 
 model = NoisyDrift(drift=1, noise=0.8, loss=0.1, reset_cost=20, discount=0.05)
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     resets = result["setting"].where((result["reset_age"] == 0) & (result["setting"] > 0))
     print(f"Reset from {resets.min():.3g} up; {result['objective']:.5g} in all")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/noisy-drift.png")
+    overhaul.plot(result).savefig("noisy-drift.png")

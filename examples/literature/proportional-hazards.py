@@ -1,7 +1,5 @@
 """Makis and Jardine (1992): a stress that may set in at each interval raises the hazard for good."""
 
-from pathlib import Path
-
 import jax.numpy as jnp
 
 import overhaul
@@ -33,10 +31,8 @@ model = ProportionalHazards(
     lifetime=overhaul.Weibull(shape=2, scale=1), stress=0.5, stay=0.4, interval=1, pm_cost=5, failure_cost=7
 )
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     print(result["pm_age"].to_pandas().rename("PM age").round(4).to_string())
     print(f"{result['objective']:.7g} in a unit of time")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/proportional-hazards.png")
+    overhaul.plot(result).savefig("proportional-hazards.png")

@@ -1,7 +1,5 @@
 """Berg and Epstein's modified block replacement: PM may be done only when the plant shuts down."""
 
-from pathlib import Path
-
 import overhaul
 from overhaul import Event, Jump, Mode, RisesTo
 
@@ -25,9 +23,7 @@ class Shutdowns(overhaul.Dynamics):
 
 model = Shutdowns(lifetime=overhaul.Weibull(shape=3, scale=10), period=4, pm_cost=1, failure_cost=10)
 
-
 if __name__ == "__main__":
     result = overhaul.solve(model)
     print(f"At a shutdown, PM from age {result['pm_age'][-1]:.3g}; {result['objective']:.5g} in a unit of time")
-    Path("out").mkdir(exist_ok=True)
-    overhaul.plot(result).savefig("out/shutdowns.png")
+    overhaul.plot(result).savefig("shutdowns.png")

@@ -23,38 +23,37 @@ class Decision(NamedTuple):
 
 class ModeActions(NamedTuple):
     decisions: list[Decision]  # the calls first
-    pace: Ints
+    regime: Ints
+    inside: Ints  # by row and level, the nearest level at which there is a choice
 
     def taken(self, name: str) -> Flags:
         """Where a jump is taken. Where a mode has it as a choice and as a matter of course, the choice counts."""
         places = [(each, each.names.index(name)) for each in self.decisions if name in each.names]
         for decision, option in sorted(places, key=lambda place: place[1] == 0):
             return np.asarray(decision.option == option)
-        return np.zeros(self.pace.shape, bool)
+        return np.zeros(self.regime.shape, bool)
 
 
 def actions_of(solved: Solved) -> list[ModeActions]:
-    chain, grid, visits = solved.chain, solved.grid, np.abs(solved.visits)
-    excess = howard.option_costs(solved.solution)
-    excess = (excess - excess.min(axis=0)) / howard.ties(solved.solution)
+    chain = solved.chain
+    grid = solved.grid
+    visits = np.abs(solved.visits)
+    excess = (solved.option_costs - solved.option_costs.min(axis=0)) / howard.ties(solved.solution)
     found = []
     for number, mode in enumerate(chain.machine.modes):
         states = chain.running[number].states
         inside = _inside(chain.limited[number])
         options = np.take_along_axis(_tidied(grid, solved.policy, excess, states), inside, axis=1)
-        pace, call = np.array(chain.options[number])[options].transpose(2, 0, 1)
+        regime, call = np.array(chain.options[number])[options].transpose(2, 0, 1)
         jumps = [call.jump for call in mode.calls]
         decisions = [Decision(["", *_names(jumps)], [True, *_opens(jumps)], call, visits[states])]
         for event, choice in zip(mode.events, chain.events[number], strict=True):
             # A tick's response is made at the end of its cell, and shown from its start.
-            after = (
-                choice.states[np.where(grid.is_thin, grid.older, grid.rows)]
-                if event.clock is not None
-                else choice.states
-            )
+            is_tick = grid.is_thin & (event.clock is not None)
+            after = choice.states[np.where(is_tick, grid.older, grid.rows)]
             option = _tidied(grid, solved.policy, excess, after)
             decisions.append(Decision(_names(event.jumps), _opens(event.jumps), option, visits[after]))
-        found.append(ModeActions(decisions, pace))
+        found.append(ModeActions(decisions, regime, inside))
     return found
 
 
@@ -68,7 +67,8 @@ def _opens(jumps: list[Any]) -> list[Any]:
 
 def _inside(limited: Flags) -> Ints:
     """Each level's nearest that is within the limits, past which there is no choice to show."""
-    lowest, highest = limited.argmin(axis=1), limited.shape[1] - 1 - limited[:, ::-1].argmin(axis=1)
+    lowest = limited.argmin(axis=1)
+    highest = limited.shape[1] - 1 - limited[:, ::-1].argmin(axis=1)
     return np.clip(np.arange(limited.shape[1]), lowest[:, None], highest[:, None])
 
 

@@ -1,47 +1,20 @@
-"""What happens in one cell while the machine runs: the rates at which it moves on in age and level, or jumps.
+"""What happens in one cell while the machine runs: the chances that it moves on in age and level, or jumps."""
 
-A step ends by one of these rates, so each has the chance rate · time, where time = 1/(Σ rates + discount).
-"""
-
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from overhaul.control.language.triggers import hairs_past
-from overhaul.solvers.chain.described import Event, Mode
+from overhaul.solvers.chain.described import Event
 from overhaul.solvers.chain.grid import Grid
+from overhaul.solvers.chain.regimes import Regime
+from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.process.process import Flags, Floats
 
-_IDLE = 1e-7  # the share of its mode's speed at which a machine that does not age is taken to age
-_AT_ONCE = 1e150  # in place of an infinite rate
+_INSTANT_CALL = 1e150  # in place of an infinite rate
+_INSTANT_HAZARD = 1e285  # the same; it comes before any call, and its sums stay finite
 _SUDDEN = 1e-6  # the least chance in a thin cell that is a step of the cumulative hazard, and not its slope
-
-
-class Pace(NamedTuple):
-    """One way to move the level."""
-
-    drift: Any
-    cost_rate: Any
-    age_speed: Any
-    is_open: Any
-
-
-def paces_of(mode: Mode) -> list[Pace]:
-    """Drift k has the number 2k, and its mix with the next, which holds the level still, has 2k + 1."""
-    slowest = _IDLE * mode.age_speed
-    plain = [
-        Pace(drift.rate, mode.cost_rate + drift.cost_rate, np.maximum(drift.age_speed, slowest), True)
-        for drift in mode.drifts
-    ]
-    return [plain[0], *(pace for up, down in pairwise(plain) for pace in (_holding(up, down), down))]
-
-
-def _holding(up: Pace, down: Pace) -> Pace:
-    is_open = np.logical_and(up.drift > 0, down.drift < 0)
-    share_up = np.where(is_open, down.drift, 0.0) / np.where(is_open, down.drift - up.drift, 1.0)
-    cost_rate = down.cost_rate + share_up * (up.cost_rate - down.cost_rate)
-    return Pace(0.0, cost_rate, down.age_speed + share_up * (up.age_speed - down.age_speed), is_open)
+_SERIES = 1e-4  # the exposure below which two terms of a series have more digits than the closed form
 
 
 class Ticks(NamedTuple):
@@ -53,90 +26,145 @@ class Ticks(NamedTuple):
 
 def ticks_of(event: Event, rank: int, grid: Grid, most: int) -> Ticks:
     """The first `most` ticks have cells, as far as the grid reaches. `triggers.Clock` says where."""
-    age, width, is_last = grid.age[:, None], grid.width[:, None], grid.is_last[:, None]
-    middle = hairs_past(event.clock, 4 * rank + 0.5)
+    age = grid.age[:, None]
+    width = grid.width[:, None]
+    is_last = grid.is_last[:, None]
+    first_tick = hairs_past(event.clock, 4 * rank + 0.5)
     if not event.repeats:
-        return Ticks((age < middle) & (age + width >= middle) & ~is_last, np.zeros(age.shape))
-    before, after = (np.minimum(np.floor(edge / middle), most) for edge in (age, age + width))
-    late = np.clip(age + width - most * event.clock, 0.0, width)
-    return Ticks((after > before) & ~is_last, np.where(is_last, 1.0, late / width) / event.clock)
+        holds_it = (age < first_tick) & (age + width >= first_tick)
+        return Ticks(holds_it & ~is_last, np.zeros(age.shape))
+    before, after = (np.minimum(np.floor(edge / first_tick), most) for edge in (age, age + width))
+    past_the_cells = np.clip(age + width - most * event.clock, 0.0, width)
+    return Ticks((after > before) & ~is_last, np.where(is_last, 1.0, past_the_cells / width) / event.clock)
 
 
-class Course(NamedTuple):
-    """The chances of one step, by row and level."""
+class Moves(NamedTuple):
+    """Weights on the neighbours of each node."""
+
+    onward: Any  # to the next age
+    up: Any = 0.0
+    down: Any = 0.0
+    rises: Any = 0.0  # up and onward at once
+    falls: Any = 0.0
+
+    def times(self, factor: Any) -> "Moves":
+        return Moves(*(weight * factor if np.any(weight) else 0.0 for weight in self))
+
+
+class Passage(NamedTuple):
+    """One step, by row and level."""
 
     time: Floats
-    onward: Floats  # to the next age
-    up: Floats
-    down: Floats
-    rises: Floats  # up and onward at once
-    falls: Floats
-    rests: Floats  # 1 where nothing can ever happen
+    moves: Moves  # the chances to reach a neighbour with no jump
+    toward: Moves  # where the machine is heading, as weights that add up to 1
+    lag: Floats  # how far it has come on average when a jump starts, from 0 to 1
+
+
+class Chances(NamedTuple):
+    """A passage, what it costs, and how else it may end."""
+
+    passage: Passage
+    cost: Floats
     fires: list[Floats]  # by event
     call: Floats
-    lag: Floats  # where in the cell a jump starts on average, from 0 to 1
-    leave: Floats  # the chance of one, or of the discount, before the cell's end
+    exit: Floats  # the chance of a jump, or of the discount, before the next age
 
 
-def course_of(
-    mode: Mode, pace: Pace, call: Any, ticks: dict[int, Ticks], grid: Grid, discount: float, upwind: bool
-) -> Course:
-    """While an intervention is called at the rate `call`, which is 0 for none.
+def chances_of(regime: Regime, call_rate: Any, ticks: dict[int, Ticks], grid: Grid, setting: Setting) -> Chances:
+    """While an intervention is called at `call_rate`, which is 0 for none. Each jump has the chance rate · time."""
+    is_thin = grid.is_thin[:, None]
+    span = grid.width[:, None] / regime.age_speed
+    if setting.on_lattice:
+        length, toward = _crossing(regime, span, grid)
+        halfway = [hazard if hazard is None else _along(hazard, toward, 0.5) for hazard in regime.hazards]
+        regime = regime._replace(hazards=halfway)
+    rates = [_rate_of(number, regime, ticks, span, is_thin) for number in range(len(regime.hazards))]
+    call_rate = np.where(is_thin, 0.0, np.minimum(call_rate, _INSTANT_CALL))
+    exit_rate = sum(rates) + call_rate + setting.discount
+    if setting.on_lattice:
+        passage = _on_characteristic(exit_rate, length, toward, span)
+    else:
+        passage = _by_rates(regime, exit_rate, span, grid, setting.upwind)
+    fires = [rate * passage.time for rate in rates]
+    call = call_rate * passage.time
+    for number, (sure, _) in ticks.items():
+        fires[number] = fires[number] + sure * passage.moves.onward
+        moves = passage.moves._replace(onward=np.where(sure, 0.0, passage.moves.onward))
+        passage = passage._replace(moves=moves, lag=np.where(sure, 1.0, passage.lag))
+    passage = passage._replace(time=np.where(is_thin, 0.0, passage.time))
+    cost = _along(regime.cost_rate, passage.toward, passage.lag) * passage.time
+    return Chances(passage=passage, cost=cost, fires=fires, call=call, exit=-np.expm1(-exit_rate * span))
 
-    With the cell's mean hazard, the chance to pass it is exp(-d), where d is all that ends it times its span. The rate
+
+def _rate_of(event: int, regime: Regime, ticks: dict[int, Ticks], span: Floats, is_thin: Flags) -> Any:
+    if event in ticks:
+        return ~is_thin * ticks[event].rate * regime.age_speed
+    if regime.hazards[event] is None:
+        return 0.0
+    hazard = np.minimum(regime.hazards[event], _INSTANT_HAZARD)
+    is_slope = is_thin & (hazard * span < _SUDDEN)
+    return np.where(is_slope, 0.0, hazard)
+
+
+def _by_rates(regime: Regime, exit_rate: Floats, span: Floats, grid: Grid, upwind: bool) -> Passage:
+    """Kushner and Dupuis's step: each move has a rate, and the first to come ends it.
+
+    With the cell's mean hazard, the chance to pass it is exp(-d), where d is the exit rate times its span. The rate
     d/(exp(d) - 1)/span has that chance and the true mean time. The upwind scheme has the rate 1/span.
     """
-    is_thin, is_last = grid.is_thin[:, None], grid.is_last[:, None]
-    span = grid.width[:, None] / pace.age_speed
-    rates = [_rate_of(event, ticks.get(number), pace, span, is_thin) for number, event in enumerate(mode.events)]
-    call = np.where(is_thin, 0.0, np.minimum(call, _AT_ONCE))
-    ending = sum(rates) + call + discount
-    passing, lag = (1.0, np.zeros(span.shape)) if upwind else _exactly(ending * span)
-    onward = np.where(is_last, 0.0, passing / span)
-    up, down = (np.where(is_thin, 0.0, rate) for rate in level_rates(grid.levels, pace.drift, mode.noise))
+    is_solid = ~grid.is_thin[:, None]
+    slowing, lag = (1.0, np.zeros(span.shape)) if upwind else decay(exit_rate * span)
+    onward = np.where(grid.is_last[:, None], 0.0, slowing / span)
+    up, down = (is_solid * rate for rate in level_rates(grid.levels, regime.drift, regime.noise))
     # Age and level move in one step as often as they can, which blurs the level least.
-    rises, falls = (
-        (0.0, 0.0)
-        if upwind
-        else (np.minimum(rate, onward) * ~is_thin for rate in level_rates(grid.levels, pace.drift, 0.0))
-    )
-    onward, up, down = onward - rises - falls, up - rises, down - falls
-    total = ending + onward + up + down + rises + falls
-    rests = total == 0
+    drifts = (0.0, 0.0) if upwind else level_rates(grid.levels, regime.drift, 0.0)
+    rises, falls = (is_solid * np.minimum(rate, onward) for rate in drifts)
+    rates = Moves(onward=onward - rises - falls, up=up - rises, down=down - falls, rises=rises, falls=falls)
+    total = exit_rate + sum(rates)
+    rests = total == 0  # only in the last row, whose next age is its own
     time = np.where(rests, span, 1 / np.where(rests, 1.0, total))
-    fires, onward = [rate * time for rate in rates], onward * time
-    for number, (sure, _) in ticks.items():
-        fires[number] = fires[number] + sure * onward
-        onward, lag = np.where(sure, 0.0, onward), np.where(sure, 1.0, lag)
-    return Course(
-        time=np.where(is_thin, 0.0, time),
-        onward=onward,
-        up=up * time,
-        down=down * time,
-        rises=rises * time,
-        falls=falls * time,
-        rests=1.0 * rests,
-        fires=fires,
-        call=call * time,
-        lag=lag,
-        leave=-np.expm1(-ending * span),
-    )
+    moves = rates.times(time)
+    return Passage(time=time, moves=moves._replace(onward=moves.onward + rests), toward=Moves(1.0), lag=lag)
 
 
-def _rate_of(event: Event, ticks: Ticks | None, pace: Pace, span: Floats, is_thin: Flags) -> Any:
-    if ticks is not None:
-        return ~is_thin * ticks.rate * pace.age_speed
-    if event.hazard is None:
-        return 0.0
-    hazard = np.minimum(event.hazard, _AT_ONCE**1.9)
-    return np.where(is_thin & (hazard * span < _SUDDEN), 0.0, hazard)
+def _crossing(regime: Regime, span: Floats, grid: Grid) -> tuple[Floats, Moves]:
+    """The time in which the machine's straight path leaves its cell, and that point as weights on the corners."""
+    ageing = np.where(grid.is_last[:, None], 0.0, 1 / span)
+    up, down = (~grid.is_thin[:, None] * rate for rate in level_rates(grid.levels, regime.drift, 0.0))
+    fastest = np.maximum(ageing, up + down)
+    rests = fastest == 0
+    rises = np.minimum(ageing, up)
+    falls = np.minimum(ageing, down)
+    rates = Moves(onward=ageing - rises - falls + rests, up=up - rises, down=down - falls, rises=rises, falls=falls)
+    length = 1 / np.where(rests, 1.0, fastest)
+    return np.where(rests, np.inf, length), rates.times(length)
 
 
-def _exactly(decay: Floats) -> tuple[Floats, Floats]:
-    """d/(exp(d) - 1); and the mean share of the cell at which it ends, if it does."""
-    decay = np.clip(decay, 1e-300, 1e300)
-    passing = decay * np.exp(-decay) / -np.expm1(-decay)
-    return passing, np.where(decay > 1e-4, (1 - passing) / decay, 0.5 - decay / 12)
+def _on_characteristic(exit_rate: Floats, length: Floats, toward: Moves, span: Floats) -> Passage:
+    """A step along the path. From corner to corner of a lattice it blurs nothing, and is of second order."""
+    length = np.where(np.isinf(length) & (exit_rate == 0), span, length)
+    exposure = exit_rate * length
+    time = np.divide(-np.expm1(-exposure), exit_rate, length.copy(), where=exposure > 0)
+    _, lag = decay(exposure)
+    return Passage(time=time, moves=toward.times(np.exp(-exposure)), toward=toward, lag=lag)
+
+
+def _along(values: Any, toward: Moves, share: Any) -> Any:
+    """A function of the level, at a `share` of the way along the path."""
+    upward = toward.up + toward.rises
+    downward = toward.down + toward.falls
+    if np.shape(values)[1:] in ((), (1,)) or not np.any(upward + downward):
+        return values
+    padded = np.pad(np.minimum(values, _INSTANT_HAZARD), ((0, 0), (1, 1)), "edge")
+    here = padded[:, 1:-1]
+    return here + share * (upward * (padded[:, 2:] - here) + downward * (padded[:, :-2] - here))
+
+
+def decay(exposure: Floats) -> tuple[Floats, Floats]:
+    """For a cell that is passed with the chance exp(-d): d/(exp(d) - 1); and the mean share of it at an exit."""
+    exposure = np.clip(exposure, 1e-300, 1e300)
+    slowing = exposure * np.exp(-exposure) / -np.expm1(-exposure)
+    return slowing, np.where(exposure > _SERIES, (1 - slowing) / exposure, 0.5 - exposure / 12)
 
 
 def level_rates(levels: Floats, drift: Any, noise: Any) -> tuple[Any, Any]:

@@ -11,20 +11,25 @@ from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.written import Reader
 from overhaul.solvers.chain import measures, read_off, refusals, slopes
-from overhaul.solvers.chain.chain import Chain, Setting
+from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.grid import Grid
-from overhaul.solvers.chain.refine import Estimate, Refinement, UnboundedError
+from overhaul.solvers.chain.refine import FEWEST_CELLS, MOST_TRIES, Cells, Estimate, Refinement, UnboundedError
 from overhaul.solvers.chain.rules import Rules, on_bound
+from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.chain.solved import Solved
 from overhaul.solvers.chain.tables import Tables
 from overhaul.solvers.process.process import Floats
 from overhaul.solvers.runtime.host import numerics
-from overhaul.solvers.runtime.method import Arrays, HostMethod, Layout
+from overhaul.solvers.runtime.method import Arrays, HostMethod, Layout, Variable
 
-# Cells in age and in level of the roughest grid. A level that is steered has a corner at every switch, and needs more.
-_FIRST_CELLS = {"ages": (128, 0), "levels": (0, 128), "steered": (24, 48), "both": (48, 40), "neither": (0, 0)}
+# Cells of the roughest grid, with which the bundled examples and the gallery just meet their tolerances.
+_ALONE = 128  # along the one coordinate that matters
+_BOTH = Cells(ages=48, levels=40)
+_STEERED = Cells(ages=24, levels=48)  # such a level has a corner at every switch, and needs more
+_CONTROLS = 6
 _ROOMY = 64  # counts × modes, above which the first grid is made smaller
 _IDLE_TOLERANCE = 10  # of running to failure, over that of the objective
+_ROUGH = 1e-2  # a tolerance that half the usual cells meet
 _KEPT_AGES = 2049  # at which a fleet gets the values
 
 
@@ -36,38 +41,37 @@ class Engine(HostMethod):
     keys: Keys
     tolerance: float
     rules: Any = None
+    brief: bool = False  # for a trial within a search, which compares with nothing, and is hasty if it may be rough
 
     @property
     def is_bounded(self) -> bool:
         return self.rules is not None and self.rules.free is not None
 
     def layout(self, model: Dynamics) -> Layout:
-        return Layout(*chain_layout(model, self.keys, bounded=self.is_bounded))
+        variables, coords, attrs = chain_layout(model, self.keys, bounded=self.is_bounded)
+        reached = Variable("whether the policy lets the machine get here", variables["value"].dims, detail=True)
+        return Layout({**variables, "reached": reached}, coords, attrs)
 
     def sizes(self) -> dict[str, int]:
         windows = {f"{name}_window": self.keys.most_windows for name in self.keys.decisions}
-        if self.keys.outline.level is None:
-            return {**windows, "edge": 2, "age": read_off.SHOWN_AGES}
-        return {
-            **windows,
-            "edge": 2,
-            "age": read_off.SHOWN_AGES_WITH_LEVEL,
-            self.keys.level_name: read_off.SHOWN_LEVELS,
-        }
+        with_level = {"age": read_off.SHOWN_AGES_WITH_LEVEL, self.keys.level_name: read_off.SHOWN_LEVELS}
+        return {**windows, "edge": 2, **(with_level if self.keys.outline.level else {"age": read_off.SHOWN_AGES})}
 
     def tables(self, model: Dynamics) -> Tables:
         return Tables(model)
 
-    def estimate(self, tables: Tables, rules: Rules | None, tolerance: float, share: float = 1.0) -> Estimate:
-        """From a first grid with this `share` of the usual cells."""
+    def estimate(self, tables: Tables, rules: Rules | None, tolerance: float, hasty: bool = False) -> Estimate:
+        """A `hasty` one starts on half the usual cells, and soon gives up on its tolerance."""
         setting = Setting(self.keys, rules, tables.model.discount or 0.0)
-        return Refinement(tables, setting, tolerance, _first_cells(self.keys, rules, share)).estimate()
+        cells = _first_cells(self.keys, rules, share=0.5 if hasty else 1.0)
+        return Refinement(tables, setting, tolerance, cells).estimate(tries=2 if hasty else MOST_TRIES)
 
     def solve(self, model: Dynamics) -> Arrays:
         tables = self.tables(model)
         with numerics():
-            estimate = self.estimate(tables, self.rules, self.tolerance)
-            fine, reading = estimate.fine, read_off.Reading(estimate.fine)
+            estimate = self.estimate(tables, self.rules, self.tolerance, hasty=self.brief and self.tolerance >= _ROUGH)
+            fine = estimate.fine
+            reading = read_off.Reading(fine)
             refusals.check_one_gain(fine.chain, fine.solution, self.tolerance * fine.turnover + 30 * estimate.error)
             estimate = estimate._replace(error=estimate.error + reading.unlisted() * fine.turnover)
             return {
@@ -83,14 +87,15 @@ class Engine(HostMethod):
             }
 
     def slopes(self, model: Dynamics, found: Arrays) -> Floats:
-        tables, estimate = self.tables(model), found["_estimate"]
+        tables = self.tables(model)
+        estimate = found["_estimate"]
         nudges = slopes.nudged(tables)
         with numerics():
             return _signed(model, estimate.extrapolated(lambda solved: slopes.slopes(solved, tables, nudges)))
 
     def compared(self, tables: Tables, estimate: Estimate) -> Arrays:
         """What simpler policies would give."""
-        return self.against(tables.model, estimate, self._idle_gain(tables, estimate))
+        return self.against(tables.model, estimate, np.nan if self.brief else self._idle_gain(tables, estimate))
 
     def against(self, model: Dynamics, estimate: Estimate, idle_gain: float) -> Arrays:
         saving = (idle_gain - estimate.gain) / (model.discount or 1.0)
@@ -103,7 +108,7 @@ class Engine(HostMethod):
         never = Reader(self.keys).windows({})
         rules = Rules(LevelPolicy.plain(self.keys, never), LevelPolicy.plain(self.keys, never, switch=-np.inf))
         try:
-            idle = self.estimate(tables, rules, max(_IDLE_TOLERANCE * self.tolerance, 1e-5), share=0.5)
+            idle = self.estimate(tables, rules, max(_IDLE_TOLERANCE * self.tolerance, 1e-5), hasty=True)
         except UnboundedError as error:
             return np.inf if error.rises else np.nan
         except (InputError, SolveError):
@@ -111,9 +116,10 @@ class Engine(HostMethod):
         return idle.gain if idle.error <= 0.01 * max(abs(idle.gain), abs(estimate.gain)) else np.nan
 
     def _objectives(self, tables: Tables, estimate: Estimate) -> Arrays:
-        model, gain, error = tables.model, estimate.gain, estimate.error
-        if abs(gain) + error <= estimate.nothing:
-            gain, error = 0.0, 0.0
+        model = tables.model
+        is_nothing = abs(estimate.gain) + estimate.error <= estimate.nothing
+        gain = 0.0 if is_nothing else estimate.gain
+        error = 0.0 if is_nothing else estimate.error
         return {
             "objective": as_objective(model, gain),
             "objective_error": np.abs(as_objective(model, error)),
@@ -121,8 +127,12 @@ class Engine(HostMethod):
             "_gain": np.array(gain),
         }
 
+    def rates(self, solved: Solved) -> Floats:
+        """The availability, and the frequency of each event and job."""
+        return measures.rates(solved, discount=0.0)
+
     def _measures(self, model: Dynamics, estimate: Estimate) -> Arrays:
-        availability, *rates = np.maximum(estimate.extrapolated(measures.long_run), 0.0)
+        availability, *rates = np.maximum(estimate.extrapolated(self.rates), 0.0)
         return {
             "components": as_objective(model, estimate.extrapolated(measures.cost_split)),
             "availability": np.array(min(availability, 1.0)),
@@ -133,18 +143,18 @@ class Engine(HostMethod):
         return reading.shown_ages(tables)
 
     def _shown(self, tables: Tables, estimate: Estimate, reading: read_off.Reading) -> Arrays:
-        model, ages = tables.model, self.shown_ages(tables, reading)
+        model = tables.model
+        ages = self.shown_ages(tables, reading)
         values = reading.values(ages) + (estimate.gain / model.discount if model.discount else 0.0)
-        found = {**reading.policy(ages), "age": ages, "action": reading.action(ages)}
+        found = {**reading.policy(ages), "age": ages, "action": reading.action(ages), "reached": reading.reached(ages)}
         found["value"] = _signed(model, reading.shaped(values))
         if self.is_bounded:
             found["on_bound"] = on_bound(self.keys, self.rules, reading.firsts, reading.grid.levels, self.slack())
         if reading.has_level:
             return {**found, self.keys.level_name: reading.levels, "time_below": reading.time_below()}
         grid = reading.grid
-        kept = np.array(
-            [np.interp(np.linspace(0, len(own) - 1, _KEPT_AGES), np.arange(len(own)), own) for own in grid.ages]
-        )
+        shares = np.linspace(0, 1, _KEPT_AGES)
+        kept = np.array([np.interp(shares, np.linspace(0, 1, len(own)), own) for own in grid.ages])
         windows = reading.windows[..., 0].swapaxes(3, 4)
         return {**found, "_windows": windows, "_ages": kept, "_values": reading.values(kept)[..., 0].swapaxes(0, 1)}
 
@@ -175,10 +185,11 @@ class Upwind(Engine):
         grid = Grid([ages] * self.keys.outline.counts, levels)
         return Chain.of(tables, grid, Setting(self.keys, rules, tables.model.discount or 0.0, upwind=True))
 
-    def estimate(self, tables: Tables, rules: Rules | None, tolerance: float, share: float = 1.0) -> Estimate:
+    def estimate(self, tables: Tables, rules: Rules | None, tolerance: float, hasty: bool = False) -> Estimate:
         """Rougher grids give the first policy, as a threshold may move by only one node in a round."""
-        solved, fewest = None, min(self.cells, self.level_cells or self.cells)
-        for stride in (stride for stride in (64, 16, 4, 1) if stride == 1 or fewest >= 8 * stride):
+        solved = None
+        fewest = min(self.cells, self.level_cells or self.cells)
+        for stride in (stride for stride in (64, 16, 4, 1) if stride == 1 or fewest >= FEWEST_CELLS * stride):
             solved = Solved(self.chain(tables, rules, stride), solved)
         assert solved is not None
         return Estimate(solved, solved, error=1e-10 * solved.turnover, nothing=0.0)
@@ -190,16 +201,16 @@ class Upwind(Engine):
         return 0.999 * self.step
 
 
-def _first_cells(keys: Keys, rules: Rules | None, share: float) -> tuple[int, int]:
-    outline, level = keys.outline, keys.outline.level
-    ageless = outline.ageless and (rules is None or all(table.is_ageless for table in rules.tables))
-    if level is None:
-        cells = _FIRST_CELLS["neither" if ageless else "ages"]
+def _first_cells(keys: Keys, rules: Rules | None, share: float) -> Cells:
+    outline = keys.outline
+    is_aged = not outline.ageless or (rules is not None and not all(table.is_ageless for table in rules.tables))
+    if is_aged and outline.level:
+        cells = _STEERED if keys.drifts or outline.control else _BOTH
     else:
-        cells = _FIRST_CELLS["levels" if ageless else "steered" if level.drifts[1:] else "both"]
+        cells = Cells(ages=_ALONE if is_aged else 0, levels=_ALONE if outline.level else 0)
     crowding = max(outline.counts * len(outline.modes) / _ROOMY, 1.0) ** 0.5
-    ages, levels = (many and max(round(many * share / crowding), 8) for many in cells)
-    return ages, levels
+    ages, levels, _ = (many and max(many, FEWEST_CELLS) for many in cells.times(share / crowding))
+    return Cells(ages, levels, _CONTROLS if outline.control else 0)
 
 
 def _signed(model: Dynamics, cost: Any) -> Floats:

@@ -46,6 +46,7 @@ def _actions(chain: Chain, block: Block) -> Iterator[tuple[str, Ints, Steps]]:
         return
     mode, events = chain.machine.modes[block.mode], chain.events[block.mode]
     level = chain.setting.keys.outline.level
+    control = chain.setting.keys.outline.control
     drifts = level.drifts if level and level.drifts[1:] else ()
     for responses in product(*(range(len(event.jumps)) for event in events)):
         policy, is_open = np.zeros(process.size, int), np.ones(len(states), bool)
@@ -53,10 +54,11 @@ def _actions(chain: Chain, block: Block) -> Iterator[tuple[str, Ints, Steps]]:
             policy[event.states] = option
             is_open &= process.rows[option, event.states.ravel()] != CLOSED
         jumps = process.under(process.within_reach(policy))
-        for option, (pace, call) in enumerate(chain.options[block.mode]):
+        for option, (regime, call) in enumerate(chain.options[block.mode]):
             names = [event.jumps[picked].name for event, picked in zip(events, responses, strict=True)]
             names += [mode.calls[call - 1].jump.name] if call else []
-            names += ["hold" if pace % 2 else drifts[pace // 2]] if drifts else []
+            names += ["hold" if regime % 2 else drifts[regime // 2]] if drifts else []
+            names += [f"{control} at {regime}"] if mode.control else []
             own = states[is_open & (process.rows[option, states] != CLOSED)]
             yield "+".join(names), own, _through(chain, process.steps.at(process.rows[option, own]), jumps)
 
@@ -66,6 +68,7 @@ def _through(chain: Chain, steps: Steps, jumps: Steps) -> Steps:
     is_jump = np.zeros(chain.process.size)
     for choice in chain.choices:
         is_jump[choice.block.states] = 1.0
-    to_jumps = steps.transitions @ sparse.diags_array(is_jump)
-    transitions = steps.transitions - to_jumps + to_jumps @ jumps.transitions
-    return Steps(transitions, steps.cost + to_jumps @ jumps.cost, steps.time + to_jumps @ jumps.time)
+    while (to_jumps := steps.transitions @ sparse.diags_array(is_jump)).count_nonzero():
+        transitions = steps.transitions - to_jumps + to_jumps @ jumps.transitions
+        steps = Steps(transitions, steps.cost + to_jumps @ jumps.cost, steps.time + to_jumps @ jumps.time)
+    return steps

@@ -46,9 +46,8 @@ class Grid:
     def oldest(self, shares: Floats, negligible: float) -> float:
         """The age past which only a `negligible` part of the `shares`, which are by row, lies."""
         oldest_first = np.argsort(self.age)[::-1]
-        return float(
-            self.age[oldest_first].take(np.searchsorted(np.cumsum(shares[oldest_first]), negligible), mode="clip")
-        )
+        passed = np.searchsorted(np.cumsum(shares[oldest_first]), negligible)
+        return float(self.age[oldest_first].take(passed, mode="clip"))
 
     def row_at(self, count: Ints, age: Floats) -> Ints:
         """The row at or below each age. Complex numbers sort by their real part first."""

@@ -1,61 +1,52 @@
-"""The form of models that are written as dynamics: their options, and the methods that these select."""
+"""The form of models that are written as dynamics: the method that their options and policies select."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from overhaul.control.errors import InputError, within
-from overhaul.control.keys.numbers import Number, Positive, number
-from overhaul.control.keys.spec import Spec
+from overhaul.control.keys.numbers import Age, Positive, checked_at
+from overhaul.control.language.calendars import InBlocks, ToHorizon
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.policies import levels
+from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.written import Reader
+from overhaul.solvers.chain import calendars
 from overhaul.solvers.chain.engine import Engine, Upwind
-from overhaul.solvers.chain.rules import Rules
+from overhaul.solvers.chain.options import Options, checked, upwind_grid
+from overhaul.solvers.chain.rules import Rules, check_controls
+from overhaul.solvers.chain.tables import Tables
 from overhaul.solvers.fused.adaptive import FEWEST_CELLS, first_try, most_cells
 from overhaul.solvers.fused.grids import is_regular
 from overhaul.solvers.fused.methods import MOST_STATES
 from overhaul.solvers.fused.methods import Upwind as FusedUpwind
+from overhaul.solvers.goals.means import Means
+from overhaul.solvers.goals.meters import Frequencies
+from overhaul.solvers.goals.rule import SimpleRule, check_rule
+from overhaul.solvers.goals.targets import Targeted, check_targets
 from overhaul.solvers.runtime.compiled import per_structure
-from overhaul.solvers.runtime.method import Method
+from overhaul.solvers.runtime.method import Method, Player
+from overhaul.solvers.simulation import recast
 from overhaul.solvers.simulation.trajectory import LevelTrajectory, Trajectory
 
-MOST_WITH_LEVEL = 3_000_000  # states of an upwind chain
+
+class Block(NamedTuple):
+    """A policy's `<job>_every`."""
+
+    job: str
+    period: float
 
 
-class Options(Spec):
-    """The `[solver]` table."""
+class Posed(NamedTuple):
+    """The keys of a model as it is written, and as it is solved: with a `horizon` or a `block`, it has a calendar."""
 
-    scheme: Literal["upwind"] | None = None
-    step: Positive | None = None
-    max_age: Positive | None = None
-    tolerance: Annotated[float, number("from 1e-15 to 0.1", lambda x: 1e-15 <= x <= 0.1)] = 1e-6
-    bounds: dict[str, Any] | None = None
-
-    def check(self) -> None:
-        for key in ("step", "max_age"):
-            if self.scheme and getattr(self, key) is None:
-                raise InputError(key, 'is missing; scheme = "upwind" needs step and max_age')
-            if not self.scheme and getattr(self, key) is not None:
-                raise InputError(
-                    key, 'is for a fixed grid; add scheme = "upwind", or drop it and let the solver choose'
-                )
-
-
-class LevelOptions(Options):
-    """The same for a model with a level, whose upwind grid has the levels from `min_level` to `max_level` too."""
-
-    tolerance: Annotated[float, number("from 1e-5 to 0.1", lambda x: 1e-5 <= x <= 0.1)] = 1e-4
-    level_step: Positive | None = None
-    min_level: Number | None = None
-    max_level: Number | None = None
-
-    def check(self) -> None:
-        super().check()
-        for key in ("level_step", "min_level", "max_level"):
-            if (getattr(self, key) is None) == bool(self.scheme):
-                raise InputError(key, 'goes with scheme = "upwind", which needs level_step, min_level and max_level')
+    own_keys: Keys
+    keys: Keys
+    horizon: float | None = None
+    block: Block | None = None
 
 
 @dataclass(frozen=True)
@@ -66,74 +57,152 @@ class HJB:
     """
 
     engine: type[Engine] = Engine
+    brief: bool = False
+
+    def groups(self, model: Any) -> dict[str, tuple[str, ...]]:
+        """Names of targets that stand for several events together."""
+        return {}
 
     def solver(self, model: Dynamics, options: Mapping[str, Any]) -> Method:
-        keys = per_structure(Keys.of, model)
+        posed = _posed(model, options.get("horizon"))
         with within("solver"):
-            checked = _options(keys, options)
+            asked = checked(posed.keys, options)
             with within("bounds"):
-                rules = Rules(*levels.bounded(keys, checked.bounds)) if checked.bounds else None
-            return _method(self.engine, keys, checked, rules)
+                rules = Rules(*levels.bounded(posed.keys, asked.bounds)) if asked.bounds else None
+            if asked.targets:
+                return self._targeted(model, posed, asked, options)
+            if asked.rule is None:
+                return self._method(self.engine, posed, asked, rules)
+            check_rule(asked.rule, posed.keys)
+        return self._simple_rule(model, asked, options)
 
     def pricer(self, model: Dynamics, policy: Mapping[str, Any], options: Mapping[str, Any]) -> Method:
         self.solver(model, options)  # which checks the options
-        player = self.player(model, policy)
-        keys, windows = player.keys, player.windows
-        rules = Rules(windows if keys.outline.level else levels.LevelPolicy.plain(keys, windows))
-        return _method(Engine, keys, _options(keys, options), rules)
+        posed, player = _played(model, policy, options.get("horizon"))
+        is_table = isinstance(player.windows, LevelPolicy)
+        rules = Rules(player.windows if is_table else LevelPolicy.plain(posed.keys, player.windows))
+        with within("solver"):
+            return self._method(Engine, posed, checked(posed.keys, options), rules)
 
-    def player(self, model: Dynamics, policy: Mapping[str, Any]) -> Trajectory:
-        keys = per_structure(Keys.of, model)
-        with within("policy"):
-            if keys.outline.level:
-                return LevelTrajectory.model_construct(keys=keys, windows=levels.read(keys, policy))
-            return Trajectory.model_construct(keys=keys, windows=Reader(keys).windows(policy))
+    def player(self, model: Dynamics, policy: Mapping[str, Any], horizon: float | None = None) -> Player:
+        posed, player = _played(model, policy, horizon)
+        if posed.horizon is not None:
+            return recast.UpToHorizon.model_construct(player=player, horizon=posed.horizon)
+        if posed.keys is not posed.own_keys and posed.block:
+            timed = posed.own_keys.outline.jobs_take_time
+            return recast.OnCalendar.model_construct(player=player, **posed.block._asdict(), jobs_take_time=timed)
+        return player
 
+    def _targeted(self, model: Dynamics, posed: Posed, asked: Options, options: Mapping[str, Any]) -> Method:
+        assert asked.targets
+        groups = self.groups(model)
+        check_targets(asked.targets, [*groups, *posed.keys.outline.occurrences], model)
+        like = self._like(posed, asked)
+        meter = Frequencies(tuple(groups.items()))
+        return Targeted.of(_means(options), meter, like, _engine_of(like).sizes(), asked.targets, asked.tolerance)
 
-def _options(keys: Keys, options: Mapping[str, Any]) -> Options:
-    if keys.outline.level and keys.level_name in ("age", "value", "action", *keys.dims):
-        raise InputError("", f"level_name is {keys.level_name!r}, which results need for another thing; rename it")
-    return LevelOptions(**options) if keys.outline.level else Options(**options)
+    def _simple_rule(self, model: Dynamics, asked: Options, options: Mapping[str, Any]) -> Method:
+        assert asked.rule
+        posed = _posed(model, asked.horizon, dict.fromkeys(asked.rule, 1.0))
+        with within("solver"):
+            asked = checked(posed.keys, options)
+            like = self._like(posed, asked)
+        return SimpleRule.model_construct(
+            means=_means(options),
+            like=like,
+            shapes=tuple(_engine_of(like).sizes().items()),
+            keys=_posed(model, asked.horizon).keys,
+            rule=asked.rule,
+            tolerance=asked.tolerance,
+            is_dear=posed.keys.outline.level is not None,
+        )
 
+    def _like(self, posed: Posed, options: Options) -> Method:
+        """A method that prices some policy."""
+        never = LevelPolicy.plain(posed.keys, Reader(posed.keys).windows({}))
+        return self._method(Engine, posed, options, Rules(never))
 
-def _method(kind: type[Engine], keys: Keys, options: Options, rules: Rules | None) -> Method:
-    outline = keys.outline
-    shared: dict[str, Any] = {"keys": keys, "tolerance": options.tolerance}
-    if options.scheme:
-        engine: Engine = Upwind.model_construct(rules=rules, **shared, **_upwind_grid(keys, options))
-    elif most_cells(outline) < FEWEST_CELLS:
-        limit = f"the limit is {MOST_STATES:,} states (nodes × counts × modes)"
-        raise InputError("", f"the model has too many counts and modes: {limit}; lower its last count")
-    else:
-        engine = kind.model_construct(rules=rules, **shared)
-    if not is_regular(outline):
-        return engine
-    windows, free = (table and table.windows[..., 0] for table in rules or (None, None))
-    shared |= {"windows": windows, "free": free, "engine": engine}
-    if isinstance(engine, Upwind):
-        return FusedUpwind.model_construct(step=engine.step, cells=engine.cells, **shared)
-    return first_try(**shared)
-
-
-def _upwind_grid(keys: Keys, options: Any) -> dict[str, Any]:
-    outline, cells = keys.outline, round(options.max_age / options.step)
-    if outline.clocks:
-        raise InputError("scheme", f"has no nodes for the clock {outline.clocks[0]!r}; drop scheme, step and max_age")
-    if cells < 2:
-        raise InputError("step", f"leaves fewer than 3 nodes up to max_age = {options.max_age:g}; lower it")
-    if outline.level is None:
-        if (cells + 1) * outline.weight > MOST_STATES:
+    def _method(self, kind: type[Engine], posed: Posed, options: Options, rules: Rules | None) -> Method:
+        keys = posed.keys
+        shared: dict[str, Any] = {"keys": keys, "tolerance": options.tolerance}
+        own: dict[str, Any] = shared | {"rules": rules, "brief": self.brief}
+        if posed.horizon is not None or posed.block:
+            return _on_calendar(posed, options, own)
+        if options.scheme:
+            engine: Engine = Upwind.model_construct(**own, **upwind_grid(keys, options))
+        elif most_cells(keys.outline) < FEWEST_CELLS:
             limit = f"the limit is {MOST_STATES:,} states (nodes × counts × modes)"
-            raise InputError("step", f"makes {float(cells + 1):.3g} nodes, and {limit}; raise step, or lower max_age")
-        return {"step": options.step, "cells": cells}
-    level_cells = round((options.max_level - options.min_level) / options.level_step)
-    if level_cells < 2:
-        raise InputError("level_step", "leaves fewer than 3 nodes in its range; lower it")
-    # A draw has a weight on every node, and the weights of a job in which the level drifts count as ages.
-    draws = sum(landing.level == "drawn" for landing in outline.landings)
-    size = max(cells, level_cells // 10) * outline.weight * level_cells * (1 + draws * level_cells // 40)
-    if size > MOST_WITH_LEVEL:
-        problem = f"makes {float(size):.3g} states, and with a level the limit is {MOST_WITH_LEVEL:,}"
-        raise InputError("level_step", f"{problem}; raise it or step, or narrow the ranges")
-    by_level = {"min_level": options.min_level, "level_step": options.level_step, "level_cells": level_cells}
-    return {"step": options.step, "cells": cells, **by_level}
+            raise InputError("", f"the model has too many counts and modes: {limit}; lower its last count")
+        else:
+            engine = kind.model_construct(**own)
+        if not (keys.outline.is_plain and is_regular(keys.outline)):
+            return engine
+        windows, free = (table and table.windows[..., 0] for table in rules or (None, None))
+        shared |= {"windows": windows, "free": free, "engine": engine}
+        if isinstance(engine, Upwind):
+            return FusedUpwind.model_construct(step=engine.step, cells=engine.cells, **shared)
+        return first_try(**shared)
+
+
+def _means(options: Mapping[str, Any]) -> Means:
+    return Means.of(HJB(), HJB(brief=True), options)
+
+
+def _engine_of(method: Any) -> Engine:
+    engine: Engine = method if isinstance(method, Engine) else method.engine
+    return engine
+
+
+def _on_calendar(posed: Posed, options: Options, fields: dict[str, Any]) -> Engine:
+    plain = Engine.model_construct(**fields).model_copy(update={"keys": posed.own_keys})
+    if posed.block is None:
+        return calendars.UpToHorizon.model_construct(**fields, plain=plain, horizon=posed.horizon)
+    if options.scheme:
+        raise InputError("scheme", f"has no nodes for {posed.block.job}_every; drop scheme, step and max_age")
+    return calendars.OnCalendar.model_construct(**fields, plain=plain, **posed.block._asdict())
+
+
+def _posed(model: Dynamics, horizon: Any, policy: Mapping[str, Any] = {}) -> Posed:
+    keys = per_structure(Keys.of, model)
+    blocks = [name for name in keys.calls if f"{name}_every" in policy and f"{name}_every" != keys.outline.control]
+    needs = ["solver.horizon"] * (horizon is not None) + [f"policy.{name}_every" for name in blocks]
+    if not needs:
+        return Posed(keys, keys)
+    _check_calendar(keys, needs)
+    if horizon is not None:
+        recast_keys = per_structure(Keys.of, ToHorizon.of(model, 1.0))
+        return Posed(keys, recast_keys, horizon=checked_at(needs[0], Positive, horizon))
+    period = policy[f"{blocks[0]}_every"]
+    if checked_at(needs[0], Age, period) == np.inf:
+        return Posed(keys, keys, block=Block(blocks[0], np.inf))
+    block = Block(blocks[0], checked_at(needs[0], Positive, period))
+    return Posed(keys, per_structure(Keys.of, InBlocks.of(model, *block, keys.outline.jobs_take_time)), block=block)
+
+
+def _check_calendar(keys: Keys, needs: list[str]) -> None:
+    """`needs` are the keys that need one. A state has room for one level."""
+    if keys.outline.level:
+        raise InputError(
+            needs[0], f"needs the calendar as a level, and this model's is its {keys.level_name}; remove it"
+        )
+    if len(needs) > 1:
+        raise InputError(needs[0], f"cannot be given with {needs[1]}, as each needs a calendar; remove one of the two")
+    if keys.outline.jobs_vary:
+        raise InputError(
+            needs[0], "cannot follow a job that is a function of the state; write its down period as a mode"
+        )
+
+
+def _played(model: Dynamics, policy: Mapping[str, Any], horizon: Any) -> tuple[Posed, Trajectory]:
+    if horizon is None and ToHorizon.level_name in policy and per_structure(Keys.of, model).outline.level is None:
+        raise InputError("horizon", "is missing, and this policy depends on the time left; give the same as to solve")
+    posed = _posed(model, horizon, policy)
+    keys = posed.keys
+    rest = {key: value for key, value in policy.items() if not posed.block or key != f"{posed.block.job}_every"}
+    with within("policy"):
+        if not (keys.outline.level or keys.outline.is_steered):
+            return posed, Trajectory.model_construct(keys=keys, windows=Reader(keys).windows(rest))
+        table = levels.read(keys, rest)
+        if keys.outline.control:
+            check_controls(keys.outline.control, table, Tables(model).by_count)
+    return posed, LevelTrajectory.model_construct(keys=keys, windows=table)

@@ -1,23 +1,15 @@
 """The step that a jump makes: what it costs, how long it takes, and where it lands."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from overhaul.solvers.chain import spreads
-from overhaul.solvers.chain.described import Jump, Outcome
+from overhaul.solvers.chain import slides, spreads
+from overhaul.solvers.chain.described import Jump, Machine, Outcome
 from overhaul.solvers.chain.grid import Corner, Grid
 from overhaul.solvers.chain.states import Block, Collector, Entry, Rows
-from overhaul.solvers.chain.tables import Spread
+from overhaul.solvers.chain.tables import Quantiles, Spread
 from overhaul.solvers.process.process import Floats, Ints
-
-
-class Bend(NamedTuple):
-    """What second order adds to the steps of some states: weights by level and reachable node, on `targets`."""
-
-    states: Ints
-    weights: Floats
-    targets: Ints
 
 
 class Jumps:
@@ -25,13 +17,20 @@ class Jumps:
 
     A job in which the level drifts ends at any of many levels. So that each jump need not list them, the job's start
     is a state, with a block of its own for each outcome.
+
+    Attributes:
+        corrections: What second order adds to the steps of those states: origins, weights and targets.
     """
 
-    def __init__(self, grid: Grid, running: list[Block], discount: float, capped: bool) -> None:
-        self.grid, self.running, self.discount, self.capped = grid, running, discount, capped
-        self.bends: list[Bend] = []
+    def __init__(self, grid: Grid, running: list[Block], discount: float, machine: Machine) -> None:
+        self.grid = grid
+        self.running = running
+        self.discount = discount
+        self.tabled_discount = np.min(machine.discount)
+        self.capped = bool(grid.levels[-1] >= np.min(machine.level_range[1]))
+        self.corrections: list[tuple[Ints, Floats, Ints]] = []
         self._jobs: dict[int, Block] = {}
-        self._slid: dict[Any, spreads.Slid] = {}
+        self._slid: dict[Any, slides.Slid] = {}
 
     @property
     def blocks(self) -> list[Block]:
@@ -53,7 +52,7 @@ class Jumps:
     ) -> Ints:
         """Add its steps from some `rows`, and return their numbers."""
         taken = rows.taken
-        time = taken(jump.job.time if self.discount else jump.job.plain_time)
+        time = taken(self._time_of(jump))
         factor = np.maximum(1 - self.discount * time, 0.0) if self.discount else 1.0
         cost = taken(event_cost) + taken(jump.cost) + taken(jump.job.cost) + taken(jump.job.cost_rate) * time
         entries: list[Entry] = []
@@ -70,15 +69,21 @@ class Jumps:
             is_open, cost, time, entries, job=jump.name, is_start=True, event_cost=taken(event_cost), **label
         )
 
+    def _time_of(self, jump: Jump) -> Any:
+        """The discounted mean length of its job. The tables have that for the model's discount, and for none."""
+        return jump.job.time if self.discount == self.tabled_discount else jump.job.plain_time
+
     def _next_count(self, given: Any, count: Ints) -> Ints:
         """For a jump that is not open, the nearest count."""
         return np.broadcast_to(np.clip(given, 0, len(self.grid.ages) - 1).astype(int), (len(count), 1))
 
     def _landings(self, outcome: Outcome, rows: Rows, chance: Any) -> list[Entry]:
-        grid, here = self.grid, rows.kept
+        grid = self.grid
+        here = rows.kept
         count = self._next_count(rows.taken(outcome.count), here)
         age = rows.taken(outcome.age_kept) * grid.age[here, None] if outcome.age is None else rows.taken(outcome.age)
-        block, shift = self.running[outcome.mode], 0
+        block = self.running[outcome.mode]
+        shift: Any = 0
         if id(outcome) in self._jobs:
             block = self._jobs[id(outcome)]
             shift = np.searchsorted(block.count, grid.count[here, None]) - grid.first[count]
@@ -93,31 +98,45 @@ class Jumps:
 
     def _drawn(self, outcome: Outcome, rows: Ints) -> spreads.Spreading:
         """With weights by row first."""
-        draw: Spread = outcome.draw
+        draw: Spread | Quantiles = outcome.draw
+        levels = self.grid.levels
         tables, own = np.unique(rows if draw.is_aged else self.grid.count[rows], return_inverse=True)
-        laws = [spreads.Survival(draw.shares, survival) for survival in draw.survival[tables]]
-        weights, nodes = spreads.drawn(laws, draw.end[tables], outcome.adds, self.grid.levels, self.capped)
+        if isinstance(draw, Quantiles):
+            weights, nodes = spreads.of_quantiles(draw.scores, draw.levels[tables], levels)
+        else:
+            laws = [spreads.Survival(draw.shares, survival) for survival in draw.survival[tables]]
+            weights, nodes = spreads.of_shifts(laws, draw.end[tables], outcome.adds, levels, self.capped)
         return spreads.Spreading(weights if len(tables) in (1, len(rows)) else weights[own], nodes)
 
     def _add_slide(self, collector: Collector, jump: Jump, outcome: Outcome, mode: int) -> None:
         assert jump.slide is not None
-        grid, block = self.grid, self._jobs[id(outcome)]
-        time = jump.job.time if self.discount else jump.job.plain_time
-        by_row = (np.broadcast_to(each, grid.shape) for each in (time, jump.slide.drift, jump.slide.cost_rate))
-        for count, (time, drift, cost_rate) in enumerate(zip(*(each[grid.first] for each in by_row), strict=True)):
-            slid = self._slide(jump.slide.duration, count, time[0], drift[0])
-            states = block.states[block.count == count]
-            targets = self.running[outcome.mode].states[block.rows[block.count == count]][:, slid.nodes]
-            factor = max(1 - self.discount * time[0], 0.0)
-            step = time * (slid.stays * cost_rate[slid.nodes]).sum(axis=1), time, [(factor * slid.ends, targets)]
-            collector.offer(0, states, collector.add(np.ones(states.shape, bool), *step, mode=mode, job=jump.name))
-            self.bends.append(Bend(states, factor * slid.bend, targets))
+        block = self._jobs[id(outcome)]
+        cost_rates = np.broadcast_to(jump.slide.cost_rate, self.grid.shape)[self.grid.first]
+        for count, cost_rate in enumerate(cost_rates):
+            slid = self._slide(jump, count)
+            is_own = block.count == count
+            states = block.states[is_own]
+            targets = self.running[outcome.mode].states[block.rows[is_own]][:, slid.nodes]
+            cost = np.sum(slid.time * cost_rate[slid.nodes], axis=1)
+            entries = [(slid.ends, targets), (slid.goes_on, states[:, slid.nodes[:, 1]])]
+            everywhere = np.ones(states.shape, bool)
+            steps = collector.add(everywhere, cost, slid.time.sum(axis=1), entries, mode=mode, job=jump.name)
+            collector.offer(0, states, steps)
+            self.corrections.append((states[..., None], slid.correction, targets))
 
-    def _slide(self, duration: Spread, count: int, time: float, drift: float) -> spreads.Slid:
-        """Many counts and modes have the same job."""
-        survival, end = duration.survival[count], duration.end[count]
-        key = survival.tobytes(), end, time, drift
+    def _slide(self, jump: Jump, count: int) -> slides.Slid:
+        assert jump.slide is not None
+        numbers = self._time_of(jump), jump.job.plain_time, jump.slide.drift
+        time, mean, drift = (np.broadcast_to(each, self.grid.shape)[self.grid.first[count], 0] for each in numbers)
+        duration: Spread | None = jump.slide.duration
+        if not drift * time:
+            return slides.still(time, self.discount, self.grid.levels)
+        if duration is None:
+            return slides.exponential(mean, drift, self.discount, self.grid.levels)
+        survival = duration.survival[count]
+        end = duration.end[count]
+        key = survival.tobytes(), end, time, drift  # many counts and modes have the same job
         if key not in self._slid:
             law = spreads.Survival(duration.shares, survival)
-            self._slid[key] = spreads.slid(law, end, time, drift, self.discount, self.grid.levels)
+            self._slid[key] = slides.tabulated(law, end, time, drift, self.discount, self.grid.levels)
         return self._slid[key]

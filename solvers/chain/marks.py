@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from overhaul.control.language.triggers import HAIR, hairs_past
-from overhaul.solvers.chain.chain import Setting
 from overhaul.solvers.chain.described import Column, Machine
 from overhaul.solvers.chain.grid import LEVEL_HAIR, Grid
+from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.chain.tables import jumps_of
 from overhaul.solvers.process.process import Floats
 
@@ -56,8 +56,8 @@ def _age_marks(machine: Machine, setting: Setting) -> list[Floats]:
     found += [np.reshape(corner, (-1, 1)) * [1 - HAIR, 1 + HAIR] for corner in machine.corners]
     for table in setting.rules.tables if setting.rules else []:
         found += [table.edges, table.edges * (1 - HAIR)]
-    is_own = setting.steps.counts == np.arange(setting.keys.outline.counts)[:, None]
-    found += [is_own * setting.steps.ages * share for share in (1 - HAIR, 1 + HAIR)]
+    is_own = setting.discontinuities.counts == np.arange(setting.keys.outline.counts)[:, None]
+    found += [is_own * setting.discontinuities.ages * share for share in (1 - HAIR, 1 + HAIR)]
     return [*found, _landings(machine, "age")]
 
 
@@ -65,7 +65,7 @@ def _level_marks(machine: Machine, setting: Setting, hair: float) -> list[Any]:
     limits = [event for mode in machine.modes for event in mode.events if event.limit is not None]
     # Two nodes just short of a limit let a policy stop there, and only there.
     found = [event.limit - event.side * hairs * hair for event in limits for hairs in (0, 1, 2)]
-    found += [setting.steps.levels + side * hair for side in (-0.5, 0.5)]
+    found += [setting.discontinuities.levels + side * hair for side in (-0.5, 0.5)]
     found += [*machine.level_range, 0.0, machine.level_start]  # costs often have a kink at 0
     for table in setting.rules.tables if setting.rules else []:
         steps = table.steps if len(table.steps) <= _FEW else table.floors

@@ -16,7 +16,8 @@ def _by_row(process: Process, policy: Ints, visits: Floats) -> Floats:
 
 def cost_split(solved: Solved) -> Floats:
     """The gain, by the outline's `components`."""
-    visits, cost = _by_row(solved.process, solved.policy, solved.visits), solved.process.steps.cost
+    visits = _by_row(solved.process, solved.policy, solved.visits)
+    cost = solved.process.steps.cost
     split = dict.fromkeys(solved.chain.setting.keys.outline.components, 0.0)
     for slab in solved.chain.slabs:
         of_event = visits[slab.rows] @ slab.event_cost
@@ -26,25 +27,26 @@ def cost_split(solved: Solved) -> Floats:
     return np.array(list(split.values()))
 
 
-def long_run(solved: Solved) -> Floats:
-    """With no discount: the share of the time spent running, and then the rates of the outline's `occurrences`."""
-    chain, visits = _undiscounted(solved)
-    running, rates = 0.0, dict.fromkeys(chain.setting.keys.outline.occurrences, 0.0)
+def rates(solved: Solved, discount: float) -> Floats:
+    """In a unit of time, at this `discount`: the time spent running, and then each of the outline's `occurrences`."""
+    chain, visits = _at_discount(solved, discount)
+    running = 0.0
+    counts = dict.fromkeys(chain.setting.keys.outline.occurrences, 0.0)
     for slab in chain.slabs:
         if slab.job is None:
             running += float(visits[slab.rows] @ chain.process.steps.time[slab.rows])
         elif slab.is_start:
             for name in {slab.job, slab.event or slab.job}:  # a jump with its event's name is one occurrence
-                rates[name] += visits[slab.rows].sum()
-    return np.array([running, *rates.values()])
+                counts[name] += visits[slab.rows].sum()
+    return np.array([running, *counts.values()])
 
 
-def _undiscounted(solved: Solved) -> tuple[Chain, Floats]:
-    """The chain with no discount, and the policy's visits to its rows."""
+def _at_discount(solved: Solved, discount: float) -> tuple[Chain, Floats]:
+    """The chain with that discount, and the policy's visits to its rows."""
     chain = solved.chain
-    if not chain.setting.discount:
+    if chain.setting.discount == discount:
         return chain, _by_row(solved.process, solved.policy, solved.visits)
-    chain = Chain(chain.machine, chain.grid, chain.setting._replace(discount=0.0))
+    chain = Chain(chain.machine, chain.grid, chain.setting._replace(discount=discount))
     process, policy = graph.with_time_passing(chain.process, chain.process.within_reach(solved.policy))
     steps = process.under(policy)
     pricing = Pricing(process, steps, graph.closed_classes(steps.transitions), correction(chain, policy))

@@ -9,7 +9,6 @@ from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.grid import Grid, is_solid_level, is_thin
 from overhaul.solvers.chain.ranges import Ranges, Warp
 from overhaul.solvers.chain.solved import Solved, shares
-from overhaul.solvers.process import howard
 from overhaul.solvers.process.process import Flags, Floats, Ints
 
 _FOR_BENDS, _FOR_SWITCHES, _FOR_TIME, _FOR_BACKBONE = 0.3, 0.1, 0.45, 0.15  # shares of the nodes
@@ -59,10 +58,12 @@ class Switches(NamedTuple):
     is_smooth: Flags  # and not beside a step in the value, where the regret says nothing
 
 
-def _switches(solved: Solved, axis: Axis, costs: Floats, visits: Floats) -> Switches:
-    chain, policy, found = solved.chain, solved.policy, []
+def _switches(solved: Solved, axis: Axis, visits: Floats) -> Switches:
+    policy = solved.policy
+    costs = solved.option_costs
+    found = []
     is_smooth = axis.is_solid & axis.is_solid[axis.later] & axis.is_solid[axis.earlier]
-    for block, jumps in _choosing(chain, axis):
+    for block, jumps in _choosing(solved.chain, axis):
         states = axis.turned(block)
         cell, line = np.nonzero(policy[states] != policy[states[axis.later]])
         pair = np.stack([states[cell, line], states[axis.later[cell], line]])
@@ -91,8 +92,8 @@ def threshold_error(solved: Solved) -> float:
     A threshold is at most half a cell off, which costs an eighth of its regret. Those of different lines of the grid
     are off independently, and what their errors have in common falls with the square of the step.
     """
-    costs, visits = howard.option_costs(solved.solution), np.abs(solved.visits)
-    found = [_switches(solved, axis, costs, visits) for axis in _axes(solved.grid)]
+    visits = np.abs(solved.visits)
+    found = [_switches(solved, axis, visits) for axis in _axes(solved.grid)]
     regrets = [each.regret[each.is_smooth & ~each.is_steering] for each in found]
     return float(np.linalg.norm(np.hstack(regrets))) / 8
 
@@ -105,15 +106,15 @@ class Need(NamedTuple):
     time: Floats  # as wide cells blur a level that moves with the age, and with it the bends
 
 
-def needs(solved: Solved) -> list[Need]:
+def _needs(solved: Solved) -> list[Need]:
     """Along the ages, and along the levels."""
     values = solved.price.values[solved.running]
     mass = solved.busy + solved.traffic
     usual_value = np.sum(mass * np.abs(values)) or 1.0
     mass += _UNVISITED * mass.mean() / (1 + (values / usual_value) ** 2)
-    leave = np.stack([solved.chain.run_taken(mode, solved.policy).leave for mode in range(len(values))])
-    costs, visits = howard.option_costs(solved.solution), np.abs(solved.visits)
-    visits = visits + _UNVISITED * np.median(visits[visits > 0])
+    leave = np.stack([solved.chain.run_taken(mode, solved.policy).exit for mode in range(len(values))])
+    visits = np.abs(solved.visits)
+    visits += _UNVISITED * np.median(visits[visits > 0])
     level = solved.chain.setting.keys.outline.level
     is_carried = level is not None and level.moves and len(solved.grid.ages[0]) > 1
 
@@ -121,7 +122,7 @@ def needs(solved: Solved) -> list[Need]:
         bending = _bending(axis, axis.turned(values), axis.turned(mass), 0.0 if axis.is_level else leave)
         time = is_carried * axis.turned(solved.busy).sum(axis=(0, 2))
         blur = (time + time[axis.later]) * axis.width * axis.is_solid
-        return Need(np.cbrt(bending), np.sqrt(_regrets(axis, _switches(solved, axis, costs, visits))), np.sqrt(blur))
+        return Need(np.cbrt(bending), np.sqrt(_regrets(axis, _switches(solved, axis, visits))), np.sqrt(blur))
 
     return [along(axis) for axis in _axes(solved.grid)]
 
@@ -135,14 +136,16 @@ def _regrets(axis: Axis, switches: Switches) -> Floats:
     return np.asarray(regrets + in_hairs[axis.later] + in_hairs[axis.earlier])
 
 
-def redrawn(ranges: Ranges, grid: Grid, need: list[Need], cells: tuple[int, int]) -> Grid:
-    """New nodes over the ranges, from the need on an old grid."""
-    (by_age, by_level), backbone = need, ranges.backbone
+def redrawn(ranges: Ranges, solved: Solved, age_cells: int, level_cells: int) -> Grid:
+    """New nodes over the ranges, where a solution on an old grid needs them."""
+    by_age, by_level = _needs(solved)
+    grid = solved.grid
+    backbone = ranges.backbone
     ages = [
-        _redrawn(ranges.ages, spine, old, Need(*(each[first : first + len(old)] for each in by_age)), cells[0])
+        _redrawn(ranges.ages, spine, old, Need(*(each[first : first + len(old)] for each in by_age)), age_cells)
         for spine, old, first in zip(backbone.ages, grid.ages, grid.first, strict=True)
     ]
-    return Grid(ages, _redrawn(ranges.levels, backbone.levels, grid.levels, by_level, cells[1]))
+    return Grid(ages, _redrawn(ranges.levels, backbone.levels, grid.levels, by_level, level_cells))
 
 
 def _redrawn(warp: Warp, backbone: Floats, old: Floats, need: Need, cells: int) -> Floats:
@@ -164,12 +167,13 @@ def _smoothed(values: Floats, kernel: Floats) -> Floats:
     return np.convolve(np.pad(values, len(kernel) // 2, "edge"), kernel, "valid")
 
 
-def halved(ranges: Ranges, grid: Grid) -> Grid:
-    """With a node in the middle of each cell that is not a hair."""
-    ages = [_halved(ranges.ages, own, ~is_thin(own[:-1], np.diff(own))) for own in grid.ages]
-    return Grid(ages, _halved(ranges.levels, grid.levels, is_solid_level(grid.levels)[:-1]))
+def halved(grid: Grid, ranges: Ranges | None) -> Grid:
+    """With a node in the middle of each cell that is not a hair, as the `ranges` warp it if they are given."""
+    ages = [_halved(ranges and ranges.ages, own, ~is_thin(own[:-1], np.diff(own))) for own in grid.ages]
+    return Grid(ages, _halved(ranges and ranges.levels, grid.levels, is_solid_level(grid.levels)[:-1]))
 
 
-def _halved(warp: Warp, nodes: Floats, is_solid: Flags) -> Floats:
-    even = warp(nodes)
-    return np.union1d(nodes, warp.back((even[1:] + even[:-1]) / 2)[is_solid])
+def _halved(warp: Warp | None, nodes: Floats, is_solid: Flags) -> Floats:
+    even = nodes if warp is None else warp(nodes)
+    middles = (even[1:] + even[:-1]) / 2
+    return np.union1d(nodes, (middles if warp is None else warp.back(middles))[is_solid])

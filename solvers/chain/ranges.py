@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from overhaul.solvers.chain.chain import Setting
 from overhaul.solvers.chain.described import Column
 from overhaul.solvers.chain.grid import Grid, evenly
+from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.chain.solved import Solved, shares
-from overhaul.solvers.chain.tables import EXPOSURES, Tables, jumps_of
+from overhaul.solvers.chain.tables import EXPOSURES, Quantiles, Tables, jumps_of
 from overhaul.solvers.process.process import Flags, Floats
 
 _MEDIAN = int(np.searchsorted(EXPOSURES, 0.7))
@@ -16,6 +16,8 @@ _BLIND = np.logspace(-12, 12, 73)  # the ages that are tried first if a model na
 _LEVEL_CELLS = 32  # of a backbone
 _MARGIN = 0.15  # of the levels that the machine reaches, beyond them on each side
 _NEAR_END = 0.02  # of the warped range
+
+OF_LEVEL = slice(0, 2)  # of the three ends: the lowest level, the highest, and the oldest age
 
 
 class Warp(NamedTuple):
@@ -74,9 +76,10 @@ def _first_ages(tables: Tables, setting: Setting) -> tuple[list[Floats], float]:
     machine = tables.by_count
     clocks = [event.clock for mode in machine.modes for event in mode.events if event.clock is not None]
     named = _known(np.hstack([0.0, *clocks, *machine.corners]))
+    speeds = [mode.age_speed for mode in machine.modes if not isinstance(mode.age_speed, Column)]
     medians = _known(tables.quantiles[..., _MEDIAN])
     if not medians.size and not named.size and setting.discount:
-        named = _known(np.hstack([mode.age_speed for mode in machine.modes]) / setting.discount)
+        named = _known(np.hstack([[], *speeds]) / setting.discount)
     if not medians.size and not named.size:
         return [np.append(0.0, _BLIND)] * len(tables.quantiles), float(_BLIND[0])
     usual = float(np.hstack([medians, named]).min())
@@ -110,6 +113,7 @@ def _usual_change(tables: Tables, age: float, start: float) -> float:
     for jump, described in zip(jumps_of(machine), jumps_of(tables.machine), strict=True):
         changes += [outcome.level - start for outcome in jump.outcomes if outcome.level is not None]
         changes += [jump.slide.drift * jump.job.plain_time] if jump.slide else []
+        changes += [np.median(end.draw.levels) - start for end in jump.outcomes if isinstance(end.draw, Quantiles)]
         draws: list[Column] = [outcome.draw for outcome in described.outcomes if outcome.draw]
         changes += [tables.ends[:, draw.number] / 10 for draw in draws if draw.kind == "spread"]
     sizes = np.abs(np.hstack([np.ravel(change) for change in changes]))
@@ -118,7 +122,7 @@ def _usual_change(tables: Tables, age: float, start: float) -> float:
 
 def _presence(solved: Solved) -> Floats:
     """By row and level: the mean of the shares of the time, of the jumps and of the cost."""
-    cost = shares((solved.visits * solved.solution.pricing.steps.cost)[solved.running])
+    cost = shares((solved.visits * solved.steps.cost)[solved.running])
     return np.asarray((solved.time + solved.traffic + cost).sum(axis=0) / 3)
 
 
@@ -156,7 +160,7 @@ def fitted(ranges: Ranges, solved: Solved, negligible: float) -> Ranges:
     reached = np.append(quantiles(_presence(solved).sum(axis=0), [negligible, 1 - negligible]), ranges.needed)
     used = np.ptp(reached) or np.ptp(levels)
     wanted = reached.min() - _MARGIN * used, reached.max() + _MARGIN * used
-    low, high = np.where(ranges.is_free[:2], wanted, levels[[0, -1]])
+    low, high = np.where(ranges.is_free[OF_LEVEL], wanted, levels[[0, -1]])
     early, centre, late = quantiles(solved.busy.sum(axis=(0, 1)), [0.1, 0.5, 0.9])
     warp = Warp(centre, max((late - early) / 2, used / 30))
     return ranges._replace(backbone=Grid(ranges.backbone.ages, warp.nodes(low, high, _LEVEL_CELLS)), levels=warp)

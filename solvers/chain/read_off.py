@@ -12,7 +12,11 @@ from overhaul.solvers.chain.solved import Solved
 from overhaul.solvers.chain.tables import EXPOSURES, Tables
 from overhaul.solvers.process.process import Flags, Floats, Ints
 
-SHOWN_AGES, SHOWN_AGES_WITH_LEVEL, SHOWN_LEVELS = 201, 65, 257
+SHOWN_AGES = 201
+SHOWN_AGES_WITH_LEVEL = 65
+SHOWN_LEVELS = 257
+_UNREACHED = 1e-6  # the share of the time and the jumps that may lie outside the states that count as reached
+_UNREACHED_WITH_LEVEL = 3e-4  # as the chain blurs a level
 _UNSEEN = 1e-5  # with a level: the share of the visits in which thresholds may differ from the map that they sum up
 
 
@@ -20,7 +24,9 @@ class Reading:
     """The keys and maps of a solution. Arrays that run over the modes have them before the rows."""
 
     def __init__(self, solved: Solved) -> None:
-        self.solved, self.grid, self.keys = solved, solved.grid, solved.chain.setting.keys
+        self.solved = solved
+        self.grid = solved.grid
+        self.keys = solved.chain.setting.keys
         self.has_level = self.keys.outline.level is not None
         self.actions = [_as_far_as_run(self.keys, self.grid, mode) for mode in actions_of(solved)]
         shape = len(self.keys.decisions), len(self.actions), *self.grid.shape
@@ -39,24 +45,32 @@ class Reading:
 
     def policy(self, ages: Floats) -> dict[str, Any]:
         """Each `_age` is the first age at which its jump is taken. The drifts' levels are given at `ages`."""
-        keys, by_ages, found = self.keys, self._is_by_ages(), {}
+        keys = self.keys
+        by_ages = self._is_by_ages()
+        found = {}
         for number, name in enumerate(keys.decisions):
             windows = self.windows[number]
             unused = by_ages | np.isinf(windows[:, :1]).all(axis=(2, 3, 4), keepdims=True)
             found[f"{name}_age"] = self.shaped(self.firsts[number][..., self.nodes])
             found[f"{name}_ages"] = self.shaped(np.where(unused, np.nan, windows), 2)
+            at_every_age = np.logical_and.reduceat(self.taken[number], self.grid.first, axis=1)
             if name in keys.responses:
-                always = np.logical_and.reduceat(self.taken[number].all(axis=2), self.grid.first, axis=1)
-                found[f"{name}_after"] = np.argmax(np.append(always[keys.offered(name)].all(axis=0), True))
-            if name in keys.at_once:
-                floors = np.where(self.firsts[number] == 0, self.grid.levels, np.inf).min(axis=-1)
+                always = at_every_age[keys.offered(name)].all(axis=(0, 2))
+                found[f"{name}_after"] = np.argmax(np.append(always, True))
+            if self.has_level:
+                from_here_up = np.logical_and.accumulate(at_every_age[..., ::-1], axis=-1)[..., ::-1]
+                floors = np.where(from_here_up, self.grid.levels, np.inf).min(axis=-1)
                 found[f"{name}_level"] = self.shaped(floors, by_level=False)
+        if keys.outline.control:
+            found[keys.outline.control] = self._control(ages)
         switches, by_levels = self._switches(ages)
         return {**found, **switches, "is_threshold": np.bool_(by_ages and by_levels)}
 
     def _is_by_ages(self) -> bool:
         """Whether the first ages alone give the action map."""
-        grid, differs, visited = self.grid, [], []
+        grid = self.grid
+        differs = []
+        visited = []
         for number, mode in enumerate(self.actions):
             firsts = dict(zip(self.keys.decisions, self.firsts[:, number, grid.count], strict=True))
             for names, opens, option, visits in mode.decisions:
@@ -71,15 +85,44 @@ class Reading:
 
     def _switches(self, ages: Floats) -> tuple[dict[str, Any], bool]:
         """The level from which each drift is taken, by age; and whether these say all."""
-        grid, time = self.grid, self.solved.time
-        paces, found, differs = np.stack([mode.pace for mode in self.actions]), {}, np.zeros(time.shape, bool)
+        grid = self.grid
+        time = self.solved.time
+        regimes = np.stack([mode.regime for mode in self.actions])
+        found = {}
+        differs = np.zeros(time.shape, bool)
         rows = self._rows(ages + ages[1] / 4)
         for number, name in enumerate(self.keys.drifts):
-            passed = paces > 2 * number
+            passed = regimes > 2 * number
             switch = np.append(grid.levels, np.inf)[_best_split(passed, time)]
             differs |= passed != (grid.levels >= switch[..., None])
             found[f"{name}_level"] = self.shaped(switch[:, rows], by_level=False)
         return found, bool(time[differs].sum() <= _UNSEEN)
+
+    def _control(self, ages: Floats) -> Floats:
+        """It is inf in a mode that has none."""
+        grid = self.grid
+        by_mode = []
+        for mode, actions, shares in zip(
+            self.solved.chain.machine.modes, self.actions, self.solved.steering.control, strict=True
+        ):
+            low, high = mode.control or (np.inf, np.inf)
+            inside = np.take_along_axis(shares, actions.inside, axis=1)
+            by_mode.append(low + inside * (high - low) if mode.control else np.full(grid.shape, np.inf))
+        return np.asarray(self.shaped(np.stack(by_mode)[:, self._rows(ages)][..., self.nodes]))
+
+    def reached(self, ages: Floats) -> Flags:
+        """The states in which the machine is most densely, as far as they hold nearly all its time and jumps."""
+        grid = self.grid
+        presence = (self.solved.busy + self.solved.traffic) / 2
+        density = presence / grid.width[:, None] / (np.gradient(grid.levels) if self.has_level else 1.0)
+        order = np.argsort(density, axis=None)
+        left_out = np.cumsum(presence.ravel()[order]) <= (_UNREACHED_WITH_LEVEL if self.has_level else _UNREACHED)
+        is_reached = density > density.ravel()[order][left_out].max(initial=0.0)
+        # A shown age stands for the nodes up to the next, as a tick may lie between the two.
+        rows = self._rows(ages)
+        ends = np.maximum(np.append(rows[:, 1:], rows[:, -1:], axis=1), rows + 1)
+        so_far = np.pad(np.cumsum(is_reached[..., self.nodes], axis=1), ((0, 0), (1, 0), (0, 0)))
+        return np.asarray(self.shaped(so_far[:, ends] > so_far[:, rows]))
 
     def _rows(self, ages: Floats) -> Ints:
         return self.grid.row_at(np.arange(len(self.grid.ages))[:, None], ages)
@@ -90,7 +133,8 @@ class Reading:
 
     def values(self, ages: Floats) -> Floats:
         """Relative to the start, by mode, count, age and level."""
-        solved, counts = self.solved, np.arange(len(self.grid.ages))[:, None]
+        solved = self.solved
+        counts = np.arange(len(self.grid.ages))[:, None]
         gains, values = solved.price
         is_apart = np.abs(gains - solved.gain) > 1e-6 * np.abs(gains).max()
         values = (values - values[solved.process.start])[solved.running]
@@ -102,8 +146,10 @@ class Reading:
 
     def _shown_levels(self) -> Floats:
         """All nodes and some points between them; or, of too many, those at steps and an even choice of the others."""
-        levels, is_solid = self.grid.levels, is_solid_level(self.grid.levels)
-        nodes, spare = np.arange(len(levels)), SHOWN_LEVELS - len(levels)
+        levels = self.grid.levels
+        is_solid = is_solid_level(levels)
+        nodes = np.arange(len(levels))
+        spare = SHOWN_LEVELS - len(levels)
         if spare >= 0:
             cells = np.flatnonzero(is_solid)
             each, rest = divmod(spare, len(cells))

@@ -7,21 +7,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from overhaul.control.errors import InputError, SolveError
-from overhaul.solvers.chain import nodes, ranges
-from overhaul.solvers.chain.chain import Chain, Setting
+from overhaul.solvers.chain import controls, lattice, nodes, ranges
+from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.grid import Grid
 from overhaul.solvers.chain.marks import marks_of
+from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.chain.solved import Solved
 from overhaul.solvers.chain.tables import Tables
 
 MOST_ENTRIES = 30_000_000  # of a chain, which then takes about 2 GB
-_MOST_CELLS, _FEWEST_CELLS = 2**15, 8  # along one coordinate of the roughest of the three grids
-_MOST_PLACINGS, _MOST_TRIES = 8, 5
+_MOST_CELLS = 2**15  # along one coordinate of the roughest of the three grids
+FEWEST_CELLS = 8  # with fewer, the three grids show no order
+_MOST_PLACINGS = 8  # while the range of the level still changes
+MOST_TRIES = 5  # of finer grids
 _GROWTHS = 8.0 ** (2 ** np.arange(7))  # of a range that the machine presses against, in turn
 _LEVEL_GROWTHS = 4  # after more, a level's nodes have no digits left
 _LEFT_OUT = 3.0  # what lies beyond a range, over what its last growth took in
-_TICKS_PER_CELL, _POINTS_PER_CELL, _FEWEST_POINTS = 4, 4, 256
+_PRESSED = 10.0  # what the gain may lose at an end that only the finest grid reaches, over its presence there
+_TICKS_PER_CELL = 4  # later ticks of a clock come at random
+_POINTS_PER_CELL = 4  # in the table of a draw or a duration, so that its error stays below the grid's
+_FEWEST_POINTS = 256
 _ROUNDING = 1e-10  # of the turnover
+_MODEST = 1e-3  # of the tolerance: the least error that is stated, as three grids may agree by chance
+_MARGIN = 1.3  # on the cells that should just meet the tolerance
+
+
+class Cells(NamedTuple):
+    """Of the roughest grid. A coordinate on which nothing depends has none."""
+
+    ages: int
+    levels: int
+    controls: int = 0
+
+    def times(self, factor: float) -> "Cells":
+        return Cells(*(many and max(round(many * factor), 4) for many in self))
 
 
 class UnboundedError(SolveError):
@@ -49,39 +68,49 @@ class Estimate(NamedTuple):
 
 
 class Refinement:
-    """One solve to a relative `tolerance`, from a roughest grid with about `cells` in age and in level."""
+    """One solve to a relative `tolerance`, from a roughest grid of about so many `cells`."""
 
-    def __init__(self, tables: Tables, setting: Setting, tolerance: float, cells: tuple[int, int]) -> None:
-        self.tables, self.setting, self.tolerance, self.cells = tables, setting, tolerance, cells
-        self.negligible = tolerance / 300  # a presence that cannot matter
-        self.ranges = ranges.first_ranges(tables, setting, ageless=not cells[0])
+    def __init__(self, tables: Tables, setting: Setting, tolerance: float, cells: Cells) -> None:
+        self.tables = tables
+        self.setting = setting._replace(controls=np.linspace(0, 1, 2 * cells.controls + 1))
+        self.tolerance = tolerance
+        self.cells = cells
+        self.negligible = tolerance / 300  # a presence that cannot matter, even at many times the usual cost
+        self.ranges = ranges.first_ranges(tables, setting, ageless=not cells.ages)
         self.ticks = sys.maxsize  # the most that need cells
         self.nothing = 0.0  # a gain that is as good as 0
 
-    def estimate(self) -> Estimate:
-        solved = self._rough(self.ranges.backbone, None)
-        self.nothing = 1e-14 * solved.turnover
-        for placing in range(_MOST_PLACINGS):
-            span = np.ptp(solved.grid.levels)
-            solved = self._placed(solved)
-            if placing and 0.5 * span <= np.ptp(solved.grid.levels) <= 2 * span:
-                break
-        best = self._nested(solved)
-        for _ in range(_MOST_TRIES):
+    def estimate(self, tries: int) -> Estimate:
+        best = self._nested(self._first_placed())
+        for _ in range(tries):
             if best.error <= self._allowed(best.gain) or not self._grow(best):
                 break
-            latest = self._nested(self._placed(best.fine, held=True))
+            latest = self._nested(self._placed(best.fine))
             if not latest.error < best.error:
                 return best._replace(error=max(best.error, abs(latest.gain - best.gain)))
             best = latest
         return best
 
+    def _first_placed(self) -> Solved:
+        """Each placing closes in on the thresholds. Along one coordinate alone it is cheap, so there is one more."""
+        solved = self._rough(self.ranges.backbone, None)
+        self.nothing = 1e-14 * solved.turnover
+        fewest = 2 if self.cells.ages and self.cells.levels else 3
+        for placings in range(1, _MOST_PLACINGS + 1):
+            span = np.ptp(solved.grid.levels)
+            held, _ = self._held(solved)
+            solved = self._placed(held)
+            has_settled = 0.5 * span <= np.ptp(solved.grid.levels) <= 2 * span
+            if has_settled and placings >= fewest:
+                break
+        return solved
+
     def _allowed(self, gain: float) -> float:
         return max(self.tolerance * abs(gain), self.nothing)
 
     def _rough(self, grid: Grid, before: Solved | None) -> Solved:
-        ticks = min(_TICKS_PER_CELL * self.cells[0], self.ticks)
-        points = max(_POINTS_PER_CELL * self.cells[1], _FEWEST_POINTS)
+        ticks = min(_TICKS_PER_CELL * self.cells.ages, self.ticks)
+        points = max(_POINTS_PER_CELL * self.cells.levels, _FEWEST_POINTS)
         setting = self.setting._replace(ticks=ticks, points=points)
         grid = marks_of(self.tables.by_count, setting, np.ptp(grid.levels)).merged(grid)
         return Solved(Chain.of(self.tables, grid, setting), before, rough=True)
@@ -90,39 +119,57 @@ class Refinement:
         """The same levels, and the ages with all their marks."""
         return Grid(marks_of(self.tables.by_count, setting, 0.0).merged(grid).ages, grid.levels)
 
-    def _placed(self, solved: Solved, held: bool = False) -> Solved:
+    def _placed(self, solved: Solved) -> Solved:
         """On the grid that a solution asks for."""
-        if not held:
-            solved, _ = self._held(solved)
-        self.setting = self.setting._replace(steps=self.setting.steps.with_those_of(self.tables, solved.grid))
-        if self.cells[1]:  # with no level they are cheap, and draw the map at all ages
+        cells = self.cells
+        if cells.levels:  # with no level they are cheap, and draw the map at all ages
             self.ticks = ranges.ticks_met(solved, self.negligible)
         self.ranges = ranges.fitted(self.ranges, solved, self.negligible / 10)
-        return self._rough(nodes.redrawn(self.ranges, solved.grid, nodes.needs(solved), self.cells), solved)
+        even = self._lattice(solved)
+        found = self.setting.discontinuities.with_those_of(self.tables, solved.grid)
+        self.setting = self.setting._replace(discontinuities=found, on_lattice=even is not None)
+        if cells.controls:
+            shares = controls.redrawn(
+                solved.chain.setting.controls, solved.steering.control, solved.busy, cells.controls
+            )
+            self.setting = self.setting._replace(controls=shares)
+        return self._rough(even or nodes.redrawn(self.ranges, solved, cells.ages, cells.levels), solved)
+
+    def _lattice(self, solved: Solved) -> Grid | None:
+        if not (self.cells.ages and self.cells.levels):
+            return None
+        oldest = solved.grid.oldest(solved.busy.sum(axis=(0, 2)), min(self.tolerance, 1e-3))
+        return lattice.drawn(self.tables.by_count, self.ranges.backbone, oldest, self.cells.ages * self.cells.levels)
 
     def _held(self, solved: Solved) -> tuple[Solved, float]:
         """On ranges that the machine stays within, or whose growth makes no difference; and that difference."""
-        if (ranges.at_ends(self.ranges, solved) > self.negligible).any():
+        if self._ends_met(solved).any():
             # The first order blurs a level that only just drifts back, so that no range would seem to hold it.
             solved = solved.sharpened()
-        gains, grown = [solved.gain], np.zeros(3, bool)
+        gains = [solved.gain]
+        level_grew = False
         for number, growth in enumerate(_GROWTHS):
-            ends = ranges.at_ends(self.ranges, solved) > self.negligible
-            if (number == _LEVEL_GROWTHS and ends[:2].any()) or (not grown[:2].any() and _soars(gains)):
+            ends = self._ends_met(solved)
+            level_escapes = number == _LEVEL_GROWTHS and ends[ranges.OF_LEVEL].any()
+            age_escapes = not level_grew and _diverges(gains)
+            if level_escapes or age_escapes:
                 break
             if not ends.any():
                 return solved, 0.0
-            grown = ends
+            level_grew = bool(ends[ranges.OF_LEVEL].any())
             setting = solved.chain.setting
             grid = self._with_ticks(ranges.widened(self.ranges, solved.grid, ends, growth), setting)
             wider = Solved(Chain.of(self.tables, grid, setting), solved)
             cut = _LEFT_OUT * abs(wider.gain - solved.gain)
             if cut <= self._allowed(wider.gain) / 10:
                 return solved, cut
-            backbone = ranges.widened(self.ranges, self.ranges.backbone, ends, growth)
-            self.ranges, solved = self.ranges._replace(backbone=backbone), wider
+            self.ranges = self.ranges._replace(backbone=ranges.widened(self.ranges, self.ranges.backbone, ends, growth))
+            solved = wider
             gains.append(solved.gain)
-        raise self._unbounded(bool(grown[:2].any()), gains)
+        raise self._unbounded(level_grew, gains)
+
+    def _ends_met(self, solved: Solved) -> Any:
+        return ranges.at_ends(self.ranges, solved) > self.negligible
 
     def _unbounded(self, is_level: bool, gains: list[float]) -> UnboundedError:
         what = self.setting.keys.level_name if is_level else "age"
@@ -133,17 +180,16 @@ class Refinement:
 
     def _nested(self, rough: Solved) -> Estimate:
         rough, cut = self._held(rough)
-        known_ends = ranges.at_ends(self.ranges, rough) > self.negligible
-        found = [rough.sharpened()]
-        for halvings in (1, 2):
-            if halvings == 2 and _entries(found[1]) ** 2 / _entries(found[0]) > MOST_ENTRIES:
-                return self._smaller(rough)
-            found.append(self._halved(rough, halvings, found[-1]))
-        first, second = np.diff([solved.gain for solved in found])
-        fine = found[-1]
-        error = _left_by_extrapolation(first, second) + nodes.threshold_error(fine)
-        pressed = ranges.at_ends(self.ranges, fine)[~known_ends].sum()
-        return Estimate(found[1], fine, float(error + cut + (10 * pressed + _ROUNDING) * fine.turnover), self.nothing)
+        first = rough.sharpened()
+        coarse = self._halved(rough, 1, first)
+        if _entries(coarse) ** 2 / _entries(first) > MOST_ENTRIES:
+            return self._smaller(rough)
+        fine = self._halved(rough, 2, coarse)
+        of_grid = _left_by_extrapolation(coarse.gain - first.gain, fine.gain - coarse.gain)
+        pressed = ranges.at_ends(self.ranges, fine)[~self._ends_met(rough)].sum()
+        error = of_grid + nodes.threshold_error(fine) + cut + (_PRESSED * pressed + _ROUNDING) * fine.turnover
+        error = max(error, _MODEST * self.tolerance * abs(fine.gain))
+        return Estimate(coarse=coarse, fine=fine, error=float(error), nothing=self.nothing)
 
     def _halved(self, rough: Solved, halvings: int, before: Solved) -> Solved:
         """Ticks that have no cells come at random. A finer grid has more, and finer tables, so all errors show."""
@@ -151,26 +197,29 @@ class Refinement:
         setting = setting._replace(ticks=min(setting.ticks << halvings, self.ticks), points=setting.points << halvings)
         grid = self._with_ticks(rough.grid, setting)
         for _ in range(halvings):
-            grid = nodes.halved(self.ranges, grid)
+            grid = nodes.halved(grid, None if setting.on_lattice else self.ranges)
+            setting = setting._replace(controls=controls.halved(setting.controls))
         return Solved(Chain.of(self.tables, grid, setting), before)
 
     def _smaller(self, rough: Solved) -> Estimate:
-        if max(self.cells) <= _FEWEST_CELLS:
+        if max(self.cells) <= FEWEST_CELLS:
             problem = f"the model has too many counts and modes: a chain may have {MOST_ENTRIES:,} entries"
             raise InputError("", f"{problem}; lower its last count")
-        self.cells = _scaled(self.cells, (0.6, 0.6))
+        self.cells = self.cells.times(0.6)
         return self._nested(self._placed(rough))
 
     def _grow(self, last: Estimate) -> bool:
         """Ask for as many cells as should meet the tolerance, or as fit. Say whether that is more."""
-        if not np.isfinite(last.error) or last.error <= 2 * _ROUNDING * last.fine.turnover:
+        is_rounding = last.error <= 2 * _ROUNDING * last.fine.turnover
+        if is_rounding or not np.isfinite(last.error):
             return False
-        wanted = np.clip(
-            1.3 * np.sqrt(last.error / (self._allowed(last.gain) or last.error)), 1.5, 2 if all(self.cells) else 4
-        )
-        power = np.log2(_entries(last.fine) / _entries(last.coarse))  # by which the entries grow with the cells
-        room = min((0.8 * MOST_ENTRIES / _entries(last.fine)) ** (1 / max(power, 1)), _MOST_CELLS / max(*self.cells, 1))
-        self.cells = _scaled(self.cells, (min(wanted, room),) * 2)
+        excess = last.error / (self._allowed(last.gain) or last.error)
+        # The roughest grid's own error often swells the estimate, and in two dimensions too long a step is dear.
+        longest_step = 4 if np.count_nonzero(self.cells) < 2 else 2
+        wanted = np.clip(_MARGIN * np.sqrt(excess), 1.5, longest_step)
+        power = max(np.log2(_entries(last.fine) / _entries(last.coarse)), 1)  # by which entries grow with the cells
+        room = min((0.8 * MOST_ENTRIES / _entries(last.fine)) ** (1 / power), _MOST_CELLS / max(*self.cells, 1))
+        self.cells = self.cells.times(min(wanted, room))
         return bool(room > 1.2)
 
 
@@ -184,15 +233,11 @@ def _left_by_extrapolation(first: float, second: float) -> float:
     return (0.4 if falls_fast else 1.25) * abs(4 * second - first) / 3 + 0.1 * abs(second)
 
 
-def _scaled(cells: tuple[int, int], factors: tuple[float, float]) -> tuple[int, int]:
-    return round(cells[0] * factors[0]), round(cells[1] * factors[1])
-
-
 def _entries(solved: Solved) -> int:
     return int(solved.process.steps.transitions.nnz)
 
 
-def _soars(gains: list[float]) -> bool:
+def _diverges(gains: list[float]) -> bool:
     """Whether three growths in a row have each moved the gain more than the one before."""
     changes = np.abs(np.diff(gains))
     return len(changes) >= 3 and bool((np.diff(changes[-3:]) > 0).all())

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from overhaul.control.errors import InputError
 from overhaul.control.language.triggers import HAIR
 from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import binds
+from overhaul.solvers.chain.described import Machine, Mode
 from overhaul.solvers.chain.grid import Grid
 from overhaul.solvers.process.process import Flags, Floats, Ints
 
@@ -44,7 +46,9 @@ class Allowed:
     """Rules on one grid."""
 
     def __init__(self, keys: Keys, rules: Rules | None, grid: Grid, upwind: bool) -> None:
-        self.keys, self.rules, self.grid = keys, rules, grid
+        self.keys = keys
+        self.rules = rules
+        self.grid = grid
         self.nodes = grid.age * (1 + HAIR / 10)
         # A table's threshold is not a node, so each cell does what most of it should.
         self.cells = self.nodes if upwind else np.where(grid.is_last, grid.age, grid.age + grid.width / 2)
@@ -78,21 +82,43 @@ class Allowed:
             return began
         return np.where(self.grid.levels >= table.floors[decision, count, mode, None], if_floored, began)
 
-    def paces(self, mode: int, opens: Sequence[Any]) -> list[Any]:
-        if self.rules is None or len(opens) == 1:
-            return list(opens)
-        least, most = (self._paced(table, mode, opens) for table in (self.rules.required, self.rules.tables[-1]))
-        return [(least <= pace) & (pace <= most) & is_open for pace, is_open in enumerate(opens)]
+    def control(self, number: int, mode: Mode) -> Floats | None:
+        """At each node, as a share of its range; or None if it is free."""
+        if self.rules is None or self.rules.required.controls is None or mode.control is None:
+            return None
+        table = self.rules.required
+        by_row = table.controls[self.grid.count, number, _nearest(table.ages, self.cells)]
+        low, high = mode.control
+        excess = by_row[:, _nearest(table.levels, self.grid.levels)] - low
+        return np.asarray(np.clip(excess / np.where(high > low, high - low, 1.0), 0.0, 1.0))
 
-    def _paced(self, table: LevelPolicy, mode: int, opens: Sequence[Flags]) -> Ints:
+    def regimes(self, mode: int, opens: Sequence[Any]) -> list[Any]:
+        if self.rules is None or len(opens) == 1 or not self.keys.drifts:
+            return list(opens)
+        least, most = (self._regime(table, mode, opens) for table in (self.rules.required, self.rules.tables[-1]))
+        return [(least <= regime) & (regime <= most) & is_open for regime, is_open in enumerate(opens)]
+
+    def _regime(self, table: LevelPolicy, mode: int, opens: Sequence[Flags]) -> Ints:
         """The node nearest to a switch holds the level, if it can."""
-        grid, pace = self.grid, np.zeros(self.grid.shape, int)
-        for number, switches in enumerate(table.switches[: len(opens) // 2]):
+        grid = self.grid
+        regime = np.zeros(grid.shape, int)
+        for drift, switches in enumerate(table.switches[: len(opens) // 2]):
+            mix = 2 * drift + 1
             switch = switches[grid.count, mode, _nearest(table.ages, self.cells), None]
             is_nearest = (grid.nearest_level(switch) == np.arange(len(grid.levels))) & np.isfinite(switch)
-            passed = np.where(grid.levels >= switch, 2 * number + 2, pace)
-            pace = np.where(is_nearest & opens[2 * number + 1], 2 * number + 1, passed)
-        return pace
+            regime = np.where(grid.levels >= switch, mix + 1, regime)
+            regime = np.where(is_nearest & opens[mix], mix, regime)
+        return regime
+
+
+def check_controls(name: str, policy: LevelPolicy, machine: Machine) -> None:
+    """Refuse a control outside its range. The machine's numbers are by count."""
+    for number, mode in enumerate(machine.modes):
+        low, high = (np.reshape(end, (-1, 1, 1)) for end in mode.control or (-np.inf, np.inf))
+        given = policy.controls[:, number]
+        rounding = 1e-12 * (high - low)
+        for value in given[(given < low - rounding) | (given > high + rounding)][:1]:
+            raise InputError(name, f"must be from {low.min():g} to {high.max():g}, not {value:g}")
 
 
 def on_bound(keys: Keys, rules: Rules, firsts: Floats, levels: Floats, slack: float) -> Flags:

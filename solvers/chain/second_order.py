@@ -26,8 +26,9 @@ def correction(chain: Chain, policy: Ints) -> csr_array | None:
     level = chain.setting.keys.outline.level
     if chain.setting.upwind or level is None:
         return None
-    entries = [entry for mode in range(len(chain.running)) if level.moves for entry in _of_mode(chain, mode, policy)]
-    entries += [(bend.states[..., None], bend.weights, bend.targets) for bend in chain.jumps.bends]
+    is_blurred = level.moves and not chain.setting.on_lattice
+    entries = [entry for mode in range(len(chain.running)) if is_blurred for entry in _of_mode(chain, mode, policy)]
+    entries += chain.jumps.corrections
     if not entries:
         return None
     origins, weights, targets = map(np.concatenate, zip(*map(_stored, entries), strict=True))
@@ -41,22 +42,24 @@ def _stored(entry: tuple[Any, ...]) -> list[Any]:
 
 
 def _of_mode(chain: Chain, mode: int, policy: Ints) -> Iterator[tuple[Ints, Floats, Ints]]:
-    grid, states = chain.grid, chain.running[mode].states
-    drift, time, lag, _, rises, falls = chain.run_taken(mode, policy)
-    up, down = level_rates(grid.levels, drift, chain.machine.modes[mode].noise)
+    grid = chain.grid
+    states = chain.running[mode].states
+    run = chain.run_taken(mode, policy)
+    up, down = level_rates(grid.levels, run.drift, run.noise)
     first = {-1: down, 0: -up - down, 1: up}
-    reaching = _reaching(grid.levels, drift)
+    reaching = _reaching(grid.levels, run.drift)
     skips = ~grid.is_thin[grid.older]  # but not over a step in V
     far = np.where(skips, grid.older[grid.older], grid.older)
-    toward = lag * np.divide(grid.width, grid.age[far] - grid.age, np.zeros(len(far)), where=~grid.is_last)[:, None]
-    for offset, both in ((1, rises), (-1, falls)):
+    share = np.divide(grid.width, grid.age[far] - grid.age, np.zeros(len(far)), where=~grid.is_last)
+    toward = run.lag * share[:, None]
+    for offset, both in ((1, run.rises), (-1, run.falls)):
         for rows, sign in ((states, 1), (states[grid.older], -1)):
             yield states, sign * both, rows + offset
             yield states, -sign * both, rows
     for offset, added in reaching.items():
         second = first.get(offset, 0.0) + added
-        yield states, time * (added - toward * second), states + offset
-        yield states, time * toward * second, states[far] + offset
+        yield states, run.time * (added - toward * second), states + offset
+        yield states, run.time * toward * second, states[far] + offset
 
 
 def _reaching(levels: Floats, drift: Floats) -> dict[int, Floats]:
@@ -68,10 +71,10 @@ def _reaching(levels: Floats, drift: Floats) -> dict[int, Floats]:
 
 def _upward(levels: Floats, drift: Floats) -> tuple[Floats, Floats, Floats]:
     """For a rising level: drift · lean · (the slope over the first cell - that over the second)."""
-    first, second = np.diff(levels)[:-1], np.diff(levels)[1:]
+    first = np.diff(levels)[:-1]
+    second = np.diff(levels)[1:]
     lean = np.where(_UNEVEN * second > first, first / (first + second), 0.0)
     goes_on = (drift[:, :-2] > 0) & (drift[:, 1:-1] > 0)
-    on_first, on_second = (
-        np.pad(goes_on * drift[:, :-2] * (lean / cell), ((0, 0), (0, 2))) for cell in (first, second)
-    )
+    amount = goes_on * drift[:, :-2] * lean
+    on_first, on_second = (np.pad(amount / width, ((0, 0), (0, 2))) for width in (first, second))
     return -on_first, on_first + on_second, -on_second

@@ -5,6 +5,7 @@ nodes that move with the limits, the ticks and the ranges.
 """
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -33,30 +34,39 @@ def nudged(tables: Tables) -> list[list[tuple[Tables, float]]]:
 
 
 def slopes(solved: Solved, tables: Tables, nudges: list[list[tuple[Tables, float]]]) -> Floats:
-    """Of the objective, as a cost. A parameter goes down where going up would open or close an option."""
+    """Of the objective, as a cost. A parameter goes down where going up would open or close an option.
+
+    On a lattice it goes both ways. Either leaves the diagonals, and blurs as much as the other.
+    """
     here = _objective(solved, solved.chain, tables)
 
-    def slope(both_ways: list[tuple[Tables, float]]) -> float:
+    def one_sided(both_ways: list[tuple[Tables, float]]) -> Iterator[float]:
         for other, step in both_ways:
             chain = _rebuilt(solved.chain, tables, other)
             if np.array_equal(chain.process.rows == CLOSED, solved.chain.process.rows == CLOSED):
-                return float((_objective(solved, chain, other) - here).sum() / step)
-        return np.nan if both_ways else 0.0
+                yield float((_objective(solved, chain, other) - here).sum() / step)
 
-    return np.array([slope(both_ways) for both_ways in nudges])
+    def slope(both_ways: list[tuple[Tables, float]]) -> float:
+        sides = list(islice(one_sided(both_ways), 2 if solved.chain.setting.on_lattice else 1))
+        return float(np.mean(sides)) if sides else np.nan
+
+    return np.array([slope(both_ways) if both_ways else 0.0 for both_ways in nudges])
 
 
 def _rebuilt(chain: Chain, before: Tables, after: Tables) -> Chain:
-    grid, setting = chain.grid, chain.setting._replace(discount=after.model.discount or 0.0)
+    grid = chain.grid
+    setting = chain.setting._replace(discount=after.model.discount or 0.0)
     if not setting.upwind:
-        setting, span = setting._replace(steps=setting.steps.moved(after, grid)), np.ptp(grid.levels)
+        setting = setting._replace(discontinuities=setting.discontinuities.moved(after, grid))
+        span = np.ptp(grid.levels)
         grid = moved(grid, marks_of(before.by_count, chain.setting, span), marks_of(after.by_count, setting, span))
     return Chain.of(after, grid, setting)
 
 
 def _objective(solved: Solved, chain: Chain, tables: Tables) -> Floats:
     """Terms that add up to the objective on another chain, to first order. They are kept apart for their digits."""
-    (gains, values), process = solved.price, chain.process
+    gains, values = solved.price
+    process = chain.process
     transitions, cost, time = process.under(process.within_reach(solved.policy))
     residual = cost - gains * time + transitions @ values - values
     if (added := correction(chain, solved.policy)) is not None:

@@ -14,15 +14,16 @@ from overhaul.solvers.process.process import Floats, Ints
 
 _FAINT = 1e-13  # a smaller weight is rounding
 _UNLIKELY = 1e-6  # a draw that stays below its cap with a smaller chance is put at the cap
-_FAR = 1e3  # ranges: so far apart are the nodes that stand in for the top, that no bend is borrowed from them
-_UNEVEN = 4  # a cell that is this many times as wide as the next borrows no bend from it
+_FAR = 1e3  # ranges: so far apart are the nodes that stand in for the top, that no curvature is borrowed from them
 
 
 class Survival:
     """A survival function that is linear between `shares` of its range, which are the fourth powers of even steps."""
 
     def __init__(self, shares: Floats, heights: Floats) -> None:
-        self.shares, self.heights, self.steps = shares, heights, np.diff(shares)
+        self.shares = shares
+        self.heights = heights
+        self.steps = np.diff(shares)
         self.slopes = np.diff(heights) / self.steps
         self.areas = _running(self.steps * (heights[1:] + heights[:-1]) / 2)
 
@@ -57,7 +58,7 @@ def _running(parts: Floats) -> Floats:
     return np.concatenate([[0.0], np.cumsum(parts)])
 
 
-def _weights(higher: Floats) -> Floats:
+def weights_of(higher: Floats) -> Floats:
     """The weight of each node, from the mean chance in each cell to end higher."""
     weights = -np.diff(np.minimum.accumulate(np.clip(higher, 0.0, 1.0), axis=1), prepend=1.0, append=0.0)
     return np.where(weights > _FAINT, weights, 0.0)
@@ -70,7 +71,7 @@ class Spreading(NamedTuple):
     nodes: Ints
 
 
-def _within(levels: Floats, reach: float) -> tuple[Floats, Ints]:
+def within_reach(levels: Floats, reach: float) -> tuple[Floats, Ints]:
     """From each level, the changes to it and to the nodes above, to two past `reach`. They go on beyond the top."""
     own = np.arange(len(levels))
     most = np.max(np.searchsorted(levels, levels + reach) - own) + 2
@@ -79,61 +80,42 @@ def _within(levels: Floats, reach: float) -> tuple[Floats, Ints]:
     return np.append(levels, beyond)[nodes] - levels[:, None], np.minimum(nodes, own[-1])
 
 
-def drawn(laws: Sequence[Survival], ends: Floats, adds: bool, levels: Floats, capped: bool) -> Spreading:
+def of_shifts(laws: Sequence[Survival], ends: Floats, adds: bool, levels: Floats, capped: bool) -> Spreading:
     """By law, for the level plus X or else for X alone. If the top is a cap, X is given that it stays below."""
     ends = np.maximum(ends, _FAINT * np.ptp(levels))
-    changes, nodes = _within(levels, ends.max()) if adds else (levels[None], np.arange(len(levels))[None])
+    changes, nodes = within_reach(levels, ends.max()) if adds else (levels[None], np.arange(len(levels))[None])
     room = levels[-1] - (levels[:, None] if adds else 0.0)
 
-    def weights(law: Survival, end: float) -> Floats:
+    def of_law(law: Survival, end: float) -> Floats:
         higher = law.beyond(changes / end)
         if capped:
             stays = 1 - np.interp(room / end, law.shares, law.heights, right=0.0)
             higher = np.where(stays > _UNLIKELY, 1 - (1 - higher) / np.maximum(stays, _UNLIKELY), 1.0)
-        return _weights(higher)
+        return weights_of(higher)
 
-    return Spreading(np.stack([weights(*each) for each in zip(laws, ends, strict=True)]), nodes)
-
-
-class Slid(NamedTuple):
-    """By level and reachable node, what a job does in which the level drifts."""
-
-    ends: Floats  # E[exp(-ρD); it ends at the node], over E[exp(-ρD)]
-    bend: Floats  # what second order adds to those
-    stays: Floats  # the share of its discounted time that is spent at the node
-    nodes: Ints
+    return Spreading(np.stack([of_law(*each) for each in zip(laws, ends, strict=True)]), nodes)
 
 
-def slid(duration: Survival, end: float, time: float, drift: float, discount: float, levels: Floats) -> Slid:
-    """For a job of the discounted mean length `time`, whose `duration` is tabulated up to `end`."""
-    if drift < 0:  # a falling level is a rising one on the mirrored grid
-        ends, bend, stays, nodes = slid(duration, end, time, -drift, discount, -levels[::-1])
-        return Slid(ends[::-1], bend[::-1], stays[::-1], len(levels) - 1 - nodes[::-1])
-    if not drift * end * time > 0:
-        sure = np.ones((len(levels), 1))
-        return Slid(sure, 0 * sure, sure, np.arange(len(levels))[:, None])
-    shares = duration.shares
-    lasting = Survival(shares, np.exp(-discount * end * shares) * duration.heights)
-    if drift * end < (1 - 1e-9) * np.ptp(levels):
-        # The table's slight error in the mean would count many times over in a stock that barely keeps up.
-        end = time / lasting.areas[-1]
-    factor = max(1 - discount * time, 1e-100)
-    later = np.clip((lasting.heights - discount * (time - end * lasting.areas)) / factor, 0.0, 1.0)
-    ending, staying = Survival(shares, later), Survival(shares, np.maximum(1 - end * lasting.areas / time, 0.0))
-    changes, nodes = _within(levels, drift * end)
-    changes /= drift * end
-    return Slid(_weights(ending.beyond(changes)), _bend(ending, changes), _weights(staying.beyond(changes)), nodes)
+def of_quantiles(scores: Floats, drawn: Floats, levels: Floats) -> Spreading:
+    """For the levels that are `drawn` at even normal `scores`, which are the last axis."""
+    masses = np.exp(-(scores**2) / 2)
+    masses /= masses.sum()
+    weights = [weights_of(_higher(np.clip(own, levels[0], levels[-1]), masses, levels)) for own in drawn]
+    return Spreading(np.stack(weights), np.arange(len(levels))[None])
 
 
-def _bend(law: Survival, changes: Floats) -> Floats:
-    """For values that bend in each cell as they do toward the next.
-
-    With straight values, a job that is short beside a cell would spread the level by far too much. The bend takes
-    off ½ V'' E[(X - a)(b - X)] in the cell [a, b], and that mean is twice the area between G and its chord.
-    """
-    area, width = law.area(changes), np.diff(changes)
-    scatter = 2 * np.diff(law.volume(changes)) - width * (area[:, 1:] + area[:, :-1])
-    onward = np.pad(width[:, 1:], ((0, 0), (0, 1)))
-    bends = (changes[:, :-1] < 1) & (_UNEVEN * onward > width) & (_UNEVEN**4 * width > onward)
-    lean = np.where(bends, scatter / (width + onward), 0.0)
-    return -np.diff(np.diff(lean, prepend=0.0) / width, prepend=0.0, append=0.0)
+def _higher(points: Floats, masses: Floats, levels: Floats) -> Floats:
+    """By origin and cell, the mean chance to end higher. Half of a point's mass lies on each side, up to the next."""
+    order = np.argsort(points, axis=1)
+    points = np.take_along_axis(points, order, axis=1)
+    survival = 1 - np.cumsum(masses[order], axis=1) + masses[order] / 2
+    gaps = np.diff(points)
+    areas = np.cumsum(np.hstack([points[:, :1] - levels[0], gaps * (survival[:, 1:] + survival[:, :-1]) / 2]), axis=1)
+    origins = np.arange(len(points))[:, None]
+    nodes = np.searchsorted(levels, points) + origins * len(levels)
+    points_passed = np.bincount(nodes.ravel(), minlength=origins.size * len(levels)).reshape(-1, len(levels)).cumsum(1)
+    point = origins, np.clip(points_passed - 1, 0, len(masses) - 2)
+    past = np.clip(levels - points[point], 0.0, gaps[point])
+    fall = np.diff(survival)[point] * past / np.where(past > 0, gaps[point], 1.0)
+    area = np.where(points_passed > 0, areas[point] + past * (survival[point] + fall / 2), levels - levels[0])
+    return np.asarray(np.diff(area) / np.diff(levels))

@@ -51,17 +51,22 @@ class Block:
 def numbered(blocks: Sequence[Block], grid: Grid) -> Ints:
     """Give the blocks their states, and return the bounds of the stages.
 
-    The count mostly rises and the age always does, so both are taken from the top down.
+    The age always rises, and the count and the mode mostly do, so all are taken from the top down. Within a count,
+    jobs come first, then jumps, and then each row of each mode.
     """
-    counts, ages = len(grid.ages), max(map(len, grid.ages))
+    counts = len(grid.ages)
+    modes = 1 + max(block.mode for block in blocks)
+    stages_in_a_count = 2 + modes * max(map(len, grid.ages))
 
     def stage(block: Block) -> Ints:
-        within = 2 + grid.last[block.count] - block.rows if block.role == "running" else block.role == "jump"
-        return np.asarray((counts - 1 - block.count) * (ages + 2) + within)
+        by_row = 2 + (grid.last[block.count] - block.rows) * modes + (modes - 1 - block.mode)
+        within = by_row if block.role == "running" else ["job", "jump"].index(block.role)
+        return np.asarray((counts - 1 - block.count) * stages_in_a_count + within)
 
     stages = np.concatenate([stage(block) for block in blocks])
     places: Any = np.argsort(np.argsort(stages, kind="stable")).astype(np.int32)
-    levels, ends = len(grid.levels), np.cumsum([len(block.rows) for block in blocks])
+    levels = len(grid.levels)
+    ends = np.cumsum([len(block.rows) for block in blocks])
     for block, own in zip(blocks, np.split(places, ends[:-1]), strict=True):
         block.states = own[:, None] * levels + np.arange(levels, dtype=np.int32)
     _, sizes = np.unique(stages, return_counts=True)
@@ -83,19 +88,19 @@ class Collector:
     """Collects the steps of a process, and which state has which as an option."""
 
     def __init__(self, size: int, options: int) -> None:
-        self.size, self.slabs = size, list[Slab]()
+        self.size = size
+        self.slabs: list[Slab] = []
         self.rows = np.full((options, size), CLOSED, np.int32)
         self._parts: list[tuple[Any, ...]] = []
         self._count = 0
 
     def add(self, is_open: Any, cost: Any, time: Any, entries: Sequence[Entry], **label: Any) -> Ints:
         """Add a step for each place that `is_open`, and return their numbers."""
-        chances, targets = _side_by_side(entries, is_open.shape)
-        stored = (chances > _NEVER) & is_open[..., None]
-        cost, time, event_cost = (
-            np.broadcast_to(each, is_open.shape)[is_open] for each in (cost, time, label.pop("event_cost", 0.0))
-        )
-        self._parts.append((chances[stored], targets[stored], stored.sum(axis=-1)[is_open], cost, time))
+        chances, targets = _side_by_side(entries, is_open)
+        stored = chances > _NEVER
+        by_place = cost, time, label.pop("event_cost", 0.0)
+        cost, time, event_cost = (np.broadcast_to(each, is_open.shape)[is_open] for each in by_place)
+        self._parts.append((chances[stored], targets[stored], stored.sum(axis=1), cost, time))
         rows = slice(self._count, self._count + len(cost))
         self._count = rows.stop
         self.slabs.append(Slab(rows, event_cost=event_cost, **label))
@@ -114,11 +119,13 @@ class Collector:
         return Process(Steps(transitions, cost, time), self.rows, discount, start, stages)
 
 
-def _side_by_side(entries: Sequence[Entry], shape: tuple[int, ...]) -> tuple[Any, Any]:
-    """All chances, and all their states, along a third axis."""
-    widths = [np.shape(targets)[2] if np.ndim(targets) == 3 else 1 for _, targets in entries]
-    chances, states = np.empty((*shape, sum(widths))), np.empty((*shape, sum(widths)), np.int32)
-    for (chance, targets), end, width in zip(entries, np.cumsum(widths), widths, strict=True):
-        place = (..., slice(end - width, end) if np.ndim(targets) == 3 else end - 1)
-        chances[place], states[place] = chance, targets
-    return chances, states
+def _side_by_side(entries: Sequence[Entry], is_open: Any) -> tuple[Any, Any]:
+    """All chances, and all their states, by open place and entry."""
+    places = slice(None) if is_open.all() else is_open
+    chances: list[Any] = []
+    states: list[Any] = []
+    for chance, targets in entries:
+        width = np.shape(targets)[2:]
+        for column, values in ((chances, chance), (states, targets)):
+            column.append(np.broadcast_to(values, is_open.shape + width)[places].reshape(-1, *width or [1]))
+    return np.hstack(chances), np.hstack(states, dtype=np.int32)

@@ -8,11 +8,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.special import ndtr
 
+from overhaul.control.errors import InputError
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.soundness import check_sound, holds_at
 from overhaul.control.language.stacking import each, table
-from overhaul.solvers.chain.described import Cell, Column, Description, Machine, hazard_in
+from overhaul.solvers.chain.described import Cell, Column, Description, Machine, Mode, hazard_in
 from overhaul.solvers.chain.grid import Grid
 from overhaul.solvers.process.process import Floats
 from overhaul.solvers.runtime.compiled import Kernel, Structure, pack, per_structure
@@ -22,8 +24,14 @@ EXPOSURES = np.array([1e-6, 1e-4, 1e-3, 0.01, 0.04, 0.1, 0.2, 0.4, 0.7, 1.1, 1.7
 
 _SPENT = 25.0  # the cumulative hazard at which the table of a draw or a duration ends
 
+_RAREST = 5.5  # the normal score of the last quantile of a draw: 2e-8 of the draws lie beyond
+_POINTS_PER_QUANTILE = 4  # a quantile is needed from each level, and is dearer than a point of a survival
+
 # Rows and points of a tile. A call costs as much as a few thousand points, and a rough grid has no more.
-_AGE_TILE, _NODE_TILE, _AGED_TILE, _COUNT_TILE = (512, 1), (64, 64), (16, 256), (4, 256)
+_AGE_TILE = 512, 1
+_NODE_TILE = 64, 64
+_AGED_TILE = 16, 256
+_COUNT_TILE = 4, 256
 
 
 class Spread(NamedTuple):
@@ -35,20 +43,32 @@ class Spread(NamedTuple):
     is_aged: bool
 
 
+class Quantiles(NamedTuple):
+    """The levels that a draw leads to at even normal `scores`: by count or else by row, then by level and score."""
+
+    scores: Floats
+    levels: Floats
+    is_aged: bool
+
+
 class Tables:
     """A model's numbers, functions and laws as arrays.
 
     Attributes:
         by_count: The machine with its numbers by count, and without its functions and laws.
         quantiles: By count and hazard, the ages at which a new machine has met `EXPOSURES`.
+        share: Of its range, at which a control is set.
         ends: By count and law, where each draw and duration ends.
     """
 
-    def __init__(self, model: Dynamics, upwind: bool = False, checked: bool = True) -> None:
-        self.model, self.upwind, self.checked = model, upwind, checked
+    def __init__(self, model: Dynamics, upwind: bool = False, checked: bool = True, share: float = 0.5) -> None:
+        self.model = model
+        self.upwind = upwind
+        self.checked = checked
+        self.share = np.float64(share)
         self.machine: Machine = per_structure(_described, model)
         self._structure, self._numbers = pack(model)
-        self._columns, self.quantiles, self.ends = _count_kernel(self._structure, self._numbers)
+        self._columns, self.quantiles, self.ends = _count_kernel(self._structure, self._numbers, self.share)
         self._kinds = {leaf.kind for leaf in jax.tree.leaves(self.machine) if isinstance(leaf, Column)}
         self.by_count = self._filled({kind: values.T for kind, values in self._columns.items()})
 
@@ -58,14 +78,25 @@ class Tables:
         Raises:
             InputError: One of the model's numbers is unsound at a node.
         """
-        columns: dict[str, Any] = {kind: values[grid.count].T[..., None] for kind, values in self._columns.items()}
-        columns["function"], columns["hazard"] = self.at(grid.count, grid.age, grid.width, grid.levels)
+        columns = self._at_nodes(grid)
         shares = np.linspace(0, 1, points + 1) ** 4  # crowded where a density may be infinite
         if "spread" in self._kinds:
             columns["spread"] = self._spreads(grid, shares)
         if "aged_spread" in self._kinds:
             columns["aged_spread"] = self._aged_spreads(grid, shares)
+        if "quantiles" in self._kinds:
+            columns["quantiles"] = self._quantiles(grid, max(points // _POINTS_PER_QUANTILE, 3))
         return self._filled(columns)
+
+    def steered(self, grid: Grid, share: float) -> list[Mode]:
+        """The modes on a grid, with the control at a `share` of its range, and without their draws."""
+        tables = Tables(self.model, self.upwind, self.checked, share)
+        return tables._filled(tables._at_nodes(grid)).modes
+
+    def _at_nodes(self, grid: Grid) -> dict[str, Any]:
+        columns: dict[str, Any] = {kind: values[grid.count].T[..., None] for kind, values in self._columns.items()}
+        columns["function"], columns["hazard"] = self.at(grid.count, grid.age, grid.width, grid.levels)
+        return columns
 
     def at(self, count: Any, age: Floats, width: Floats, levels: Floats) -> tuple[Floats, Floats]:
         """The functions and the hazards, by column, row and level."""
@@ -73,23 +104,31 @@ class Tables:
         functions, hazards, sound = self._tiled(_at_nodes, tile, np.column_stack([count, age, width]), levels)
         for row in np.flatnonzero(~sound.all(axis=(0, 2)) & self.checked)[:1]:
             shape = len(self.ends), len(levels)
-            check_sound(
-                self.model, np.full(shape, age[row]), np.broadcast_to(levels, shape) if levels[1:].size else None
-            )
+            by_count = np.broadcast_to(levels, shape) if len(levels) > 1 else None
+            check_sound(self.model, np.full(shape, age[row]), by_count, self.share)
         return functions, hazards[..., :1]
 
     def _spreads(self, grid: Grid, shares: Floats) -> list[Spread]:
         ends = np.minimum(self.ends, self._longest(grid))
-        (exposures,) = self._tiled(
-            _of_spreads, _COUNT_TILE, np.column_stack([grid.count[grid.first], ends]), shares[1:]
-        )
+        rows = np.column_stack([grid.count[grid.first], ends])
+        (exposures,) = self._tiled(_of_spreads, _COUNT_TILE, rows, shares[1:])
         return [Spread(end, shares, _survival(own), False) for end, own in zip(ends.T, exposures, strict=True)]
 
     def _aged_spreads(self, grid: Grid, shares: Floats) -> list[Spread]:
         end = np.full(len(grid.age), _widest_draw(grid))
-        age = np.maximum(grid.age, 1e-9 * grid.width)  # at age 0 itself the law may be none
-        (exposures,) = self._tiled(_of_aged_spreads, _AGED_TILE, np.column_stack([grid.count, age, end]), shares[1:])
+        rows = np.column_stack([grid.count, _just_above_0(grid), end])
+        (exposures,) = self._tiled(_of_aged_spreads, _AGED_TILE, rows, shares[1:])
         return [Spread(end, shares, _survival(own), True) for own in exposures]
+
+    def _quantiles(self, grid: Grid, many: int) -> list[Quantiles]:
+        is_aged = self.machine.draws_by_age
+        rows = grid.rows if is_aged else grid.first
+        scores = np.linspace(-_RAREST, _RAREST, many)
+        by_node = np.broadcast_arrays(grid.count[rows, None], _just_above_0(grid)[rows, None], grid.levels)
+        (drawn,) = self._tiled(_of_draws, _NODE_TILE, np.stack(by_node, axis=-1).reshape(-1, 3), scores)
+        if np.isnan(drawn).any():
+            raise InputError("", "a Draw leads to a level that is not a number; check its then at rare draws")
+        return [Quantiles(scores, own.reshape(len(rows), -1, many), is_aged) for own in drawn]
 
     def _longest(self, grid: Grid) -> Floats:
         """By count and law, the most that can matter: a draw or a slide across the whole range."""
@@ -97,7 +136,7 @@ class Tables:
         slides = [
             (jump.slide.duration, np.abs(known.slide.drift))
             for jump, known in zip(jumps_of(self.machine), jumps_of(self.by_count), strict=True)
-            if jump.slide
+            if jump.slide and jump.slide.duration
         ]
         for column, _ in slides:
             longest[:, column.number] = 0.0
@@ -108,7 +147,7 @@ class Tables:
 
     def _tiled(self, function: Callable[..., Any], tile: tuple[int, int], rows: Floats, points: Floats) -> list[Any]:
         """Each output of `function`, by column, row and point."""
-        run = partial(_tile_kernel, function, self.upwind, self._structure, self._numbers)
+        run = partial(_tile_kernel, function, self.upwind, self._structure, self._numbers, self.share)
         found = [[run(some, few) for few in _cut(points, tile[1])] for some in _cut(rows, tile[0])]
         outputs = range(len(found[0][0]))
         whole = [np.block([[part[output] for part in line] for line in found]) for output in outputs]
@@ -125,6 +164,11 @@ class Tables:
 def jumps_of(machine: Machine) -> list[Any]:
     responses = [jump for mode in machine.modes for event in mode.events for jump in event.jumps]
     return responses + [call.jump for mode in machine.modes for call in mode.calls]
+
+
+def _just_above_0(grid: Grid) -> Floats:
+    """The ages of the rows for a draw, whose law at age 0 itself may be none."""
+    return np.maximum(grid.age, 1e-9 * grid.width)
 
 
 def _widest_draw(grid: Grid) -> float:
@@ -147,11 +191,11 @@ def _described(model: Dynamics) -> Machine:
     return found[0]
 
 
-def _by_count(structure: Structure, numbers: Array) -> Any:
+def _by_count(structure: Structure, numbers: Array, share: Array) -> Any:
     model = structure.filled(numbers)
 
     def at_count(count: Array) -> Any:
-        own = Description(model, count)
+        own = Description(model, count, share=share)
         columns = {
             "number": table(own.numbers),
             "time": _each(lambda job: job.time(model.discount), own.jobs),
@@ -170,40 +214,46 @@ def _each(function: Callable[..., Any], parts: Any, *arrays: Array) -> Array:
 
 
 def _on_tile(
-    function: Callable[..., Any], upwind: bool, structure: Structure, numbers: Array, rows: Array, points: Array
+    function: Callable[..., Any],
+    upwind: bool,
+    structure: Structure,
+    numbers: Array,
+    share: Array,
+    rows: Array,
+    points: Array,
 ) -> Any:
+    """Each row is a count, and then what `function` takes."""
     model = structure.filled(numbers)
 
     def at_row(row: Array) -> list[Array]:
-        outputs = function(model, row[0].astype(int), upwind, row[1:], points)
+        outputs = function(Description(model, row[0].astype(int), upwind, share), row[1:], points)
         return [jnp.broadcast_to(output, (len(output), len(points))) for output in outputs]
 
     return jax.vmap(at_row, out_axes=1)(rows)
 
 
-def _at_nodes(model: Dynamics, count: Array, upwind: bool, row: Array, levels: Array) -> list[Array]:
-    own, (age, width) = Description(model, count, upwind), row
+def _at_nodes(own: Description, row: Array, levels: Array) -> list[Array]:
+    age, width = row
     functions = [jnp.broadcast_to(function(Cell(age, width, levels)), levels.shape) for function in own.functions]
-    hazards = _each(lambda law: hazard_in(law, age, width, upwind), own.hazards)
-    sound = holds_at(model, own.named, count, age, levels)
+    hazards = _each(lambda law: hazard_in(law, age, width, own.upwind), own.hazards)
+    sound = holds_at(own.model, own.named, own.count, age, levels)
     return [jnp.array(functions, float).reshape(-1, len(levels)), hazards[:, None], sound.reshape(1, 1)]
 
 
-def _of_spreads(model: Dynamics, count: Array, upwind: bool, ends: Array, shares: Array) -> list[Array]:
+def _of_spreads(own: Description, ends: Array, shares: Array) -> list[Array]:
     inside = jnp.minimum(shares, 1 - 1e-12)  # a law may end with a step
-    return [each(lambda law, end: law.cumulative_hazard(end * inside), Description(model, count, upwind).spreads, ends)]
+    return [each(lambda law, end: law.cumulative_hazard(end * inside), own.spreads, ends)]
 
 
-def _of_aged_spreads(model: Dynamics, count: Array, upwind: bool, row: Array, shares: Array) -> list[Array]:
+def _of_aged_spreads(own: Description, row: Array, shares: Array) -> list[Array]:
     age, end = row
-    return [
-        jnp.stack(
-            [
-                draw.law_at(age).cumulative_hazard(end * shares)
-                for draw in Description(model, count, upwind).aged_spreads
-            ]
-        )
-    ]
+    return [jnp.stack([draw.law_at(age).cumulative_hazard(end * shares) for draw in own.aged_spreads])]
+
+
+def _of_draws(own: Description, row: Array, scores: Array) -> list[Array]:
+    age, level = row
+    _, top = own.model.level_range
+    return [jnp.stack([jax.vmap(partial(draw.next_level, age, level, top))(ndtr(scores)) for draw in own.draws])]
 
 
 _count_kernel = Kernel(_by_count, static=1)

@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array, lax
 
 from overhaul.control.errors import InputError, SolveError
-from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.dynamics import Dynamics, modes_at
+from overhaul.control.language.functions import value_at
 from overhaul.control.language.outline import RESPONSES
 from overhaul.control.laws import Law
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort
@@ -71,8 +72,8 @@ def _start(
     state = state if level is None else state._replace(level=level)
     hazards = [
         sum(event.law.cumulative_hazard(age) for event in own.at(state.level).events if isinstance(event.law, Law))
-        / own.age_speed
-        for own in model.modes(state.count).values()
+        / value_at(own.age_speed, age, state.level)
+        for own in modes_at(model, state.count).values()
     ]
     return state, jnp.array(hazards).min()
 
@@ -123,7 +124,7 @@ def _advance(model: Dynamics, player: Trajectory, state: State, calendar: Array)
 
 
 def _rate_varies(model: Dynamics) -> bool:
-    modes = model.modes(jnp.zeros((), int)).values()
+    modes = modes_at(model, jnp.zeros((), int)).values()
     return any(callable(mode.cost_rate) or callable(drift.cost_rate) for mode in modes for drift in mode.drifts)
 
 

@@ -1,6 +1,6 @@
 """The continuous process when the state has a level.
 
-A step runs at one pace, and ends at the latest where the policy may change on its path, at a switch, or at
+A step runs at one regime, and ends at the latest where the policy may change on its path, at a switch, or at
 a limit. So a level with a constant drift is followed exactly. A noisy one takes steps that shrink near such a place.
 Where a drift, a noise or a hazard changes with a moving level, steps are short beside a life.
 """
@@ -11,21 +11,21 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtri
 
-from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.outline import CALLS, RESPONSES
-from overhaul.control.language.paces import Pace, paces_of
+from overhaul.control.language.dynamics import Dynamics, Mode
+from overhaul.control.language.outline import CALLS, RESPONSES, Motion
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.stacking import each, table, values
-from overhaul.control.language.triggers import Limit
+from overhaul.control.language.triggers import Clock, Limit
 from overhaul.control.laws import Law
 from overhaul.policies.levels import LevelPolicy, nearest
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import pick
 from overhaul.solvers.simulation.process import FADED, NONE, Landing, Process, State, Step
+from overhaul.solvers.simulation.regimes import Regime, regimes_of
 
 _NUDGE = 1e-11  # of the level's size: how far past a place a step ends, so that it counts as crossed
 _SIGHT = 64  # cells of the policy's table that a step may cross; looking at more costs more than the steps it saves
-_SHORT = 1 / 200  # of a life, or of the time to cross the level's size: the longest step on a path that bends
+_SHORT = 1 / 200  # of a life, or of the time to cross the level's size: the longest step on a path that curves
 _NEAREST = 2e-4  # of the level's size: a noisy step does not shrink below this
 _DEVIATIONS = 4  # of a noisy step that fit before the nearest place, so that it hardly ever crosses one unseen
 _DRIFTS = 3  # and so many times its drift
@@ -40,38 +40,52 @@ class Moving(Process):
 
     def __init__(self, model: Dynamics, keys: Keys, policy: LevelPolicy, state: State) -> None:
         super().__init__(model, keys, policy.windows_at(state.level), state)
-        assert self.outline.level is not None
         self.policy = policy
-        self.motion = self.outline.level
-        self.modes = [mode.at(state.level) for mode in self.modes]
+        self.motion = self.outline.level or Motion(drifts=(), moves=False, noisy=False, curves=False)
+        self.modes = [mode.at(state.level) for mode in self._steered()]
         self.switches = policy.switches[:, state.count, state.mode, nearest(policy.ages, state.age)]
-        self.number = self._pace_number()
-        self.pace = self._pace_at(state.age, state.level)
-        self.speed = self.pace.age_speed
+        self.number = self._regime_number()
+        self.regime = self._regime_at(state.age, state.level)
+        self.speed = self.regime.age_speed
         self.noise = self.own(values([mode.noise for mode in self.modes], state.age[None], state.level[None]))
         self.sides, self.limits = self._limits()
+        if self.outline.is_steered:  # the speed at the middle of the step makes it of second order
+            half = jnp.nan_to_num(self._free_run()[0], posinf=0.0) / 2
+            middle = self._regime_at(state.age + self.speed * half, state.level + self.regime.drift * half)
+            self.speed = middle.age_speed
 
-    def _paces(self, age: Array, level: Array) -> list[Pace]:
-        paces = paces_of(self.outline, self.modes, jnp.full(len(self.modes), age), level[None])
-        return list(jax.tree.map(self.own, paces))
+    def _steered(self) -> list[Mode]:
+        """The modes, under the control that the policy sets here."""
+        if self.policy.controls is None:
+            return self.modes
+        state = self.state
+        place = state.count, state.mode, nearest(self.policy.ages, state.age), nearest(self.policy.levels, state.level)
+        modes = self.model.modes(state.count).values()
+        return [
+            mode.under(mode.control.share_of(self.policy.controls[place])) if mode.control else mode for mode in modes
+        ]
 
-    def _pace_number(self) -> Array:
+    def _regimes(self, age: Array, level: Array) -> list[Regime]:
+        regimes = regimes_of(self.modes, age, level)
+        return list(jax.tree.map(self.own, regimes))
+
+    def _regime_number(self) -> Array:
         """Drift k has the number 2k, and the mix that holds the level on the switch after it has 2k + 1."""
         level = self.state.level
-        paces = self._paces(self.state.age, level)
+        regimes = self._regimes(self.state.age, level)
         number = jnp.zeros((), int)
         for drift, switch in enumerate(self.switches):
             mix = 2 * drift + 1
-            holds = (level == switch) & paces[mix].open
+            holds = (level == switch) & regimes[mix].open
             number = jnp.where(holds, mix, jnp.where(level >= switch, mix + 1, number))
         return number
 
-    def _pace_at(self, age: Array, level: Array) -> Pace:
-        pace: Pace = jax.tree.map(lambda *paces: pick(self.number, paces), *self._paces(age, level))
+    def _regime_at(self, age: Array, level: Array) -> Regime:
+        regime: Regime = jax.tree.map(lambda *regimes: pick(self.number, regimes), *self._regimes(age, level))
         low, high = self.model.level_range
-        at_bottom = (level <= low) & (pace.drift < 0)
-        at_top = (level >= high) & (pace.drift > 0)
-        return pace._replace(drift=jnp.where(at_bottom | at_top, 0.0, pace.drift))
+        at_bottom = (level <= low) & (regime.drift < 0)
+        at_top = (level >= high) & (regime.drift > 0)
+        return regime._replace(drift=jnp.where(at_bottom | at_top, 0.0, regime.drift))
 
     def _limits(self) -> tuple[Array, Array]:
         """By row: the side on which a limit fires its event, or 0; and its level."""
@@ -135,10 +149,10 @@ class Moving(Process):
     def _free_run(self) -> tuple[Array, Array]:
         """How long the level may move as it does now; and the level at which that ends if it is sure, or else NaN."""
         time_left = self._time_left()
-        if not self.motion.moves:
+        if not (self.motion.moves or self.outline.is_steered):
             return time_left, jnp.array(jnp.nan)
         level = self.state.level
-        drift = self.pace.drift
+        drift = self.regime.drift
         goals, size = self._goals()
         is_ahead = (goals - level) * drift > 0
         runs = jnp.where(is_ahead, (goals - level) / drift, jnp.inf)
@@ -149,7 +163,7 @@ class Moving(Process):
             safe = jnp.minimum((room / _DEVIATIONS / self.noise) ** 2, room / _DRIFTS / jnp.abs(drift))
             run = jnp.where(self.noise != 0, safe, run)
             goal = jnp.where(self.noise != 0, jnp.nan, goal)
-        if self.motion.bends:
+        if self.motion.curves or self.outline.is_steered:
             crossing = jnp.minimum(size / jnp.abs(drift), (size / self.noise) ** 2)
             short = _SHORT * jnp.minimum(self._life(), jnp.where(size > 10 * _NO_SIZE, crossing, jnp.inf))
             run = jnp.minimum(run, short)
@@ -161,11 +175,11 @@ class Moving(Process):
         places = jnp.hstack([self._breaks(), self.limits, table(list(self.model.level_range))])
         known = jnp.hstack([places, self.switches, self.state.level, self.model.level_start])
         size = jnp.max(jnp.abs(jnp.where(jnp.isfinite(known), known, 0.0))) + _NO_SIZE
-        return jnp.hstack([places + jnp.sign(self.pace.drift) * _NUDGE * size, self.switches]), size
+        return jnp.hstack([places + jnp.sign(self.regime.drift) * _NUDGE * size, self.switches]), size
 
     def _breaks(self) -> Array:
         """The levels at which the policy's calls may change: the nearest two, or on a straight path those it meets."""
-        is_straight = not (self.motion.noisy or self.motion.bends)
+        is_straight = not (self.motion.noisy or self.motion.curves or self.outline.is_steered)
         if is_straight and len(self.policy.levels) > 1:
             return jnp.append(self.policy.steps, self._break_ahead())
         after = jnp.sum(self.policy.breaks <= self.state.level)
@@ -176,7 +190,7 @@ class Moving(Process):
         points = self.policy.levels
         bounds = jnp.hstack([-jnp.inf, (points[1:] + points[:-1]) / 2, jnp.inf])
         here = nearest(points, self.state.level).astype(int)
-        rising = self.pace.drift > 0
+        rising = self.regime.drift > 0
         direction = jnp.where(rising, 1, -1)
         sight = min(_SIGHT, len(points))
         lowest = jnp.clip(here - jnp.where(rising, 0, sight - 1), 0, len(points) - sight)
@@ -188,7 +202,7 @@ class Moving(Process):
     def _changes(self, bounds: Array, lowest: Array, here: Array) -> Array:
         """By cell between `bounds`, from the `lowest` on: whether the path's side of an edge differs from `here`."""
         state = self.state
-        crossed = state.age + (bounds - state.level) * (self.speed / self.pace.drift)
+        crossed = state.age + (bounds - state.level) * (self.speed / self.regime.drift)
         entered = jnp.minimum(crossed[1:], crossed[:-1])
         left = jnp.maximum(crossed[1:], crossed[:-1])
         changes = jnp.zeros(len(entered), bool)
@@ -201,19 +215,22 @@ class Moving(Process):
         return changes
 
     def _life(self) -> Array:
-        """The time within which the machine likely has an event, or the discount halves."""
-        laws = [e.law for mode in self.modes for e in mode.events if isinstance(e.law, Law)]
+        """The time within which the machine likely has an event or a job, or the discount halves."""
+        laws = [event.law for mode in self.modes for event in mode.events]
+        medians = [law.age_at(jnp.array(_HALF)) for law in laws if isinstance(law, Law)]
+        ticks = [jnp.where(law.age > 0, law.age, jnp.inf) for law in laws if isinstance(law, Clock)]
+        ageing = table([self._next_edge(), *medians, *ticks]).min() / self.speed
         halving = [] if self.model.discount is None else [_HALF / self.model.discount]
-        return table([np.inf, *halving, *(law.age_at(jnp.array(_HALF)) for law in laws)]).min()
+        return table([ageing, *halving]).min()
 
     def _moved(self, run: Array) -> State:
         state = self.state
         discount = self.model.discount
         run = run if discount is None else jnp.minimum(run, FADED / discount)
-        drift = self.pace.drift
+        drift = self.regime.drift
         moments = self.moments(run)
-        if self.motion.bends:  # the drift at the middle of the step makes it of second order
-            middle = self._pace_at(state.age + self.speed * run / 2, state.level + drift * run / 2).drift
+        if self.motion.curves:  # the drift at the middle of the step makes it of second order
+            middle = self._regime_at(state.age + self.speed * run / 2, state.level + drift * run / 2).drift
             drift = jnp.where(middle == 0, drift, middle)
         shock = bridge = jnp.zeros(())
         if self.motion.noisy:
@@ -222,7 +239,7 @@ class Moving(Process):
             spread = self.noise * jnp.sqrt(jnp.maximum(moments * (1 - share), 0.0))  # of a Brownian bridge
             bridge = share * shock + spread * ndtri(self.draw())
         on_the_way = jnp.clip(state.level + drift * moments + bridge, *self.model.level_range)
-        rate = jax.vmap(self._pace_at)(state.age + self.speed * moments, on_the_way).cost_rate.mean()
+        rate = jax.vmap(self._regime_at)(state.age + self.speed * moments, on_the_way).cost_rate.mean()
         return state._replace(
             age=state.age + self.speed * run,
             time=state.time + run,
@@ -235,12 +252,9 @@ class Moving(Process):
         levels = jnp.broadcast_to(parts.next_level(ages), parts.bundle.shape).ravel()
         for slot, end in enumerate(parts.outcomes):
             if end and end.draw:
-                law = end.draw.law_at(jnp.maximum(stop.age, 1e-100))
-                origin = stop.level * end.draw.add
-                room = jnp.minimum(self.model.level_range[1] - origin, 1e100)
-                stays = -jnp.expm1(-law.cumulative_hazard(room))  # the chance of a draw within the range
-                drawn = law.age_at(-jnp.log1p(-self.draw() * stays))
-                levels = levels.at[slot].set(origin + jnp.minimum(drawn, room))
+                age = jnp.maximum(stop.age, 1e-100)  # at age 0 itself the law may be none
+                drawn = end.draw.next_level(age, stop.level, self.model.level_range[1], self.draw())
+                levels = levels.at[slot].set(drawn)
         return jnp.clip(self.own(levels.reshape(parts.bundle.shape)[row], 1)[outcome], *self.model.level_range)
 
     def through_job(self, landing: Landing) -> Landing:

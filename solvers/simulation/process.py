@@ -9,11 +9,12 @@ import numpy as np
 from jax import Array
 
 from overhaul.control.jobs import Job
-from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.dynamics import Dynamics, modes_at
+from overhaul.control.language.functions import applied
 from overhaul.control.language.outline import CALLS, RESPONSES, item
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.stacking import each, table, values
-from overhaul.control.language.triggers import Clock, hairs_past
+from overhaul.control.language.triggers import AtOnce, Clock, hairs_past
 from overhaul.control.laws import Law
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Actions, actions_at, pick
@@ -84,12 +85,11 @@ class Process:
         self.outline = keys.outline
         self.state = state
         self.stream = state.stream
-        names = {arc.name for n in self.outline.options(CALLS) for arc in self.outline.bundles[n].arcs[0] if arc}
-        self.calls = np.array([name in names for name in keys.decisions], bool)  # which decisions are interventions
-        self.modes = list(model.modes(state.count).values())
+        self.calls = np.array([name in keys.calls for name in keys.decisions], bool)
+        self.modes = list(modes_at(model, state.count).values())
         self.windows = windows[:, :, :, state.count]
         self.parts = [Parts(self.outline, bundle, self.modes, state.count) for bundle in self.outline.bundles]
-        self.speed = self.own(table([mode.age_speed for mode in self.modes]))
+        self.speed = self.own(values([mode.age_speed for mode in self.modes], state.age[None], _row(state.level)))
 
     def own(self, by_mode: Array, axis: int = 0) -> Array:
         """The part that belongs to the present mode."""
@@ -138,6 +138,8 @@ class Process:
         exposures = jnp.repeat(-self.speed * jnp.log(draws), len(self.modes))
         ages = each(lambda law, exposure: law.age_at(law.cumulative_hazard(age) + exposure), laws, exposures)
         ages = jnp.where(np.array([law is not None for law in laws]), ages, jnp.inf)
+        comes_at_once = [event is not None and isinstance(event.law, AtOnce) for event in events]
+        ages = jnp.where(np.array(comes_at_once), -jnp.inf, ages)
         if self.outline.clocks:
             ticks = [self._tick(e.law, e.name) if e and isinstance(e.law, Clock) else None for e in events]
             ages = jnp.minimum(ages, table(ticks, absent=np.inf))
@@ -203,8 +205,8 @@ class Process:
 
     def _event_costs(self, stop: State) -> Array:
         """By row."""
-        level = None if stop.level is None else stop.level[None]
-        costs = values([event and event.cost for event in self.outline.events_of(self.modes)], stop.age[None], level)
+        events = self.outline.events_of(self.modes)
+        costs = values([event and event.cost for event in events], stop.age[None], _row(stop.level))
         return self.own(costs.reshape(-1, len(self.modes)), 1)
 
     def _chosen(self, stop: State, event: Array | int, response: Array, called: Array) -> Landing:
@@ -232,6 +234,8 @@ class Process:
 
         ages = jnp.full(len(self.modes), stop.age)
         bundle = parts.bundle
+        jobs = [applied(job, stop.age, stop.level) for job in parts.jobs]
+        job_cost, job_rate = (parts.of_jobs(key, jobs) for key in ("cost", "cost_rate"))
         chances = jnp.cumsum(of_outcomes(parts.chance(ages)))
         outcome: Any = jnp.sum(chances[:-1] < chance * chances[-1]) if len(chances) > 1 else 0
         return Landing(
@@ -241,9 +245,9 @@ class Process:
             age=of_outcomes(parts.next_age(ages))[outcome],
             count=of_outcomes(parts.next_count())[outcome],
             level=self.next_level(parts, row, outcome, stop),
-            down=of_jump(parts.by_jump(each(lambda job: _length(job, length), parts.jobs))),
-            cost=of_jump(parts.of_jobs("cost") + parts.cost(ages)) + of_outcomes(parts.outcome_cost(ages))[outcome],
-            cost_rate=of_jump(parts.of_jobs("cost_rate")),
+            down=of_jump(parts.by_jump(each(lambda job: _length(job, length), jobs))),
+            cost=of_jump(job_cost + parts.cost(ages)) + of_outcomes(parts.outcome_cost(ages))[outcome],
+            cost_rate=of_jump(job_rate),
         )
 
     def next_level(self, parts: Parts, row: Array | int, outcome: Array, stop: State) -> Array | None:
@@ -264,7 +268,10 @@ class Process:
         return self.weight(start) * -jnp.expm1(-self.model.discount * length) / self.model.discount
 
 
+def _row(level: Array | None) -> Array | None:
+    return None if level is None else level[None]
+
+
 def _length(job: Job, draw: Array) -> Array:
     """One job's length, from a uniform draw."""
-    is_instant = job.duration is None and job.mean_time is None
-    return jnp.zeros(()) if is_instant else job.time_law.age_at(-jnp.log(draw))
+    return jnp.zeros(()) if job.is_instant else job.time_law.age_at(-jnp.log(draw))

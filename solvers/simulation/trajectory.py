@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.dynamics import Dynamics, modes_at
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.soundness import check_sound, is_sound
 from overhaul.policies.layout import objective_name, policy_layout
@@ -133,7 +133,7 @@ class Trajectory(Player):
         outline = self.keys.outline
 
         def opens(count: Array) -> list[Array]:
-            modes = list(model.modes(count).values())
+            modes = list(modes_at(model, count).values())
             return [Parts(outline, bundle, modes, count).is_open()[..., None] for bundle in outline.bundles]
 
         edges = jnp.moveaxis(self.windows, 3, 0).reshape(outline.counts, -1)
@@ -158,7 +158,7 @@ class Trajectory(Player):
 
 
 class LevelTrajectory(Trajectory):
-    """The same for dynamics with a level, whose steps are shorter. Its result does not repeat the policy."""
+    """The same for dynamics with a level or a control, in shorter steps. Its result does not repeat the policy."""
 
     heavy: ClassVar[bool] = True
     history_steps: ClassVar[int] = 3_000
@@ -177,6 +177,8 @@ class LevelTrajectory(Trajectory):
         return {}
 
     def _policy_layout(self) -> Layout:
+        if self.keys.outline.level is None:
+            return Layout({}, {}, {})
         history = Variable(self.keys.level_name, ("step", "moment"))
         return Layout({"history_level": history}, {}, {"level": self.keys.level_name})
 

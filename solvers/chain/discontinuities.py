@@ -19,28 +19,28 @@ Values = Callable[[Ints, Floats], Floats]
 """From some cells and points in each, to the functions' values by function, cell and point."""
 
 
-class Steps(NamedTuple):
+class Discontinuities(NamedTuple):
     counts: Ints = np.zeros(0, int)  # of each of the ages
     ages: Floats = np.zeros(0)
     levels: Floats = np.zeros(0)
 
-    def with_those_of(self, tables: Tables, grid: Grid) -> "Steps":
+    def with_those_of(self, tables: Tables, grid: Grid) -> "Discontinuities":
         """With at most one more from each cell of the grid."""
         rows = np.flatnonzero(~grid.is_last & ~grid.is_thin & ("age" in tables.machine.read))
         cells, ages = _zoomed(_by_age(tables, grid, grid.count[rows]), grid.age[rows], grid.age[rows + 1])
         nodes = np.flatnonzero(is_solid_level(grid.levels) & ("level" in tables.machine.read))
         _, levels = _zoomed(_by_level(tables, grid), grid.levels[nodes], grid.levels[nodes + 1])
         counts = np.append(self.counts, grid.count[rows[cells]])
-        return Steps(counts, np.append(self.ages, ages), np.append(self.levels, levels))
+        return Discontinuities(counts, np.append(self.ages, ages), np.append(self.levels, levels))
 
-    def moved(self, tables: Tables, grid: Grid) -> "Steps":
+    def moved(self, tables: Tables, grid: Grid) -> "Discontinuities":
         """Where they are in a model that differs a little."""
         ages, levels, reach = self.ages.copy(), self.levels.copy(), _NEARBY * np.ptp(grid.levels)
         cells, found = _zoomed(_by_age(tables, grid, self.counts), ages * (1 - _NEARBY), ages * (1 + _NEARBY))
         ages[cells] = found
         cells, found = _zoomed(_by_level(tables, grid), levels - reach, levels + reach)
         levels[cells] = found
-        return Steps(self.counts, ages, levels)
+        return Discontinuities(self.counts, ages, levels)
 
 
 def _by_age(tables: Tables, grid: Grid, counts: Ints) -> Values:
