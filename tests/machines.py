@@ -66,3 +66,8 @@ def imperfect(rng, **units):
     """The same, where both jobs keep some age and a PM eases the next repair."""
     pm = {"age_kept": rng.uniform(0.05, 0.6), "repair_time_factor": rng.uniform(0.2, 0.9), "repair_time_cut": 0.01}
     return press(rng, repair={"age_kept": rng.uniform(0.05, 0.95)}, pm=pm, **units)
+
+
+def script(name):
+    """The model of one of the gallery's scripts."""
+    return runpy.run_path(str(ROOT / "examples" / "literature" / f"{name}.py"))["model"]

@@ -114,7 +114,6 @@ class HJB:
             keys=_posed(model, asked.horizon).keys,
             rule=asked.rule,
             tolerance=asked.tolerance,
-            is_dear=posed.keys.outline.level is not None,
         )
 
     def _like(self, posed: Posed, options: Options) -> Method:

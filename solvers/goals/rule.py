@@ -14,7 +14,7 @@ from overhaul.solvers.runtime.method import Arrays, HostMethod, Layout, Method, 
 
 _YOUNGEST = 0.05  # of the span of the best policy's ages, or of its usual threshold: where a scan of ages begins
 _OLDEST = 2.0  # and where it ends. Polishing may go beyond both
-_ROUGH = 1e-2  # the tolerance of a scan's prices, where they are dear
+_ROUGH = 1e-2  # the tolerance of a scan's prices
 
 
 def check_rule(rule: tuple[str, ...], keys: Keys) -> None:
@@ -40,7 +40,6 @@ class SimpleRule(HostMethod):
     keys: Keys
     rule: tuple[str, ...]
     tolerance: float
-    is_dear: bool  # whether a rough price is much quicker than an exact one
 
     def sizes(self) -> dict[str, int]:
         return {**dict(self.shapes), "scanned": self._most_scanned}
@@ -63,7 +62,7 @@ class SimpleRule(HostMethod):
         optimum = self.means.solve(model)
         axes = [self._axis(key, optimum) for key in self.rule]
         exact = partial(self._cost, model)
-        rough = partial(exact, tolerance=max(_ROUGH, self.tolerance)) if self.is_dear else exact
+        rough = partial(exact, tolerance=max(_ROUGH, self.tolerance))
         best, scanned = search(rough, exact, axes, self.tolerance)
         priced = self.means.price(model, self._policy(best))
         others = [tuple(set(range(len(axes))) - {number}) for number in range(len(axes))]

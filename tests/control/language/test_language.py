@@ -101,7 +101,7 @@ def test_a_scipy_law_goes_wherever_a_law_does():
         grow = Jump("grow", level=Draw(lambda age: stats.gamma(age)))
         return {"up": Mode([Event("shock", lambda level: stats.lognorm(1, scale=1 + level), [hit, grow])])}
 
-    assert outline_of(model_of(modes)).level.bends
+    assert outline_of(model_of(modes)).level.curves
     (event,) = modes(0)["up"].at(1.0).events
     assert event.law == overhaul.Lognormal(mu=math.log(2), sigma=1)
     assert event.jumps[0].level.law_at(1.0).expectation() == pytest.approx(0.5, rel=1e-4)

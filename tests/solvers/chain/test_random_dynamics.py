@@ -1,37 +1,103 @@
-"""Random dynamics are solved to within their stated error, or say that they are not."""
+"""Random dynamics, at the options that users get, are solved to within their stated error.
+
+A wrong answer fails at once. A refusal or a missed tolerance is counted, and too many fail.
+"""
+
+import warnings
+from collections import Counter
 
 import numpy as np
 import pytest
+import random_levels
 from machines import LONG
-from random_dynamics import draw, laws_of, model_maker, verdict
+from random_dynamics import draw, model_maker, verdict
 
 import overhaul
+from overhaul.solvers.chain.engine import Engine
+from overhaul.studies.kinds import form_of
 
-# Each structure costs a compilation. Of these two, one has modes, a clock and a discount, and the other a count.
-STRUCTURES = range(100) if LONG else (25, 23)
+# Each structure costs a compilation. The quick ones have modes, a clock, a count, noise, shocks and a steered drift.
+GROUPS = [range(first, first + 5) for first in range(0, 25, 5)]
+DRAWS = 4 if LONG else 1  # of numbers, for each structure
+MOST_UNANSWERED = 1 if LONG else 0  # in a group
 
 
-@pytest.mark.filterwarnings("ignore::overhaul.AccuracyWarning")
-@pytest.mark.filterwarnings("ignore::scipy.sparse.linalg.MatrixRankWarning")
-@pytest.mark.parametrize("structure", STRUCTURES)
-def test_the_price_is_right_and_no_policy_is_better(structure, rough, monkeypatch):
-    monkeypatch.setattr("overhaul.solvers.fused.adaptive.Adaptive.finer", lambda *_: None)
-    draws = [draw(np.random.default_rng(structure), np.random.default_rng([structure, k])) for k in range(2)]
-    as_model, solved = model_maker(draws[0]), 0
+def answer(model):
+    """The result, or why there is none."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", overhaul.AccuracyWarning)
+            best = overhaul.solve(model)
+    except (overhaul.SolveError, overhaul.InputError):
+        return None, "refused"
+    return (None, "missed its tolerance") if best["status"] else (best, "right")
+
+
+def assert_simulates(model, best):
+    played = overhaul.simulate(model, best, runs=2048)
+    # A path that curves is followed in steps, whose bias the standard error leaves out.
+    allowed = 4.5 * played["objective_error"] + 2e-3 * abs(best["objective"])
+    assert abs(played["objective"] - best["objective"]) <= allowed
+
+
+def without_a_level(structure):
+    draws = [draw(np.random.default_rng(structure), np.random.default_rng([structure, k])) for k in range(DRAWS)]
+    as_model = model_maker(draws[0])
     for drawn in draws:
-        try:
-            best = overhaul.solve(as_model(drawn), tolerance=1e-3)
-        except overhaul.SolveError:  # the limit that docs/method.md states
-            assert "loglogistic" in laws_of(drawn) and drawn.discount is None
-            continue
-        if best["status"] == 0:
+        best, outcome = answer(as_model(drawn))
+        if best is not None:
             price, price_error, improved = verdict(drawn, best, cells=400)
-            if LONG and np.isnan([price, improved]).any():
-                pytest.skip("the reference's equations are singular for one of the policies")
             assert abs(best["objective"] - price) <= best["objective_error"] + price_error
             assert improved >= best["objective"] - best["objective_error"] - 3 * price_error
-            solved += 1
-    assert solved or len(STRUCTURES) > 2
+        yield outcome
+
+
+def with_a_level(structure):
+    as_model = random_levels.maker(structure)
+    for seed in range(DRAWS):
+        best, outcome = answer(model := as_model(seed))
+        if best is not None:
+            assert_simulates(model, best)
+            assert best["objective"] <= best["run_to_failure"] * (1 + 2e-3) or np.isnan(best["run_to_failure"])
+        yield outcome
+
+
+def assert_answered(trials, structures):
+    outcomes = Counter(outcome for structure in structures for outcome in trials(structure))
+    assert outcomes["right"] >= DRAWS * len(structures) - MOST_UNANSWERED, outcomes
+
+
+@pytest.mark.parametrize("structures", GROUPS if LONG else [(25, 23)], ids=str)
+def test_the_price_is_right_and_no_policy_is_better(structures):
+    assert_answered(without_a_level, structures)
+
+
+@pytest.mark.parametrize("structures", GROUPS if LONG else [(0, 1)], ids=str)
+def test_with_a_level_simulation_agrees(structures):
+    assert_answered(with_a_level, structures)
+
+
+def regular(many):
+    """Random models that the fused kernel takes, and the engine that stands behind it."""
+    for structure in range(1000):
+        drawn = draw(np.random.default_rng(structure), np.random.default_rng([structure, 0]))
+        responses = [end for mode in drawn.modes for jump in mode.events[0].jumps for end in jump.ends]
+        if len(drawn.modes) == 1 and all(end.count in ("add", "reset") for end in responses):
+            model = model_maker(drawn)(drawn)
+            if not isinstance(method := form_of(model).solver(model, {}), Engine):
+                yield model, method.engine
+                if not (many := many - 1):
+                    return
+    raise AssertionError("too few are regular")
+
+
+def test_the_two_paths_agree_with_each_other_and_with_simulation():
+    for model, engine in regular(10 if LONG else 1):
+        fused = overhaul.solve(model)
+        found = engine.solve(model)
+        assert abs(fused["objective"] - found["objective"]) <= fused["objective_error"] + found["objective_error"]
+        assert found["frequency"] == pytest.approx(fused["frequency"].values, rel=0.02, abs=1e-6)
+        assert_simulates(model, fused)
 
 
 @pytest.mark.long
