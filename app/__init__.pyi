@@ -41,6 +41,7 @@ from .control.models.operating_schedule import OperatingSchedule as OperatingSch
 from .control.models.production import Production as Production
 from .control.models.quality_shift import QualityShift as QualityShift, QualityState as QualityState
 from .control.models.repair_replace import PM as PM, Repair as Repair, RepairReplace as RepairReplace
+from .control.models.system import Part as Part, Spares as Spares, System as System
 from .control.models.wear import Wear as Wear
 from .export import export_chain as export_chain
 from .plots.figures import plot as plot

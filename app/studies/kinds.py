@@ -12,11 +12,13 @@ from overhaul.control.models.operating_schedule import OperatingSchedule
 from overhaul.control.models.production import Production
 from overhaul.control.models.quality_shift import QualityShift
 from overhaul.control.models.repair_replace import RepairReplace
+from overhaul.control.models.system import System
 from overhaul.control.models.wear import Wear
 from overhaul.forms.inspection import WithTargets
 from overhaul.forms.production import MeetsDemand
 from overhaul.forms.quality_shift import WithFeedback
 from overhaul.forms.repair_replace import WithFailureModes
+from overhaul.forms.system.form import Together
 from overhaul.policies.models.control_chart.evaluator import Spaced
 from overhaul.policies.models.inspection.evaluator import Visits
 from overhaul.policies.models.lot_sizing.evaluator import Runs
@@ -43,6 +45,7 @@ _LISTED: list[Kind] = [
     Kind(LotSizing, Renewal(Runs)),
     Kind(OperatingSchedule, Renewal(Schedule)),
     Kind(Inspection, WithTargets(Visits)),
+    Kind(System, Together()),
 ]
 KINDS = {kind.model.kind: kind for kind in _LISTED}
 

@@ -32,6 +32,14 @@ class Sampling(Spec):
     seed: Annotated[int, whole(0, 2**32 - 1)]
 
 
+class HostPlayer(Player):
+    """A player that is a Python program and not a kernel."""
+
+    def played(self, model: Any, sampling: Sampling) -> tuple[Arrays, NDArray[np.float64]]:
+        """What `show` gives for a kernel, and the objective of each of some independent runs."""
+        raise NotImplementedError
+
+
 def _key(seed: Array) -> Array:
     return jax.random.key(seed.astype(int), impl="threefry2x32")
 
@@ -103,7 +111,7 @@ def _without_renewals(model: Any, player: Player, sampling: Sampling) -> NDArray
     else:
         problem = f"the machine is never new again, and its average still moves after {warm_up:,} events"
         warnings.warn(
-            f"{problem}, so the standard error cannot be trusted; use evaluate", AccuracyWarning, stacklevel=4
+            f"{problem}, so the standard error cannot be trusted; use evaluate", AccuracyWarning, stacklevel=5
         )
     return np.transpose(late[:2])
 
@@ -115,8 +123,11 @@ def _ratio(amount: NDArray[np.float64], length: NDArray[np.float64]) -> tuple[fl
         return objective, np.std(amount - objective * length, ddof=1) / length.mean() / np.sqrt(len(amount))
 
 
-def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
-    """The objective from independent runs, with its standard error."""
+def _runs(model: Any, player: Player, sampling: Sampling) -> tuple[Arrays, Any, Any]:
+    """What the player shows, and each run's amount and length."""
+    if isinstance(player, HostPlayer):
+        shown, amount = player.played(model, sampling)
+        return shown, amount, np.ones(len(amount))
     shown = show(model, player, sampling.seed)
     played = _played(model, player, sampling)
     played = _without_renewals(model, player, sampling) if played is None else played
@@ -125,6 +136,12 @@ def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
             "a simulated run did not end, as the machine runs for ever or hardly ever renews; use evaluate"
         )
     amount, length = played.T
+    return shown, amount, length
+
+
+def estimate(model: Any, player: Player, sampling: Sampling) -> Arrays:
+    """The objective from independent runs, with its standard error."""
+    shown, amount, length = _runs(model, player, sampling)
     if not length.any():
         raise SolveError("no time passes under this policy, as an instant job repeats for ever; raise its age above 0")
     # Kish's effective number of runs is (Σ|amount|)² / Σ amount².
