@@ -94,7 +94,9 @@ class Part(Spec):
         working = len(rows) - 1
         wrong_length = isinstance(self.running_cost, tuple) and len(self.running_cost) != working
         if wrong_length or isinstance(self.running_cost, Spec):
-            raise InputError("running_cost", f"must be a number, or list {working} rates: one for each working condition")
+            raise InputError(
+                "running_cost", f"must be a number, or list {working} rates: one for each working condition"
+            )
         if not self.concrete:
             return
         for place, row in enumerate(rows):

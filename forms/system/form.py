@@ -58,7 +58,12 @@ class _OfSystem(HostMethod):
     options: Options
 
     def sizes(self) -> dict[str, int]:
-        return {"ingredient": self.numbers + 2, "map_axis": 2, "map_row": results.MAP_SIZE, "map_column": results.MAP_SIZE}
+        return {
+            "ingredient": self.numbers + 2,
+            "map_axis": 2,
+            "map_row": results.MAP_SIZE,
+            "map_column": results.MAP_SIZE,
+        }
 
 
 def _verdict(price: Price) -> dict[str, Any]:
@@ -112,8 +117,6 @@ class Best(_OfSystem):
             return slopes_of(model, self.names, found["_plan"])
 
 
-
-
 def _as_given(given: Given) -> dict[str, Any]:
     """The variables by which a result goes back in as this policy."""
     if given.recipe is not None:
@@ -127,7 +130,9 @@ class Priced(_OfSystem):
     given: Given
 
     def layout(self, model: System) -> Layout:
-        return results.layout_of(model, self.names, self.reviews, self.given.recipe is None, solves=False, compares=False)
+        return results.layout_of(
+            model, self.names, self.reviews, self.given.recipe is None, solves=False, compares=False
+        )
 
     def solve(self, model: System) -> Arrays:
         with numerics():

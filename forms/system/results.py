@@ -58,7 +58,9 @@ def policy_layout(model: System, names: Sequence[str], is_rule: bool) -> Layout:
     return Layout(variables, {"part": list(names)}, {"policy": " ".join(variables) if is_rule else "recipe"})
 
 
-def layout_of(model: System, names: Sequence[str], reviews: int | None, is_rule: bool, solves: bool, compares: bool) -> Layout:
+def layout_of(
+    model: System, names: Sequence[str], reviews: int | None, is_rule: bool, solves: bool, compares: bool
+) -> Layout:
     policy = policy_layout(model, names, is_rule)
     variables = {
         "objective": Variable(objective_name(model)),
@@ -107,7 +109,10 @@ def priced(problem: Problem, policy: Policy, price: Price, copies: int) -> dict[
 
 def _map(problem: Problem, policy: Policy, price: Price, pm: Any) -> dict[str, Any]:
     """The first review's jobs by the states of the two dearest parts, with the others new and spares at hand."""
-    found = {name: np.full([2 if dim == "map_axis" else MAP_SIZE for dim in each.dims], np.nan) for name, each in _OF_THE_MAP.items()}
+    found = {
+        name: np.full([2 if dim == "map_axis" else MAP_SIZE for dim in each.dims], np.nan)
+        for name, each in _OF_THE_MAP.items()
+    }
     assets = _mapped_assets(problem, price)
     if len(assets) < 2:
         return found

@@ -24,7 +24,9 @@ def slopes_of(model: System, names: Sequence[str], plan: Plan) -> Any:
     """By each of the model's floats. The numbers of reviews to the horizon and in a lead time are held."""
     structure, numbers = pack(model)
     if not plan.is_exact and len(numbers) > _MOST_SIMULATED:
-        raise SolveError(f"the derivatives by {len(numbers):,} numbers are too many to simulate; sweep those of interest")
+        raise SolveError(
+            f"the derivatives by {len(numbers):,} numbers are too many to simulate; sweep those of interest"
+        )
     objective, step = (_exact(plan), _EXACT_STEP) if plan.is_exact else (_simulated(plan), _SIMULATED_STEP)
 
     def moved(place: int, value: float) -> float:

@@ -24,26 +24,21 @@ class Axis(NamedTuple):
     """One asset.
 
     Attributes:
-        failure: By working state.
-        moves: Between working conditions. None says that the states are ages.
-        rate: By state after the jobs.
-        costs: Of its PM, and of its replacement.
-        levels: For those two jobs, the level that follows each level.
+        failure, rate: By state after the jobs.
+        moves: The chances between working states: a matrix or, if they are few, its diagonals by their offset.
+        costs: Of its job, by state.
+        levels: For a PM and for a replacement, the level that follows each level.
     """
 
     failure: Any
-    moves: Any
     rate: Any
+    moves: Any
     costs: Any
     levels: Any
 
     @property
     def working(self) -> int:
-        return len(self.failure)
-
-    @property
-    def waits(self) -> bool:
-        return len(self.rate) > self.working
+        return len(self.costs) - 1
 
 
 class Joint(NamedTuple):
@@ -70,10 +65,9 @@ class _Best(NamedTuple):
 
     def least(self, other: "_Best") -> "_Best":
         """A tie keeps this one."""
-        if self.jobs is None or other.jobs is None:
-            return _Best(jnp.minimum(self.cost, other.cost), None)
         better = other.cost < self.cost
-        return _Best(jnp.where(better, other.cost, self.cost), jnp.where(better, other.jobs, self.jobs))
+        jobs = None if self.jobs is None or other.jobs is None else jnp.where(better, other.jobs, self.jobs)
+        return _Best(jnp.where(better, other.cost, self.cost), jobs)
 
 
 def _along(values: Any, dimension: int) -> Any:
@@ -87,16 +81,19 @@ def _part(values: Array, start: int, stop: int, dimension: int) -> Array:
 
 def _worn(values: Array, axis: Axis, dimension: int) -> Array:
     """The values one period earlier, as far as this asset's wear goes."""
-    size = axis.working
-    failed = _part(values, size, size + 1, dimension)
-    failure = _along(axis.failure, dimension)
-    if axis.moves is None:
-        older = jnp.concatenate([_part(values, 1, size, dimension), _part(values, size - 1, size, dimension)], dimension)
-        working = older + failure * (failed - older)
-    else:
+    size = len(axis.failure)
+    failing = _along(axis.failure, dimension) * _part(values, axis.working, axis.working + 1, dimension)
+    if not isinstance(axis.moves, dict):
         moved = jnp.tensordot(axis.moves, _part(values, 0, size, dimension), (1, values.ndim + dimension))
-        working = jnp.moveaxis(moved, 0, dimension) + failure * failed
-    return jnp.concatenate([working, failed], dimension) if axis.waits else working
+        return failing + jnp.moveaxis(moved, 0, dimension)
+    before = max(-min(axis.moves), 0)
+    padding = [(0, 0)] * values.ndim
+    padding[dimension] = before, max(size + max(axis.moves) - values.shape[dimension], 0)
+    padded = jnp.pad(values, padding)
+    return failing + sum(
+        _along(chances, dimension) * _part(padded, before + offset, before + offset + size, dimension)
+        for offset, chances in axis.moves.items()
+    )
 
 
 def _rates(systems: Systems, joint: Joint) -> Array:
@@ -122,40 +119,32 @@ def _ordered(stock: Stock, values: Array) -> tuple[Array, Array]:
     return best + _along(stock.holding * stock.shelf, -values.ndim), sizes
 
 
-def _renewed(new: _Best, joint: Joint, asset: int, job: int, price: Array) -> _Best:
-    """The costs of renewing an asset by this job, from those of having it `new`."""
-    axis = joint.axes[asset]
-    cost = price * axis.costs[job]
-    steps = {0: None if axis.levels is None else axis.levels[job], 1: joint.stock and joint.stock.taken[:, 1]}
-    for dimension, following in steps.items():
-        if following is not None:
-            new = new.map(partial(jnp.take, indices=following, axis=dimension, mode="clip"))
-            cost += _along(jnp.where(following == IMPOSSIBLE, jnp.inf, 0.0), dimension - new.cost.ndim)
-    return _Best(new.cost + cost, None if new.jobs is None else new.jobs | (1 << asset))
+def _after(best: _Best, following: Array, dimension: int) -> _Best:
+    """The costs before a job that leads to the `following` places along the levels or the stock."""
+    moved = best.map(partial(jnp.take, indices=following, axis=dimension, mode="clip"))
+    impossible = _along(following == IMPOSSIBLE, dimension - best.cost.ndim)
+    return moved._replace(cost=jnp.where(impossible, jnp.inf, moved.cost))
 
 
 def _keep_or_renew(best: _Best, joint: Joint, asset: int, price: Array) -> _Best:
     axis = joint.axes[asset]
     dimension = asset - len(joint.axes)
     new = best.map(lambda values: _part(values, 0, 1, dimension))
-    working = best.map(lambda values: _part(values, 0, axis.working, dimension))
-    working = working.least(_renewed(new, joint, asset, 0, price))
-    failed = _renewed(new, joint, asset, 1, price)
-    if axis.waits:
-        failed = best.map(lambda values: _part(values, axis.working, axis.working + 1, dimension)).least(failed)
-    joined: _Best = jax.tree.map(lambda *parts: jnp.concatenate(parts, dimension), working, failed)
-    return joined
+    if joint.stock is not None:
+        new = _after(new, joint.stock.taken[:, 1], 1)
+    if axis.levels is not None:
+        works = _along(jnp.arange(axis.working + 1) < axis.working, dimension)
+        new = jax.tree.map(partial(jnp.where, works), *(_after(new, following, 0) for following in axis.levels))
+    jobs = None if new.jobs is None else new.jobs | (1 << asset)
+    return best.least(_Best(new.cost + _along(price * axis.costs, dimension), jobs))
 
 
 def _with_a_stop(best: _Best, joint: Joint, assets: tuple[int, ...], price: Array) -> _Best:
     """The least of leaving one system alone, and of stopping it for its best set of jobs."""
     stopped = best
-    for asset in reversed(assets):
+    for asset in assets:
         stopped = _keep_or_renew(stopped, joint, asset, price)
-    padding = [(0, wide - narrow) for wide, narrow in zip(stopped.cost.shape, best.cost.shape, strict=True)]
-    left_alone = best.map(lambda values: jnp.pad(values, padding))
-    left_alone = left_alone._replace(cost=jnp.pad(best.cost, padding, constant_values=jnp.inf))
-    return left_alone.least(stopped._replace(cost=stopped.cost + price * joint.setup))
+    return best.least(stopped._replace(cost=stopped.cost + price * joint.setup))
 
 
 class Decisions(NamedTuple):
@@ -166,14 +155,17 @@ class Decisions(NamedTuple):
     values: Any
 
 
-def _review(systems: Systems, joint: Joint, rates: Array, values: Array, slot: Any, bits: Any) -> tuple[Array, Decisions]:
+def _review(
+    systems: Systems, joint: Joint, rates: Array, values: Array, slot: Any, bits: Any
+) -> tuple[Array, Decisions]:
     """The values at one review, from those at the next. `bits` is the type of the jobs, if they are wanted."""
     for asset, axis in enumerate(joint.axes):
         values = _worn(values, axis, asset - len(joint.axes))
     values *= joint.discount
     values, orders = (values, None) if joint.stock is None else _ordered(joint.stock, values)
     values += rates
-    cost = values[None]
+    left_failed = [(0, len(axis.costs) - len(axis.rate)) for axis in joint.axes]
+    cost = jnp.pad(values, [(0, 0), *left_failed], constant_values=jnp.inf)[None]
     if joint.allowed is not None:
         cost = jnp.where(_along(joint.allowed[slot], -cost.ndim), cost, jnp.inf)
     best = _Best(cost, None if bits is None else jnp.zeros(cost.shape, bits))

@@ -15,8 +15,9 @@ import numpy as np
 from overhaul.solvers.systems.alone import Alone, Charges, savings_of, slopes_of
 from overhaul.solvers.systems.problem import Problem
 
-_ROUNDINGS = (0.1, 0.01, 0.001)  # of the cost of a part's jobs
-_STEPS = 40  # for each of those
+_ROUNDINGS = (0.5, 0.1, 0.01, 0.001)  # of the cost of a part's jobs
+_STEPS = 120  # for each of those, at most
+_WORK = 5e7  # steps times the states and slots of all kinds, likewise
 _MOST_KINDS = 1000  # the charges for more are found on a sample
 
 
@@ -77,10 +78,14 @@ class _Dual:
         problem = self.problem
         charges = self.charges(point)
         cost, slopes, self.guesses = slopes_of(problem.ends, self.alone, charges, self.guesses)
-        net = Charges(*(problem.weights[0] * each - refund for each, refund in zip(slopes, _refunds(problem), strict=True)))
+        net = Charges(
+            *(problem.weights[0] * each - refund for each, refund in zip(slopes, _refunds(problem), strict=True))
+        )
         by_share = net.pm_share + net.failure_share
         by_part = (by_share - self.members * (by_share @ charges.pm_share)) / (self.members @ point[len(self.units) :])
-        gradient = np.append(np.hstack([net.crew, net.money, net.down]) * self.units, by_part * (self.fixed_share is None))
+        gradient = np.append(
+            np.hstack([net.crew, net.money, net.down]) * self.units, by_part * (self.fixed_share is None)
+        )
         return -_relaxed(problem, charges, cost) / size, -gradient / size
 
     def best(self) -> Charges:
@@ -89,9 +94,10 @@ class _Dual:
         point = self.start
         size = abs(self.loss(point, 1.0)[0]) / self.problem.slots or 1.0
         kinds = self.problem.kinds
+        steps = int(np.clip(_WORK / (self.alone.start.size * self.problem.slots), _STEPS / 8, _STEPS))
         for rounding in _ROUNDINGS:
             self.alone = self.alone._replace(rounding=rounding * np.minimum(kinds.pm, kinds.replacement))
-            options = {"maxfun": _STEPS, "maxiter": _STEPS, "ftol": 1e-7, "maxls": 8}
+            options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-7, "maxls": 8}
             point = minimize(self.loss, point, (size,), "L-BFGS-B", jac=True, bounds=self.limits, options=options).x
         return self.charges(point)
 

@@ -22,7 +22,9 @@ def descend(cost: Callable[[Any], float], start: Any, moves: Sequence[Move], ste
     def improvements(point: Any, step: float) -> Iterator[Any]:
         for move in moves:
             for signed in (step, -step):
-                while len(known) < tries and priced(point) > priced(tried := move(point, signed)) + 1e-9 * abs(priced(point)):
+                while len(known) < tries and priced(point) > priced(tried := move(point, signed)) + 1e-9 * abs(
+                    priced(point)
+                ):
                     point = tried
                     yield point
 

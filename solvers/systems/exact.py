@@ -99,7 +99,9 @@ def solve_exactly(grid: Grid, max_states: int) -> Solution | Grid:
         solution = Solution(policy, price, values, visits)
         is_accurate = price.error <= TOLERANCE * np.abs(price.components).sum()
         short = _hides_an_age(policy) if is_accurate else _is_met(grid, visits)
-        wider = Grid(problem, np.where(short, np.minimum(_GROWTH * grid.cuts + 2, problem.kinds.size), grid.cuts).astype(int))
+        wider = Grid(
+            problem, np.where(short, np.minimum(_GROWTH * grid.cuts + 2, problem.kinds.size), grid.cuts).astype(int)
+        )
         if not short.any() or (is_accurate and wider.size > max_states):
             return solution
         values = _spread(values, grid, wider)

@@ -14,6 +14,7 @@ from overhaul.solvers.systems.stock import IMPOSSIBLE
 
 MOST_ASSETS = 30  # the jobs are the bits of one number
 _MOST_LEVELS = 4096
+_MOST_DIAGONALS = 3
 _SLOTS_FOR_FREE = 20  # the jobs of so many slots take no more room than the iteration does
 
 
@@ -56,8 +57,8 @@ class Grid:
         return stock, *np.where(states == FAILED, cuts, np.minimum(states, cuts - 1))
 
     def joint(self, problem: Problem) -> Joint:
-        """With the numbers of `problem`, which may differ a little from the grid's own. The levels stay."""
-        axes = [self._axis(problem, kind) for kind in range(len(self.cuts))]
+        """With the numbers of `problem`, which may differ a little from the grid's own. The shapes stay."""
+        axes = [self._axis(problem, kind, banded=problem is self.problem) for kind in range(len(self.cuts))]
         levels = np.array(list(self._levels))
         return Joint(
             axes=tuple(axes[kind] for kind in problem.kind),
@@ -70,21 +71,31 @@ class Grid:
             outage=problem.outage,
         )
 
-    def _axis(self, problem: Problem, kind: int) -> Axis:
+    def _axis(self, problem: Problem, kind: int, banded: bool) -> Axis:
         kinds = problem.kinds
         cut = self.cuts[kind]
         failure, running = (
             np.append(table[kind, : cut - 1], table[kind, cut - 1 : kinds.size[kind]].min())
             for table in (kinds.failure, kinds.running)
         )
+        waits = int(kinds.waits[kind])
+        if kinds.aged[kind]:
+            is_last = np.arange(cut) == cut - 1
+            moves: Any = {
+                0: np.pad((1 - failure) * is_last, (0, waits)),
+                1: np.pad((1 - failure) * ~is_last, (0, waits)),
+            }
+        else:
+            moves = np.pad(kinds.moves[kind, :cut, :cut], (0, waits))
+            moves = _diagonals(moves) if banded else moves
         following = [
             [self._levels.get(_added(level, use), IMPOSSIBLE) for level in self._levels] for use in self._uses(kind)
         ]
         return Axis(
-            failure=failure,
-            moves=None if kinds.aged[kind] else kinds.moves[kind, :cut, :cut],
-            rate=np.append(running, kinds.down[kind]) if kinds.waits[kind] else running,
-            costs=np.array([kinds.pm[kind], kinds.replacement[kind]]),
+            failure=np.append(failure, [1.0] * waits),
+            rate=np.append(running, [kinds.down[kind]] * waits),
+            moves=moves,
+            costs=np.append(np.full(cut, kinds.pm[kind]), kinds.replacement[kind]),
             levels=np.array(following) if self._has_levels else None,
         )
 
@@ -120,6 +131,15 @@ class Grid:
             if len(levels) > _MOST_LEVELS:
                 break
         return levels
+
+
+def _diagonals(matrix: Any) -> Any:
+    """By offset and row, if there are few enough for that to be quicker than a product with the matrix."""
+    rows, columns = np.nonzero(matrix)
+    offsets = {0, *(columns - rows).tolist()}
+    if len(offsets) > _MOST_DIAGONALS:
+        return matrix
+    return {offset: np.pad(matrix.diagonal(offset), (max(-offset, 0), max(offset, 0))) for offset in offsets}
 
 
 def _added(level: tuple[int, float], use: tuple[int, float]) -> tuple[int, float]:

@@ -28,7 +28,9 @@ def within_limits(problem: Problem, slot: int, stock: Any, failed: Any, wanted: 
     asset = asset[order]
     run = run[order]
     kinds = problem.kind[asset]
-    cost = problem.prices[slot] * np.where(failed[asset, run], problem.kinds.replacement[kinds], problem.kinds.pm[kinds])
+    cost = problem.prices[slot] * np.where(
+        failed[asset, run], problem.kinds.replacement[kinds], problem.kinds.pm[kinds]
+    )
     hands = np.full(len(stock), np.inf if problem.crew is None else float(problem.crew))
     if problem.stock is not None:
         hands = np.minimum(hands, problem.stock.shelf[stock])

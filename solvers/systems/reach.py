@@ -15,7 +15,7 @@ from overhaul.solvers.systems.problem import FAILED, Problem
 from overhaul.solvers.systems.review import Ledger, Policy, Price, Review
 from overhaul.solvers.systems.settle import DAMPING, settle
 
-_TOLERANCE = 1e-9  # on the sum of the changes in all chances
+_TOLERANCE = 2e-8  # on the sum of the changes in all chances
 _SLOTS_IN_MEMORY = 10  # times the limit on states, for all slots together
 
 

@@ -88,7 +88,11 @@ class Review:
         """Each asset's jobs and rates."""
         price = self.problem.prices[self.slot]
         assets = self.problem.assets
-        return self.serviced * (price * assets.pm) + replaced * (price * assets.replacement) + self.problem.rate(self.after)
+        return (
+            self.serviced * (price * assets.pm)
+            + replaced * (price * assets.replacement)
+            + self.problem.rate(self.after)
+        )
 
     @cached_property
     def shared_events(self) -> Any:

@@ -72,7 +72,9 @@ def best_rule(problem: Problem, guess: Any, max_states: int) -> Rule:
         return Rule(pm, np.minimum(opportunity, pm), int(point[-1]))
 
     own = own_ages(problem)
-    starts = [np.minimum(np.append(ages, most), highest) for ages in (guess, [own, np.minimum(own, guess[1])], [own, own])]
+    starts = [
+        np.minimum(np.append(ages, most), highest) for ages in (guess, [own, np.minimum(own, guess[1])], [own, own])
+    ]
     price, tries = _pricer(problem, rule_at(starts[0]), min(max_states, _FEW_STATES))
     if tries <= len(starts):
         return rule_at(starts[0])

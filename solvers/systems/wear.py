@@ -61,7 +61,12 @@ def _along_life(law: Law, covariates: Mapping[str, Any], running_cost: Any, peri
 
 
 def by_age(
-    law: Law, covariates: Mapping[str, Any], running_cost: Any, period: float, span: tuple[int, int], size: int | None = None
+    law: Law,
+    covariates: Mapping[str, Any],
+    running_cost: Any,
+    period: float,
+    span: tuple[int, int],
+    size: int | None = None,
 ) -> Wear:
     """As many ages as matter, or else `size`. `span` has an age to reach, and one that no part will pass."""
     least, oldest = span
