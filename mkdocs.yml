@@ -26,6 +26,7 @@ nav:
       - models/repair-replace.md
       - models/inspection.md
       - models/wear.md
+      - models/system.md
       - models/production.md
       - models/quality-shift.md
       - models/control-chart.md

@@ -57,6 +57,8 @@ def advise(
 
     The fleet (CSV, TSV or xlsx) has the columns unit, age and failures (so far) or, for a wear, reading; and any
     keys of the model that differ between machines. `overhaul example pump-fleet.csv` prints one.
+
+    For a system it has a row for each part in service, as in `overhaul example system-fleet.csv`.
     """
     deliver = _delivery(output, plot, json, fleet)
     how = reading(columns, time_unit=time_unit, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)

@@ -26,6 +26,11 @@ def report_of(result: xr.Dataset) -> Report:
     yield from module_for(result, "overhaul.reports", _BY_TASK, "thresholds").report(result)
 
 
+def headlines_of(result: xr.Dataset) -> list[str]:
+    """What a work list or a forecast comes to, in a few sentences."""
+    return [*module_for(result, "overhaul.reports", _BY_TASK, "thresholds").headlines(result)]
+
+
 def show(result: xr.Dataset) -> None:
     """Print a result for a person."""
     terminal.render(report_of(result))

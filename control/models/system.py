@@ -177,11 +177,20 @@ class System(Model):
         if (self.needs is None) != (self.outage_cost is None):
             missing = "needs" if self.needs is None else "outage_cost"
             raise InputError(missing, "is missing; needs and outage_cost go together")
+        if all(part.count for part in self.parts.values()):  # or else a fleet may bring more
+            self.check_needs(self.size)
         if isinstance(self.budget, tuple) and self.horizon is None:
             raise InputError("budget", "is a list, which needs a horizon; add one, or give one number")
         if self.concrete:
             self._check_periods("horizon", self.horizon)
             self._check_periods("spares.lead_time", self.spares.lead_time if self.spares else None)
+
+    def check_needs(self, parts: int) -> None:
+        """Refuse a system of so many `parts`, if it could never work."""
+        if self.needs is not None and self.needs > parts:
+            raise InputError(
+                "needs", f"is {self.needs:,}, but there are only {parts:,} parts; lower it, or raise a count"
+            )
 
     def _check_parts(self) -> None:
         if not self.parts:

@@ -21,6 +21,8 @@ EXAMPLES = {  # and the changes that each one's page makes
     "production": {},
     "wear": {},
     "inspection": {},
+    "system": {},
+    "system-budget": {},
     "quality-shift": {"solver.family": "feedback"},
     "control-chart": {},
     "lot-sizing": {},

@@ -1,7 +1,8 @@
 """The methods by which a system is solved, priced and simulated."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import jax
@@ -14,18 +15,18 @@ from overhaul.control.models.system import System
 from overhaul.forms.system import results
 from overhaul.forms.system.given import AGES, Given, recipe_of
 from overhaul.forms.system.slopes import slopes_of
-from overhaul.forms.system.tables import best_plan, check_needs, independent_copies, new_problem
+from overhaul.forms.system.tables import best_plan, in_time, independent_copies, new_problem
 from overhaul.solvers.runtime.host import numerics
 from overhaul.solvers.runtime.method import Arrays, HostMethod, Layout
 from overhaul.solvers.runtime.waiting import doing
 from overhaul.solvers.simulation.estimate import HostPlayer, Sampling
-from overhaul.solvers.systems import exact, play
+from overhaul.solvers.systems import play
 from overhaul.solvers.systems.alone import own_ages
 from overhaul.solvers.systems.bound import greatest_bound
 from overhaul.solvers.systems.plan import Plan
 from overhaul.solvers.systems.pricing import price_of
 from overhaul.solvers.systems.problem import Problem
-from overhaul.solvers.systems.review import Price
+from overhaul.solvers.systems.review import Policy, Price
 from overhaul.solvers.systems.rules import Rule, best_rule
 
 _RIVALS_STATES = 300_000  # beyond which a rival's price is quicker to simulate
@@ -67,8 +68,7 @@ class _OfSystem(HostMethod):
 
 
 def _verdict(price: Price) -> dict[str, Any]:
-    tolerance = play.TOLERANCE if price.simulated else exact.TOLERANCE
-    return {"converged": np.True_, "accurate": price.error <= tolerance * np.abs(price.components).sum()}
+    return {"converged": np.True_, "accurate": price.is_accurate}
 
 
 class Best(_OfSystem):
@@ -82,7 +82,7 @@ class Best(_OfSystem):
         with numerics():
             problem = new_problem(model, self.names)
             plan = best_plan(problem, self.options.max_states)
-            price = price_of(problem, plan, self.options.max_states)
+            price = price_of(problem, plan, max_states=0)  # an exact plan knows its price, and any other is simulated
             found = results.priced(problem, plan, price, copies) | _verdict(price)
             found["lower_bound"] = copies * plan.lower_bound
             found["recipe"] = recipe_of(model, self.options.max_states)
@@ -106,15 +106,20 @@ class Best(_OfSystem):
             "simple_rule_error": copies * simple.error,
             "separately": copies * separately.objective,
             "separately_error": copies * separately.error,
-            "simple_pm_age": results.in_time(problem, rule.pm),
-            "simple_opportunity_age": results.in_time(problem, rule.opportunity),
+            "simple_pm_age": in_time(problem, rule.pm),
+            "simple_opportunity_age": in_time(problem, rule.opportunity),
             "simple_base_stock": rule.base_stock,
-            "own_age": results.in_time(problem, own),
+            "own_age": in_time(problem, own),
         }
 
     def slopes(self, model: System, found: Arrays) -> Any:
         with numerics():
             return slopes_of(model, self.names, found["_plan"])
+
+
+def _followed(model: System, names: Sequence[str], given: Given) -> tuple[Problem, Policy]:
+    problem = new_problem(model, names, named=given.oldest(model))
+    return problem, given.policy(model, problem, partial(new_problem, names=names), np.arange(len(names)))
 
 
 def _as_given(given: Given) -> dict[str, Any]:
@@ -136,8 +141,7 @@ class Priced(_OfSystem):
 
     def solve(self, model: System) -> Arrays:
         with numerics():
-            problem = new_problem(model, self.names, named=self.given.oldest(model))
-            policy = self.given.policy(model, self.names, problem)
+            problem, policy = _followed(model, self.names, self.given)
             price = price_of(problem, policy, self.options.max_states)
             found = results.priced(problem, policy, price, independent_copies(model)) | _verdict(price)
         return {name: np.asarray(value) for name, value in (found | _as_given(self.given)).items()}
@@ -154,8 +158,7 @@ class Played(HostPlayer):
 
     def played(self, model: System, sampling: Sampling) -> tuple[Arrays, Any]:
         with numerics(), doing("simulating"):
-            problem = new_problem(model, self.names, named=self.given.oldest(model))
-            policy = self.given.policy(model, self.names, problem)
+            problem, policy = _followed(model, self.names, self.given)
             at_once = play.runs_at_once(problem)
             # The long run of a large system is measured in fewer and longer runs, which waste less on their warm-up.
             runs = min(sampling.runs, max(4 * at_once, _FEWEST_LONG_RUNS)) if problem.is_average else sampling.runs
@@ -165,7 +168,7 @@ class Played(HostPlayer):
                 play.amounts(problem, policy, min(at_once, runs - first), [sampling.seed, first], weights, drawn=True)
                 for first in batches
             ]
-        shown = dict(zip(AGES, results.in_time(problem, policy.ages()), strict=True)) | _as_given(self.given)
+        shown = dict(zip(AGES, in_time(problem, policy.ages()), strict=True)) | _as_given(self.given)
         return shown, independent_copies(model) * np.concatenate(amounts)
 
 
@@ -184,6 +187,5 @@ class Together:
 
 def _common(model: System, options: Mapping[str, Any]) -> dict[str, Any]:
     checked = Options.of(options)
-    check_needs(model, model.size)
     numbers = sum(map(np.size, jax.tree.leaves(model)))
     return {"names": tuple(model.parts), "reviews": model.reviews, "numbers": numbers, "options": checked}

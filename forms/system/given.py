@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from overhaul.control.errors import InputError, UnknownKeyError, suggestion
 from overhaul.control.keys.numbers import Age, checked_at
 from overhaul.control.keys.spec import Spec
 from overhaul.control.models.system import System
-from overhaul.forms.system.tables import best_plan, new_problem
+from overhaul.forms.system.tables import best_plan, in_time
 from overhaul.solvers.runtime.compiled import pack
 from overhaul.solvers.systems.problem import Problem
 from overhaul.solvers.systems.review import Policy
@@ -57,24 +57,22 @@ class Given(Spec):
         ages = np.array([_by_part(model, f"policy.{key}", policy.get(key, {})) for key in AGES])
         return cls(ages=ages, base_stock=_base_stock(model, policy.get("base_stock")))
 
-    def planned_for(self, model: System) -> tuple[System, int]:
-        """The model that the result was solved for, and its `max_states`."""
-        return pack(model)[0].filled(self.recipe[2:].tolist()), int(self.recipe[1])
+    @classmethod
+    def best(cls, model: System, max_states: int) -> Self:
+        return cls(recipe=recipe_of(model, max_states))
 
-    def policy(self, model: System, names: Sequence[str], problem: Problem) -> Policy:
-        """For the model's `problem`, whose kinds have these `names`."""
+    def policy(self, model: System, problem: Problem, problem_for: Callable[[System], Problem], parts: Any) -> Policy:
+        """For the model's `problem`.
+
+        `problem_for` gives that of the same assets under other numbers, and `parts` each kind's place among the parts.
+        """
         if self.recipe is None:
-            return self.rule(problem, np.arange(len(names)))
-        if np.array_equal(self.recipe[2:], pack(model)[1]):
-            return best_plan(problem, int(self.recipe[1]))
-        original, max_states = self.planned_for(model)
-        return best_plan(new_problem(original, names), max_states)
-
-    def rule(self, problem: Problem, parts: Any) -> Rule:
-        """`parts` has the place among the model's parts of each of the problem's kinds."""
-        unit = np.where(problem.kinds.aged, problem.period, 1.0)
-        pm, opportunity = np.ceil(self.ages[:, parts] / unit * (1 - 1e-9))
-        return Rule(pm, opportunity, self.base_stock)
+            pm, opportunity = np.ceil(self.ages[:, parts] / in_time(problem, 1.0) * (1 - 1e-9))
+            return Rule(pm, opportunity, self.base_stock)
+        structure, numbers = pack(model)
+        if not np.array_equal(self.recipe[2:], numbers):
+            problem = problem_for(structure.filled(self.recipe[2:].tolist()))
+        return best_plan(problem, int(self.recipe[1]))
 
     def oldest(self, model: System) -> Any:
         """By part, the oldest age that a rule names, in periods. A table must reach it, even if no hazard changes."""

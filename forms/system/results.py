@@ -7,6 +7,7 @@ import numpy as np
 
 from overhaul.control.models.system import SHARED, System
 from overhaul.forms.system.given import AGES
+from overhaul.forms.system.tables import in_time
 from overhaul.solvers.runtime.method import Layout, Variable
 from overhaul.solvers.systems.problem import Problem
 from overhaul.solvers.systems.review import Policy, Price
@@ -83,11 +84,6 @@ def layout_of(
         variables |= {name: Variable(about, ("review",)) for name, about in (_BY_REVIEW | of_budget).items()}
         coords["review"] = np.arange(reviews)
     return Layout(variables | _OF_THE_MAP, coords, policy.attrs)
-
-
-def in_time(problem: Problem, states: Any) -> Any:
-    """States by kind as ages, in the model's unit of time. Conditions keep their numbers."""
-    return states * np.where(problem.kinds.aged, problem.period, 1.0)
 
 
 def priced(problem: Problem, policy: Policy, price: Price, copies: int) -> dict[str, Any]:

@@ -52,10 +52,9 @@ def new_problem(model: System, names: Sequence[str], like: Problem | None = None
     return problem_of(model, Assets.new(model, names, copies), like, named)
 
 
-def check_needs(model: System, parts: int) -> None:
-    """Refuse a system of so many `parts` that could never work."""
-    if model.needs is not None and model.needs > parts:
-        raise InputError("needs", f"is {model.needs:,}, but there are only {parts:,} parts; lower it, or raise a count")
+def in_time(problem: Problem, states: Any) -> Any:
+    """States by kind as ages, in the model's unit of time. Conditions keep their numbers."""
+    return states * np.where(problem.kinds.aged, problem.period, 1.0)
 
 
 def problem_of(model: System, assets: Assets, like: Problem | None = None, named: Any = 0) -> Problem:
@@ -63,7 +62,7 @@ def problem_of(model: System, assets: Assets, like: Problem | None = None, named
 
     `named` has, by kind, an age in periods that its table is to reach.
     """
-    check_needs(model, np.bincount(assets.system).min())
+    model.check_needs(np.bincount(assets.system).min())
     slots = like.slots if like else model.reviews or len(model.prices or [1.0])
     oldest = MOST_AGES if model.horizon is None else slots + max(assets.start.max(), 0)
     sizes = like.kinds.size if like else [None] * len(assets.parts)

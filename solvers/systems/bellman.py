@@ -82,7 +82,7 @@ def _part(values: Array, start: int, stop: int, dimension: int) -> Array:
 def _worn(values: Array, axis: Axis, dimension: int) -> Array:
     """The values one period earlier, as far as this asset's wear goes."""
     size = len(axis.failure)
-    failing = _along(axis.failure, dimension) * _part(values, axis.working, axis.working + 1, dimension)
+    failing: Array = _along(axis.failure, dimension) * _part(values, axis.working, axis.working + 1, dimension)
     if not isinstance(axis.moves, dict):
         moved = jnp.tensordot(axis.moves, _part(values, 0, size, dimension), (1, values.ndim + dimension))
         return failing + jnp.moveaxis(moved, 0, dimension)

@@ -1,7 +1,7 @@
 """A lower bound on the optimum, by Lagrangian relaxation.
 
-Whatever the jobs, a set-up costs at least the shares of the parts that are renewed, if all shares add up to 1. An outage
-costs at least a charge for each failure beyond those allowed, if that charge is at most its cost over `needs`. And
+Whatever the jobs, a set-up costs at least the shares of the parts that are renewed, if all shares add up to 1. An
+outage costs at least a charge for each failure beyond those allowed, if that is at most its cost over `needs`. And
 charges on the crew and the money, less those on all that there is of them, add nothing above 0. So the parts' own
 optima under any such charges add up to a bound. It is concave in them, and is made greatest by L-BFGS, with the ties
 between "keep" and "renew" smoothed less and less.

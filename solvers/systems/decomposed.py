@@ -1,4 +1,4 @@
-"""A policy for a large system: each review's jobs are chosen by the parts' own values, under the true set-up and limits."""
+"""A policy for a large system: jobs are chosen by the parts' own values, under the true set-up and limits."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -82,7 +82,7 @@ class ByValues:
             return gain / use
         together = (own.by_system(gain * wanted) - setup) / np.maximum(own.by_system(use * wanted), 1e-100)
         ceiling = np.where(setup > 0, together, np.inf)[own.system]
-        return np.minimum(gain / use, ceiling) + 1e-9 * gain / use
+        return np.minimum(gain / use, ceiling) + 1e-3 * gain / use
 
     def orders(self, problem: Problem, slot: int, states: Any, stock: Any) -> Any:
         raise NotImplementedError("spares need the exact method")

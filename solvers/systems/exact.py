@@ -13,10 +13,9 @@ from overhaul.solvers.systems.grid import Grid
 from overhaul.solvers.systems.limits import within_limits
 from overhaul.solvers.systems.problem import FAILED, Problem
 from overhaul.solvers.systems.reach import TooManyError, Visits, visits_of
-from overhaul.solvers.systems.review import Price
+from overhaul.solvers.systems.review import EXACT_TOLERANCE, Price
 from overhaul.solvers.systems.settle import DAMPING, settle
 
-TOLERANCE = 1e-6
 _SMALL = 20_000  # states of a grid that takes less time to solve than a second one takes to compile
 _MARGIN = 1.4  # on a part's own best age: among others, it waits longer in the hope of their stop
 _GROWTH = 1.3
@@ -88,7 +87,7 @@ def solve_exactly(grid: Grid, max_states: int) -> Solution | Grid:
     values = None
     while grid.size <= max_states:
         with doing(f"solving {math.prod(grid.shape):,} states"):
-            policy, values, least = _on_grid(grid, values)
+            policy, values, least = on_grid(grid, values)
         try:
             with doing("pricing the policy"):
                 visits = visits_of(problem, policy, 2 * max_states)
@@ -97,7 +96,7 @@ def solve_exactly(grid: Grid, max_states: int) -> Solution | Grid:
         price = visits.price()
         price = price._replace(error=price.error + abs(price.objective - least))
         solution = Solution(policy, price, values, visits)
-        is_accurate = price.error <= TOLERANCE * np.abs(price.components).sum()
+        is_accurate = price.is_accurate
         short = _hides_an_age(policy) if is_accurate else _is_met(grid, visits)
         wider = Grid(
             problem, np.where(short, np.minimum(_GROWTH * grid.cuts + 2, problem.kinds.size), grid.cuts).astype(int)
@@ -130,7 +129,7 @@ def _spread(values: Any, grid: Grid, wider: Grid) -> Any:
     return values
 
 
-def _on_grid(grid: Grid, guess: Any) -> tuple[Table, Any, float]:
+def on_grid(grid: Grid, guess: Any = None) -> tuple[Table, Any, float]:
     """The best policy, the values with which a round ends, and a lower bound on the objective."""
     problem = grid.problem
     joint = grid.joint(problem)
@@ -155,7 +154,7 @@ def _on_grid(grid: Grid, guess: Any) -> tuple[Table, Any, float]:
             least, most = bounds * problem.weights[0] / (rounds * DAMPING)
         else:
             least, most = later[start] + bounds * (1 - fading) / fading
-        return later - later[start], most - least <= TOLERANCE / 2 * abs(most) or at_rounding
+        return later - later[start], most - least <= EXACT_TOLERANCE / 2 * abs(most) or at_rounding
 
     values = settle(advance, np.zeros(grid.shape) if guess is None else guess - guess[start])
     decisions = decide(grid.systems, joint, values)[1]

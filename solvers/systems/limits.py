@@ -23,10 +23,7 @@ def within_limits(problem: Problem, slot: int, stock: Any, failed: Any, wanted: 
     jobs = failed & ~problem.assets.waits
     if not problem.is_limited:
         return jobs | wanted
-    asset, run = np.nonzero(wanted & ~jobs)
-    order = np.lexsort((-rank[asset, run], run))
-    asset = asset[order]
-    run = run[order]
+    asset, run = _queues(wanted & ~jobs, rank)
     kinds = problem.kind[asset]
     cost = problem.prices[slot] * np.where(
         failed[asset, run], problem.kinds.replacement[kinds], problem.kinds.pm[kinds]
@@ -46,9 +43,24 @@ def within_limits(problem: Problem, slot: int, stock: Any, failed: Any, wanted: 
     return jobs
 
 
+def _queues(wanted: Any, rank: Any) -> tuple[Any, Any]:
+    """The assets and runs of the jobs: by run, then by falling rank, and then by asset. Ranks are 0 or more.
+
+    The three make one whole number, which sorts ten times as fast. The bits of a float rise with its value.
+    """
+    assets, runs = wanted.shape
+    places = np.flatnonzero(wanted)
+    asset, run = np.divmod(places, runs)
+    lateness = ~rank.take(places).astype(np.float32).view(np.int32) & (2**31 - 1)
+    keys = np.sort(((run << 31) + lateness) * assets + asset)
+    rest, asset = np.divmod(keys, assets)
+    return asset, rest >> 31
+
+
 def _heads(run: Any, cost: Any, hands: Any, money: Any) -> Any:
     """In each run's queue, the jobs before the first that does not fit. The first of all is known to fit."""
-    first = np.searchsorted(run, run)
+    lengths = np.bincount(run)
+    first = (np.cumsum(lengths) - lengths)[run]
     ahead = np.arange(len(run)) - first
     spent = np.cumsum(cost)
     affordable = spent - spent[first] + cost[first] <= money[run]

@@ -29,7 +29,7 @@ class TooLargeError(Exception):
 class Solved(NamedTuple):
     """A policy, and the `least` that any can cost.
 
-    It comes with the exact `solution`; or else with the `charges` of that bound, and the simple `rule` that it had to beat.
+    It comes with the exact `solution`; or else with the `charges` of that bound, and the best simple `rule`.
     """
 
     policy: Policy
@@ -57,6 +57,11 @@ class Plan:
     @property
     def is_exact(self) -> bool:
         return all(block.solved.solution is not None for block in self.blocks)
+
+    @property
+    def is_accurate(self) -> bool:
+        """Whether each exact solve met its tolerance."""
+        return all(block.solved.solution is None or block.solved.solution.price.is_accurate for block in self.blocks)
 
     @property
     def lower_bound(self) -> float:

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from overhaul.solvers.systems.problem import FAILED, Problem
-from overhaul.solvers.systems.review import Ledger, Policy, Price, Review
-
-TOLERANCE = 0.002
-"""On the standard error of a simulated price, as a share of it."""
+from overhaul.solvers.systems.review import SIMULATED_TOLERANCE, Ledger, Policy, Price, Review
 
 # In the problem's memories: the time to forget the start, and the time over which the long run is then measured.
 _WARM_UP = 3
 _WINDOW = 6
 _SIDE_BY_SIDE = 2**14  # assets times runs: enough to hide Python's overhead, and few enough to stay in the cache
 _FEWEST_RUNS = 16  # whose spread gives an error
-_MOST_WORK = 4e8  # assets times runs times reviews, for one price
+# Assets times runs times reviews, for one price.
+_LITTLE_WORK = 1e7
+_MOST_WORK = 4e8
 
 
 def reviews(problem: Problem, policy: Policy, runs: int, rng: np.random.Generator) -> Iterator[Review]:
@@ -75,7 +74,10 @@ def amounts(problem: Problem, policy: Policy, runs: int, seed: Any, weights: Any
 
 
 def simulated_price(problem: Problem, policy: Policy) -> Price:
-    """From as many runs as the tolerance needs. The draws are always the same, so that a result repeats."""
+    """From as many runs as the tolerance needs, or as a quarter of it needs if that is little work.
+
+    The draws are always the same, so that a result repeats.
+    """
     ledger = Ledger(problem)
     weights = weights_of(problem)
     runs = runs_at_once(problem)
@@ -91,9 +93,9 @@ def simulated_price(problem: Problem, policy: Policy) -> Price:
             last = review
         played = np.concatenate(totals)
         error = played.std(ddof=1) / math.sqrt(len(played))
-        is_sure = error <= TOLERANCE * abs(played.mean())
-        is_spent = len(played) * len(problem) * len(weights) > _MOST_WORK
-        if len(played) >= _FEWEST_RUNS and (is_sure or is_spent):
+        work = len(played) * len(problem) * len(weights)
+        is_sure = error <= SIMULATED_TOLERANCE * abs(played.mean()) / (4 if work < _LITTLE_WORK else 1)
+        if len(played) >= _FEWEST_RUNS and (is_sure or work > _MOST_WORK):
             return ledger.price(error, simulated=True, repeats=len(totals))
 
 

@@ -39,10 +39,9 @@ def _of_kind(problem: Problem, rule: Rule, kind: int, max_states: int) -> tuple[
 def _of_block(problem: Problem, block: Block, max_states: int) -> Price:
     piece = problem.only(block.assets[:, 0])
     solution = block.solved.solution
-    is_its_own = piece.digest == block.problem.digest
-    if solution is not None and is_its_own:
+    if solution is not None and piece.digest == block.problem.digest:
         return solution.price
-    return _whole(piece, block.solved.policy, 0 if is_its_own else max_states)
+    return _whole(piece, block.solved.policy, max_states)
 
 
 def _whole(problem: Problem, policy: Policy, max_states: int) -> Price:

@@ -47,7 +47,7 @@ class Kinds(NamedTuple):
         aged = np.array([each.moves is None for each in wear])
         conditions = size[~aged].max(initial=0)
         moves = np.zeros((len(wear), conditions, conditions))
-        for kind in np.flatnonzero(~aged):
+        for kind in np.flatnonzero(~aged).tolist():
             moves[kind, : size[kind], : size[kind]] = wear[kind].moves
         states = np.arange(size.max())
         failure = np.array([each.failure.take(states, mode="clip") for each in wear])

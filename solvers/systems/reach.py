@@ -178,8 +178,9 @@ def visits_of(problem: Problem, policy: Policy, limit: int) -> Visits:
     unsettled = 0.0
     if not problem.ends:
         chance, unsettled = _in_the_long_run(problem, [each for slot in matrices for each in slot], chance)
-    slots = zip(reached, reviews, _by_slot(matrices, chance), problem.weights, strict=False)
-    return Visits(problem, [Visit(*chain.decoded(codes), *rest) for codes, *rest in slots], unsettled)
+    slots = zip(reached, reviews, _by_slot(matrices[: problem.slots - 1], chance), problem.weights, strict=True)
+    visits = [Visit(*chain.decoded(codes), review, chance, weight) for codes, review, chance, weight in slots]
+    return Visits(problem, visits, unsettled)
 
 
 def _by_slot(matrices: list[list[Any]], chance: Any) -> Iterator[Any]:

@@ -8,6 +8,10 @@ import numpy as np
 
 from overhaul.solvers.systems.problem import FAILED, Problem
 
+# On a price's error, as a share of it.
+EXACT_TOLERANCE = 1e-6
+SIMULATED_TOLERANCE = 0.002
+
 
 class Policy(Protocol):
     """It may have been made for another problem, of the same assets. It keeps to the limits of the one it is given."""
@@ -129,6 +133,11 @@ class Price(NamedTuple):
     failures: Any
     by_slot: Any
     simulated: bool
+
+    @property
+    def is_accurate(self) -> bool:
+        tolerance = SIMULATED_TOLERANCE if self.simulated else EXACT_TOLERANCE
+        return bool(self.error <= tolerance * np.abs(self.components).sum())
 
 
 class Ledger:

@@ -71,7 +71,7 @@ def by_age(
     """As many ages as matter, or else `size`. `span` has an age to reach, and one that no part will pass."""
     least, oldest = span
     exposure, running = call(_along_life, law, dict(covariates), running_cost, period)
-    cells = min(max(np.count_nonzero(exposure < _DEAD), size or 1), len(_WIDTHS))
+    cells = min(max(int(np.sum(exposure < _DEAD)), size or 1), len(_WIDTHS))
     exposure = np.fmin(exposure[: cells + 1], 2 * _DEAD)
     running = running[:cells]
     hazard = np.maximum(np.diff(exposure), 0.0) / _WIDTHS[:cells]
@@ -82,7 +82,7 @@ def by_age(
     failure_change = _change_ahead(failure, remaining)
     running_change = _change_ahead(running, remaining)
     matters = (failure_change > _NEGLIGIBLE) | (running_change > _NEGLIGIBLE * (time @ np.abs(running)))
-    needed = max(np.count_nonzero(matters), min(least, cells - 1))
+    needed = max(int(matters.sum()), min(least, cells - 1))
     last = min(needed, oldest, MOST_AGES - 1) if size is None else size - 1
     table = Wear(failure[: last + 1].copy(), running[: last + 1].copy(), None, min(remaining[0], 8 * (last + 1)))
     if last == oldest or last == cells - 1:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from overhaul.plots.text import printable
 from overhaul.reports import report_of
 from overhaul.reports.page.findings import Findings
 from overhaul.reports.page.summary import flatness
@@ -22,7 +23,7 @@ class Chapter(NamedTuple):
 def chapters_of(found: Findings, sources: Mapping[str, str]) -> list[Chapter]:
     """In the page's order, without those that do not apply. `sources` names the files that went in."""
     listed = (
-        ("The fit to the records", found.fit, report_of),
+        *((_fit_title(name, len(found.fits)), fit, report_of) for name, fit in found.fits.items()),
         ("The policy", found.best, report_of),
         ("How flat the optimum is", found.profile, _profile),
         ("The inputs that matter most", found.sensitivity, report_of),
@@ -32,6 +33,11 @@ def chapters_of(found: Findings, sources: Mapping[str, str]) -> list[Chapter]:
     )
     chapters = [Chapter(title, [*report(result)]) for title, result, report in listed if result is not None]
     return [*chapters, Chapter("The model and its options", [_inputs(found.best, sources)])]
+
+
+def _fit_title(table: str, fits: int) -> str:
+    part = table.removeprefix("parts.").removesuffix(".lifetime")
+    return "The fit to the records" + f" of {printable(part)}" * (fits > 1)
 
 
 def _profile(profile: xr.Dataset) -> Report:

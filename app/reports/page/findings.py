@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,13 @@ import xarray as xr
 import overhaul
 from overhaul.control.errors import InputError, SolveError
 from overhaul.control.keys.spec import Spec
-from overhaul.studies.cautions import with_cautions
+from overhaul.control.models.system import System
+from overhaul.records.tables.table import Reading
+from overhaul.studies.cautions import warn_of_fits, with_cautions
 from overhaul.studies.model_file import Study
+from overhaul.tasks.fleet.parts import read_parts
+
+_FEW_STATES = 100_000  # up to which the price of a system's rival is exact
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,7 @@ class Findings:
 
     Attributes:
         best: The result of `solve` or, if the law comes from records, of `uncertainty`.
+        fits: By the table that points at the records.
         neglect: The price of never acting, where `best` does not hold it.
         present: The price of the file's own `[policy]`.
         present_forecast: The forecast under that policy.
@@ -30,7 +36,7 @@ class Findings:
     """
 
     best: xr.Dataset
-    fit: xr.Dataset | None
+    fits: Mapping[str, xr.Dataset]
     neglect: xr.Dataset | None
     present: xr.Dataset | None
     profile: xr.Dataset | None
@@ -48,7 +54,7 @@ def findings_of(
 
     `window` holds the work list's delay and budget, and `horizon` the forecast's periods; either may be empty.
     """
-    model, options = study.model, study.options
+    model = study.model
     work_list = forecast = present_forecast = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -60,17 +66,52 @@ def findings_of(
             )
         if forecast is not None and study.policy is not None:
             present_forecast = overhaul.forecast(model, fleet, policy=study.policy, **horizon, **reading)
-        best = _best(study)
-        present = None if study.policy is None else overhaul.evaluate(model, study.policy, **options)
-        neglect, profile, sensitivity = _neglect(study, best), _profile(study, best), _sensitivity(study)
+        policies = _of_a_system(study, model, fleet, reading) if isinstance(model, System) else _of_a_machine(study)
+        if len(study.fits) > 1:
+            warn_of_fits(study.fits, model)
     given = dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, UserWarning))
     for caution in given:
         warnings.warn(caution, stacklevel=2)
-    of_fit = best.attrs.get("warnings", "").splitlines()  # given when the model was loaded
-    cautions = dict.fromkeys([*of_fit, *given])
+    of_fit = policies["best"].attrs.get("warnings", "").splitlines()  # given when the model was loaded
     return Findings(
-        best, study.fit, neglect, present, profile, sensitivity, work_list, forecast, present_forecast, tuple(cautions)
+        **policies,
+        fits=study.fits,
+        work_list=work_list,
+        forecast=forecast,
+        present_forecast=present_forecast,
+        cautions=tuple(dict.fromkeys([*of_fit, *given])),
     )
+
+
+def _of_a_machine(study: Study) -> dict[str, Any]:
+    best = _best(study)
+    return {
+        "best": best,
+        "present": _present(study),
+        "neglect": _neglect(study, best),
+        "profile": _profile(study, best),
+        "sensitivity": _sensitivity(study),
+    }
+
+
+def _of_a_system(study: Study, model: System, fleet: Path | None, reading: Mapping[str, Any]) -> dict[str, Any]:
+    """For as many copies as the fleet has. Its solve is dear, so nothing here takes a second one."""
+    if fleet is not None:
+        model = read_parts(model, fleet, Reading(**reading)).counted(model)
+    best = with_cautions(overhaul.solve(model, **study.options), model, study.fit)
+    rough = replace(study, model=model, options={"max_states": _FEW_STATES})
+    uncompared = replace(study, model=model, options=study.options | {"compare": False})
+    return {
+        "best": best,
+        "present": _present(rough),
+        "neglect": _neglect(rough, best),
+        "profile": None,
+        "sensitivity": _sensitivity(uncompared) if best["exact"] else None,
+    }
+
+
+def _present(study: Study) -> xr.Dataset | None:
+    return None if study.policy is None else overhaul.evaluate(study.model, study.policy, **study.options)
 
 
 def _if_it_applies(
@@ -113,6 +154,8 @@ def _sensitivity(study: Study) -> xr.Dataset | None:
 
 def _is_given(table: Any, path: list[str]) -> bool:
     """Whether the file has this key. One that is left at its default is no input to the page's reader."""
+    if path and isinstance(table, dict):
+        return _is_given(table.get(path[0]), path[1:])
     if not (path and isinstance(table, Spec)):
         return True
     return path[0] in table.model_fields_set and _is_given(getattr(table, path[0]), path[1:])

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from overhaul.plots.text import figure
-from overhaul.reports import advice, forecast, report_of
+from overhaul.reports import headlines_of, report_of
+from overhaul.reports.models.system import gap
 from overhaul.reports.page.findings import Findings
 from overhaul.reports.parts import Table
 
@@ -15,6 +16,7 @@ _RIVALS = {
     "periodic_rule": "the best periodic inspection",
     "age_replacement": "the best replacement by age alone",
     "rule_of_thumb": "inspecting at half the mean delay",
+    "separately": "planning each part alone",
 }
 
 
@@ -36,11 +38,11 @@ def _advice(found: Findings) -> Iterator[str]:
         if not parts or any(isinstance(part, Table) for part in parts):
             yield "Follow the table in the policy below."
     if found.work_list is not None:
-        yield from advice.headlines(found.work_list)
+        yield from headlines_of(found.work_list)
 
 
 def _budget(best: xr.Dataset, present: xr.Dataset | None) -> Iterator[str]:
-    yield from forecast.headlines(best)
+    yield from headlines_of(best)
     if present is not None:
         yield f"Under the file's own policy, all periods would cost {figure(present['cost'].sum())}."
 
@@ -83,6 +85,8 @@ def _savings(found: Findings) -> Iterator[str]:
             rivals[words] = float(result["objective"])
     for words, theirs in rivals.items():
         yield f"Against {words} ({figure(theirs)}), {_gain(gain * (ours - theirs), theirs, gain)}."
+    if "simple_rule" in best:
+        yield f"The simple rule above, followed without the work list, costs {figure(best['simple_rule'])}."
 
 
 def _gain(saved: float, theirs: float, gain: int) -> str:
@@ -102,6 +106,8 @@ def _sureness(found: Findings) -> Iterator[str]:
         yield f"What they leave unknown is expected to lose {figure(best['regret'], 2)}, against knowing the true law."
     else:
         yield "The inputs are taken as exact."
+    if "lower_bound" in best and not best["exact"]:
+        yield gap(best)
     if found.sensitivity is not None:
         elasticity = found.sensitivity["elasticity"]
         top = elasticity[np.abs(elasticity.values).argmax()]

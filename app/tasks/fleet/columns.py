@@ -12,12 +12,16 @@ from overhaul.records.tables.table import NO, YES, Floats, Table, Whole, as_word
 COLUMNS = ("unit", "age", "failures", "serviced", "installed", "date")
 
 
-def units(table: Table) -> list[str]:
-    """The machines' names."""
+def units(table: Table, noun: str = "machine") -> list[str]:
+    """The rows' names."""
     import pandas as pd
 
     names = table.texts("unit")
-    table.refuse(pd.Index(names).duplicated(), "unit", "is in an earlier row too; give each machine one row")
+    table.refuse(
+        pd.Index(names).duplicated(),
+        "unit",
+        f"is in an earlier row too; give each {noun} one row, and a name of its own",
+    )
     return names
 
 
@@ -30,6 +34,11 @@ def modes(table: Table, column: str, names: Sequence[Any]) -> Whole:
         return table.choices(column, meanings, "write yes or no")
     meanings = {as_word(name): place for place, name in enumerate(names)}
     return table.choices(column, meanings, f"write one of {', '.join(map(str, names))}")
+
+
+def covariate_headings(names: Collection[str]) -> list[str]:
+    """All that a column of these covariates may be headed."""
+    return [*(name.partition("=")[0] for name in names), *names, *map("covariates.{}".format, names)]
 
 
 def covariates(table: Table, names: Collection[str]) -> dict[str, Floats]:
@@ -61,8 +70,8 @@ def warn_of_near_misses(table: Table, known: Collection[str]) -> None:
             table.account.warn(f"the column {heading!r:.60} is not used; if it is to set {nearest[0]}, rename it so")
 
 
-def how_read(table: Table) -> dict[str, str]:
+def how_read(table: Table, counted: str = "machines") -> dict[str, str]:
     """The attributes `read` and `warnings` of a result, once all that is needed has been taken from the table."""
     unit = time_unit(table) or "the model's unit"
-    lines = [f"Read as a fleet: machines {len(table):,}, ages in {unit}", *table.account.lines()]
+    lines = [f"Read as a fleet: {counted} {len(table):,}, ages in {unit}", *table.account.lines()]
     return {"read": "\n  ".join(lines), "warnings": "\n".join(table.account.warnings)}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Fleet:
         keys: The values that machines have of their own, by dotted key.
         covariates: The same, by the name of a covariate.
     """
+
+    noun: ClassVar[str] = "machine"
 
     unit: list[str]
     age: Floats
@@ -77,10 +79,11 @@ def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
     has_level = isinstance(model, Dynamics) and per_structure(Keys.of, model).outline.level is not None
     names = [model.count_name, model.mode_name, *[model.level_name] * has_level] if isinstance(model, Dynamics) else []
     covariates = _covariates(model)
-    keys = [key for key in _keys(model) if key not in (*columns.COLUMNS, *names) and not key.startswith("covariates")]
-    headings = [*(name.partition("=")[0] for name in covariates), *covariates, *map("covariates.{}".format, covariates)]
+    keys = [
+        key for key in number_keys(model) if key not in (*columns.COLUMNS, *names) and not key.startswith("covariates")
+    ]
     with faults_in(source):
-        table = read_table(source, [*headings, *keys, *columns.COLUMNS, *names], reading)
+        table = read_table(source, [*columns.covariate_headings(covariates), *keys, *columns.COLUMNS, *names], reading)
         unit, own = columns.units(table), {key: table.numbers(key) for key in keys if key in table}
         if isinstance(model, Wear) and "age" not in table:  # which dates would count from the installation
             raise InputError("", "has no column age; add it, with the time since each reading")
@@ -94,18 +97,18 @@ def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
     return fleet
 
 
-def _keys(table: Any, prefix: str = "") -> Iterator[str]:
+def number_keys(table: Any, prefix: str = "") -> Iterator[str]:
     """The dotted keys that may hold a number."""
     for key, value in (vars(table) if isinstance(table, Spec) else table).items():
         if isinstance(value, tuple):
             yield from (f"{prefix}{key}.{item}" for item in range(len(value)))
         elif isinstance(value, Spec | dict):
-            yield from _keys(value, f"{prefix}{key}.")
+            yield from number_keys(value, f"{prefix}{key}.")
         if type(value) in (int, float) or (not isinstance(value, str | bool) and (prefix or _takes_one(table, key))):
             yield prefix + key
 
 
-def _takes_one(model: Model, key: str) -> bool:
+def _takes_one(model: Spec, key: str) -> bool:
     """Whether a key may be a number. A column that is called `repair` or `pm` is some note of the user's."""
     try:
         model.updated({key: 1.0})
