@@ -17,6 +17,7 @@ from common import verdict
 
 import overhaul
 from overhaul.forms.system.tables import new_problem
+from overhaul.solvers.runtime.host import numerics
 from overhaul.solvers.systems import exact, plan
 
 
@@ -111,7 +112,8 @@ def race() -> bool:
     optimum = float(overhaul.solve(model, compare=False)["objective"])
     peers = {"QuantEcon": quantecon_seconds(model, optimum), "mdpsolver": mdpsolver_seconds(model, optimum)}
     print(", ".join(f"{name} {seconds:.2f} s" for name, seconds in peers.items()))
-    alike = cpu_seconds(lambda: exact.on_grid(exact.first_grid(new_problem(model, list(model.parts)))), 10)
+    with numerics():
+        alike = cpu_seconds(lambda: exact.on_grid(exact.first_grid(new_problem(model, list(model.parts)))), 10)
     whole = cpu_seconds(partial(overhaul.solve, model, compare=False), 10)
     print(f"solve, with the cost split: {1e3 * whole:.0f} ms, {min(peers.values()) / whole:.1f} times as fast")
     what = f"59,049 states, the policy and its values: {1e3 * alike:.0f} ms, times as fast"

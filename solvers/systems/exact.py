@@ -14,7 +14,7 @@ from overhaul.solvers.systems.limits import within_limits
 from overhaul.solvers.systems.problem import FAILED, Problem
 from overhaul.solvers.systems.reach import TooManyError, Visits, visits_of
 from overhaul.solvers.systems.review import EXACT_TOLERANCE, Price
-from overhaul.solvers.systems.settle import DAMPING, settle
+from overhaul.solvers.systems.settle import DAMPING, settle, steps_between_mixes
 
 _SMALL = 20_000  # states of a grid that takes less time to solve than a second one takes to compile
 _MARGIN = 1.4  # on a part's own best age: among others, it waits longer in the hope of their stop
@@ -138,7 +138,7 @@ def on_grid(grid: Grid, guess: Any = None) -> tuple[Table, Any, float]:
         values = np.zeros(grid.shape)
         first, decisions = decide(grid.systems, joint, values)
         return Table(grid, decisions), values, first[start]
-    rounds = math.ceil(min(max(grid.shape[1:]), problem.memory, 32) / problem.slots)
+    rounds = steps_between_mixes(problem.memory, problem.slots)
     # A constant in the values shrinks by this share in those rounds.
     fading = -math.expm1(rounds * math.log1p(-DAMPING * (1 - problem.discount**problem.slots)))
     least = 0.0
@@ -156,6 +156,7 @@ def on_grid(grid: Grid, guess: Any = None) -> tuple[Table, Any, float]:
             least, most = later[start] + bounds * (1 - fading) / fading
         return later - later[start], most - least <= EXACT_TOLERANCE / 2 * abs(most) or at_rounding
 
-    values = settle(advance, np.zeros(grid.shape) if guess is None else guess - guess[start])
+    first = np.zeros(grid.shape) if guess is None else guess - guess[start]
+    values = settle(advance, first, crossing=grid.cuts.max() / (rounds * problem.slots))
     decisions = decide(grid.systems, joint, values)[1]
     return Table(grid, decisions), values if problem.is_average else values + least, least

@@ -19,6 +19,7 @@ from overhaul.solvers.systems.wear import Wear
 
 FAILED = -1
 _SHORTEST_MEMORY = 8  # periods
+_PM_CYCLES = 4
 
 
 class Kinds(NamedTuple):
@@ -139,10 +140,23 @@ class Problem:
         first_round = self.discount ** np.arange(self.slots)
         return first_round if self.ends else first_round / (1 - self.discount**self.slots)
 
-    @property
+    @cached_property
     def memory(self) -> int:
-        """About how many periods it takes all assets to forget their states."""
-        return max(int(self.kinds.life.max()), _SHORTEST_MEMORY)
+        """About how many periods it takes all assets to forget their states: a life, or a few ages of PM."""
+        life = self.kinds.life
+        if not self.is_limited:
+            life = np.minimum(life, _PM_CYCLES * self._rough_pm_ages())
+        return max(int(life.max()), _SHORTEST_MEMORY)
+
+    def _rough_pm_ages(self) -> Any:
+        """By kind, the age that makes the cost of a life over its length least, with the set-up to itself."""
+        kinds = self.kinds
+        surviving = np.cumprod(1 - kinds.failure, axis=1)
+        alive = np.column_stack([np.ones(len(surviving)), surviving[:, :-1]])
+        jobs = surviving * kinds.pm[:, None] + (1 - surviving) * kinds.replacement[:, None] + self.setup
+        rates = (self.prices.mean() * jobs + np.cumsum(alive * kinds.running, axis=1)) / np.cumsum(alive, axis=1)
+        best = rates.argmin(axis=1) + 1
+        return np.where(kinds.aged & (best < kinds.size), best, np.inf)
 
     @cached_property
     def assets(self) -> Kinds:

@@ -4,7 +4,6 @@ Those are far fewer than all states, as parts that are renewed together stay ali
 of its own, between the sets that are reached before and after it, so the joint matrix is never formed.
 """
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,9 +12,9 @@ from scipy.sparse import csc_array
 
 from overhaul.solvers.systems.problem import FAILED, Problem
 from overhaul.solvers.systems.review import Ledger, Policy, Price, Review
-from overhaul.solvers.systems.settle import DAMPING, settle
+from overhaul.solvers.systems.settle import DAMPING, settle, steps_between_mixes
 
-_TOLERANCE = 2e-8  # on the sum of the changes in all chances
+_TOLERANCE = 2e-7  # on the sum of the changes in all chances, over the time that the chain remembers
 _SLOTS_IN_MEMORY = 10  # times the limit on states, for all slots together
 
 
@@ -128,7 +127,7 @@ def _in_the_long_run(problem: Problem, matrices: list[Any], start: Any) -> tuple
     """The chances at slot 0, averaged over all rounds with their discount; and how far they are from settled."""
     discount = problem.discount**problem.slots
     restart = DAMPING * (1 - discount) * start
-    rounds = math.ceil(min(problem.memory, 32) / problem.slots)
+    rounds = steps_between_mixes(problem.memory, problem.slots)
     change = np.inf
 
     def advance(chance: Any) -> tuple[Any, bool]:
@@ -136,10 +135,11 @@ def _in_the_long_run(problem: Problem, matrices: list[Any], start: Any) -> tuple
         moved = chance
         for _ in range(rounds):
             moved = (1 - DAMPING) * moved + restart + DAMPING * discount * _through(matrices, moved)
-        change = np.abs(moved - chance).sum()
+        change = np.abs(moved - chance).sum() * max(problem.memory / (rounds * problem.slots), 1)
         return moved, change <= _TOLERANCE
 
-    return np.maximum(settle(advance, start), 0.0), change
+    settled = settle(advance, start, crossing=problem.kinds.size.max() / (rounds * problem.slots))
+    return np.maximum(settled, 0.0), change
 
 
 class Visits(NamedTuple):
@@ -158,6 +158,11 @@ class Visits(NamedTuple):
         stake = self.problem.prices.max() * (kinds.replacement + self.problem.setup)
         doubts = self.time_from(kinds.size - 1) @ (kinds.doubt[:, 0] * stake + kinds.doubt[:, 1])
         return price._replace(error=doubts + self.unsettled * np.abs(price.components).sum())
+
+    @property
+    def depth(self) -> int:
+        """About how many reviews it takes to meet all the states."""
+        return len(self.slots) + max(int(each.states.max()) for each in self.slots)
 
     def time_from(self, ages: Any) -> Any:
         """By kind, the weight in the objective of the periods that are begun at these ages or later."""

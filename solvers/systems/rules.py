@@ -16,7 +16,8 @@ from overhaul.solvers.systems.problem import FAILED, Problem
 from overhaul.solvers.systems.reach import TooManyError, visits_of
 
 _FEW_STATES = 20_000  # up to which a search prices each rule exactly
-_EXACT_TRIES = 150
+_EXACT_TRIES = 10, 150  # the fewest and the most
+_EXACT_REVIEWS = 8000  # that all those may go through
 _STEPS = (0.25, 0.1, 0.0)  # as shares of an age. Each is at least one period
 
 
@@ -107,13 +108,14 @@ def _moved(places: Any, highest: Any, point: Any, step: float) -> Any:
 def _pricer(problem: Problem, first: Rule, limit: int) -> tuple[Callable[[Rule], float], int]:
     """Exact prices if the first rule meets few states, and else rough ones; and how many can be afforded."""
 
-    def exactly(rule: Rule, limit: int = 4 * limit) -> float:
+    def exactly(rule: Rule) -> float:
         try:
-            return visits_of(problem, rule, limit).price().objective
+            return visits_of(problem, rule, 4 * limit).price().objective
         except TooManyError:
             return np.inf
 
-    if exactly(first, limit) < np.inf:
-        return exactly, _EXACT_TRIES
-    trial = Trial(problem)
-    return trial, trial.tries
+    try:
+        return exactly, int(np.clip(_EXACT_REVIEWS / visits_of(problem, first, limit).depth, *_EXACT_TRIES))
+    except TooManyError:
+        trial = Trial(problem)
+        return trial, trial.tries

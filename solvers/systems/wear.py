@@ -15,6 +15,7 @@ MOST_AGES = 2048
 # hazard come to at most so many failures in a life.
 _NEGLIGIBLE = 2e-7
 _TOO_MUCH = 0.05  # the same measure, for a table that has run out of ages
+_FORGETTING = 8  # times its number of ages, after which even a long-lived part has forgotten its start
 _DEAD = 200.0  # a cumulative hazard that no part outlives
 
 # One cell for each period, and then ever wider cells, which serve only the mean life of the oldest parts.
@@ -84,7 +85,9 @@ def by_age(
     matters = (failure_change > _NEGLIGIBLE) | (running_change > _NEGLIGIBLE * (time @ np.abs(running)))
     needed = max(int(matters.sum()), min(least, cells - 1))
     last = min(needed, oldest, MOST_AGES - 1) if size is None else size - 1
-    table = Wear(failure[: last + 1].copy(), running[: last + 1].copy(), None, min(remaining[0], 8 * (last + 1)))
+    mean_age = np.average(np.minimum(np.arange(cells), last), weights=time)  # long, if a few lives are very long
+    life = min(max(remaining[0], mean_age), _FORGETTING * (last + 1))
+    table = Wear(failure[: last + 1].copy(), running[: last + 1].copy(), None, life)
     if last == oldest or last == cells - 1:
         return table
     table.failure[last] = time[last:] @ failure[last:] / remaining[last]
