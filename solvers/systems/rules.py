@@ -1,6 +1,7 @@
 """Policies that people can follow: two ages for each kind of part, and a level of stock."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,8 +17,9 @@ from overhaul.solvers.systems.problem import FAILED, Problem
 from overhaul.solvers.systems.reach import TooManyError, visits_of
 
 _FEW_STATES = 20_000  # up to which a search prices each rule exactly
-_EXACT_TRIES = 10, 150  # the fewest and the most
-_EXACT_REVIEWS = 8000  # that all those may go through
+_EXACT_REVIEWS = 8000  # that all those prices may go through
+_FEWEST_TRIES = 40
+_MOST_TRIES = 150
 _STEPS = (0.25, 0.1, 0.0)  # as shares of an age. Each is at least one period
 
 
@@ -114,8 +116,9 @@ def _pricer(problem: Problem, first: Rule, limit: int) -> tuple[Callable[[Rule],
         except TooManyError:
             return np.inf
 
-    try:
-        return exactly, int(np.clip(_EXACT_REVIEWS / visits_of(problem, first, limit).depth, *_EXACT_TRIES))
-    except TooManyError:
-        trial = Trial(problem)
-        return trial, trial.tries
+    with suppress(TooManyError):
+        tries = _EXACT_REVIEWS // visits_of(problem, first, limit).depth
+        if tries >= _FEWEST_TRIES:
+            return exactly, min(tries, _MOST_TRIES)
+    trial = Trial(problem)
+    return trial, trial.tries
