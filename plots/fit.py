@@ -172,11 +172,11 @@ def _modes(result: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
 
 
 def _keys(result: xr.Dataset, prefix: str) -> str:
-    """The fitted keys, without the coefficients."""
-    covariates = result["covariate"].values if "covariate" in result else ()
+    """The fitted keys of the law itself."""
+    others = ["gauge_error", *(result["covariate"].values if "covariate" in result else ())]
     estimates = zip(result["parameter"].values, result["estimate"].values, strict=True)
     keys = {key.removeprefix(prefix): value for key, value in estimates if key.startswith(prefix)}
-    return literal(", ".join(f"{key} {value:.4g}" for key, value in keys.items() if key not in covariates))
+    return literal(", ".join(f"{key} {value:.4g}" for key, value in keys.items() if key not in others))
 
 
 def _band(result: xr.Dataset) -> str:

@@ -25,7 +25,7 @@ def covariates(rows: Rows, headings: list[str]) -> Covariates:
     columns: dict[str, Floats] = {}
     levels: dict[str, list[str]] = {}
     for heading in dict.fromkeys(headings):
-        numbers = rows.each(partial(_numbers, heading=heading))
+        numbers = rows.each(partial(as_numbers, heading=heading))
         if not np.isnan(numbers).any():
             columns[heading] = numbers
             continue
@@ -42,7 +42,7 @@ def covariates(rows: Rows, headings: list[str]) -> Covariates:
     return Covariates(list(columns), np.array(list(columns.values())).reshape(-1, len(rows)), levels)
 
 
-def _numbers(file: File, heading: str) -> Floats:
+def as_numbers(file: File, heading: str) -> Floats:
     """The column's numbers, or NaN if it is one of words. A slip among numbers must not turn them all into words."""
     place = file.headed(heading, "covariates")
     cells = file.cells(place)

@@ -33,6 +33,8 @@ def events(file: File) -> Whole:
     if not tells_events(file):
         found = ", ".join(f"{heading!r:.40}" for heading in file.account.headings[:20])
         remedy = "map one with --column event=HEADING or, if every row is a failure, give --event failure"
+        if "unit" in file:
+            remedy += "; if these are readings of wear, map those with --column reading=HEADING instead"
         raise InputError("", f"has no column event, only {found}; {remedy}")
     if "censored" in file:
         meanings = {**dict.fromkeys(YES, RUNS_ON), **dict.fromkeys(NO, FAILS)}
@@ -42,6 +44,8 @@ def events(file: File) -> Whole:
     if "event" not in file:
         return np.full(len(file), _meaning("event", file.reading.event)) if file.reading.event else _by_mode(file)
     stated = _coded(file, "event", _EVENTS)
+    if not stated.all():
+        file.refuse(file.empty("event") & (stated == 0), "event", "is no event; give one, or add --skip-incomplete")
     unknown = ", ".join(dict.fromkeys(f"{as_text(cell)!r:.30}" for cell in file.peek("event")[stated == 0][:1000]))
     remedy = f"write failure, running, pm, replacement, end, start or retired; or say what each of {unknown:.300} means"
     file.refuse(stated == 0, "event", f"is not known; {remedy}, as in --events CODE=failure or CODE=skip")

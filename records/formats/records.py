@@ -65,7 +65,7 @@ class Chosen:
         are_readings = "reading" in rows and not any(map(tells_events, rows.files)) and options.format is None
         rows = chosen(rows) if are_readings else _eventful(chosen(rows), options)
         if register:
-            register.warn_of_strangers(rows)
+            register.check(rows, options)
         return cls(rows, register, options, are_readings)
 
     def groups(self, by: str) -> Iterator[tuple[str, "Chosen"]]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError, in_file
 from overhaul.records.formats.clocks import is_dated
+from overhaul.records.formats.covariates import as_numbers
 from overhaul.records.formats.rows import File, Rows
 from overhaul.records.formats.selection import matching
 from overhaul.records.options import Fitting
@@ -66,21 +67,31 @@ class Register(NamedTuple):
                 file.account.headings.append(heading)
         return file
 
-    def warn_of_strangers(self, rows: Rows) -> None:
-        """Warn of units in the records that are not listed."""
+    def check(self, rows: Rows, options: Fitting) -> None:
+        """Name the records' units that are not listed, and a listed one's bad covariate by its row here."""
+        needed = [] if options.skip_incomplete else [name for name in options.covariates or [] if name in self.columns]
         for file in rows.files if self.columns else ():
-            place = self.places(file)
-            strangers = file.peek("unit")[(place if file.kept is None else place[file.kept]) < 0]
-            if names := [name for name in distinct(strangers)[1] if name]:
+            place = self._own_places(file)
+            if needed:
+                problem = (
+                    f"is not in {self.file.name}, and so has no {needed[0]:.60}; add it there, or correct its name"
+                )
+                Rows([file]).refuse(place < 0, "unit", problem)
+            elif names := [name for name in distinct(file.peek("unit")[place < 0])[1] if name]:
                 doubt = f"units that are not in {self.file.name} get nothing from it ({len(names):,}, such as"
                 file.account.warn(f"{doubt} {names[0]!r:.60}); add them there, or correct their names")
+            with in_file(self.file.name):
+                for heading in needed if len(place) else ():
+                    as_numbers(self.file.only(np.isin(np.arange(len(self.names)), place)), heading)
+
+    def _own_places(self, file: File) -> Whole:
+        return self.places(file) if file.kept is None else self.places(file)[file.kept]
 
     def with_quiet_units(self, rows: Rows, options: Fitting) -> Rows:
         """The rows, and an end at `until` for each listed unit that has none of its own: it ran with no event."""
         quiet = self._eligible(rows, options)
         for file in rows.files:
-            place = self.places(file)
-            own = place if file.kept is None else place[file.kept]
+            own = self._own_places(file)
             quiet[own[own >= 0]] = False
         if not quiet.any():
             return rows

@@ -122,6 +122,11 @@ def test_what_a_register_cannot_settle_is_said():
         overhaul.fit([orders, register], "exponential", until=30, where={"site": "N"})
     assert "get nothing from it (1, such as 'z')" in str(caught[0].message)
     assert "not counted (2, such as 'b')" in str(caught[1].message)
+    loads = register.assign(load=[1, None, 2])
+    with pytest.raises(overhaul.InputError, match="table 1: row 3, unit: 'z' is not in table 2, and so has no load"):
+        overhaul.fit([orders, loads], until=30, covariates="load")
+    with pytest.raises(overhaul.InputError, match="table 2: row 1, load: an empty cell"):
+        overhaul.fit([orders[:3], loads], until=30, covariates="load")
     with pytest.raises(overhaul.InputError, match=r"table 2: row 1, unit.*is a register"):
         overhaul.fit([orders, register.assign(unit="a")], until=30)
 
