@@ -12,7 +12,7 @@ from overhaul.control.model import Model
 from overhaul.plots.groups import one_group
 from overhaul.plots.text import figure
 from overhaul.records.fitting.draws import Candidate, candidates_of
-from overhaul.studies.fitted_tables import covariates_key, key_for, table_at, table_name
+from overhaul.studies.fitted_tables import covariate_tables, key_for, table_at, table_name
 
 FEW = 10
 CLOSE = 2.0
@@ -70,7 +70,7 @@ def _close_laws(fit: xr.Dataset) -> Iterator[str]:
 def _outside(fit: xr.Dataset, model: Model) -> Iterator[str]:
     """The model's covariates that no record comes up to."""
     keys = model.table()
-    given = table_at(keys, covariates_key(keys, table_name(fit)))
+    given = {key: value for place in covariate_tables(table_name(fit)) for key, value in table_at(keys, place).items()}
     for name in fit["covariate"].values if "covariate" in fit else ():
         least, most = (float(fit[end].sel(covariate=name)) for end in ("covariate_least", "covariate_most"))
         reference = float(np.abs(fit["reference"].sel(covariate=name)).max()) if "reference" in fit else 0.0

@@ -79,10 +79,10 @@ def table_at(keys: Mapping[str, Any], name: str) -> Mapping[str, Any]:
     return keys
 
 
-def covariates_key(keys: Mapping[str, Any], name: str) -> str:
-    """Where the covariates of the law in the table `name` are: beside that table, or else at the top."""
-    beside = f"{name.rpartition('.')[0]}.covariates"
-    return beside if table_at(keys, beside) else "covariates"
+def covariate_tables(name: str) -> list[str]:
+    """Where the covariates of the law in the table `name` may be: at the top and, over those, beside that table."""
+    owner = name.removesuffix(".lifetime")
+    return ["covariates"] if owner == name else ["covariates", f"{owner}.covariates"]
 
 
 def fitted_changes(keys: Mapping[str, Any], candidate: Candidate, table: str) -> dict[str, Any]:

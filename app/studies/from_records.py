@@ -17,7 +17,7 @@ from overhaul.records.options import Fitting
 from overhaul.records.tables.dates import SECONDS, unit_named
 from overhaul.records.tables.numerals import identity
 from overhaul.studies.cautions import NO_FAILURE
-from overhaul.studies.fitted_tables import LAW_KEYS, covariates_key, fit_of, fitted_changes, key_for, table_at
+from overhaul.studies.fitted_tables import LAW_KEYS, covariate_tables, fit_of, fitted_changes, key_for, table_at
 from overhaul.studies.gauges import in_gauge_terms
 from overhaul.studies.logged_fleet import fleet_of
 
@@ -35,9 +35,9 @@ def with_fitted_tables(
         found = changed(found, fitted_changes(found, candidates_of(fits[name])[0], name))
     if "repair" in keys and sum("age_kept" in fit for fit in fits.values()) > 1:
         raise InputError("repair.age_kept", "is missing, and each of several logs would fit its own; give it")
-    for place in {covariates_key(keys, name) for name in tables}:
+    for place in {place for name in tables for place in covariate_tables(name)}:
         if given := table_at(keys, place):
-            sharing = [fit for name, fit in fits.items() if covariates_key(keys, name) == place]
+            sharing = [fit for name, fit in fits.items() if place in covariate_tables(name)]
             with within(place):
                 found = changed(found, {place: _as_coefficients(given, sharing)})
     return found, fits

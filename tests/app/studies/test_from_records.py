@@ -238,3 +238,21 @@ def test_a_limit_behind_the_start_is_an_amount_of_wear(folder):
         with pytest.warns(UserWarning, match="is taken as an amount of wear"):
             keys, _ = with_fitted_tables({"wear": {"records": "readings.csv", "limit": 2, **own}}, ["wear"], folder)
         assert {key: value for key, value in keys["wear"].items() if key in ("limit", "start")} == expected
+
+
+def test_a_part_takes_covariates_from_its_own_table_and_from_the_systems(folder):
+    lives = pd.DataFrame({"time": np.arange(1.0, 25.0), "event": 1, "site": ["N", "S"] * 12, "load": [1, 1, 2] * 8})
+    lives.to_csv("lives.csv")
+    lines = [
+        'model = "system"',
+        "period = 1",
+        'currency = "EUR"',
+        'covariates.site = "S"',
+        "[parts.seal]",
+        "pm.cost = 1",
+    ]
+    lines += ["replacement.cost = 5", "covariates.load = 2", "[parts.seal.lifetime]", 'law = "weibull"']
+    (folder / "system.toml").write_text("\n".join([*lines, 'records = "lives.csv"', 'covariates = ["site", "load"]']))
+    with warnings.catch_warnings(action="error"):
+        model = overhaul.load("system.toml").model
+    assert (model.covariates, model.parts["seal"].covariates) == ({"site=S": 1}, {"load": 2})
