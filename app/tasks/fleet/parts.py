@@ -90,7 +90,7 @@ class InService:
         names = np.array(list(model.parts), object)[self.part[examples]].tolist()
         parts = [self._own_part(model.parts[name], row) for name, row in zip(names, examples, strict=True)]
         periods = np.where(_is_aged(model)[self.part], self.state / model.period, self.state)
-        start = np.where(self.failed, FAILED, np.round(np.minimum(periods, 1e9)).astype(int))
+        start = np.where(self.failed, FAILED, (np.minimum(periods, 1e9) + 0.5).astype(int))
         return Assets(names, parts, kind.ravel()[rows], system[rows], start[rows]), rows
 
     def _own_part(self, part: Part, row: int) -> Part:
