@@ -21,6 +21,7 @@ nav:
       - report.md
       - batches.md
       - level.md
+      - goals.md
   - Models:
       - choosing.md
       - models/repair-replace.md
@@ -36,7 +37,6 @@ nav:
       - papers.md
   - Methods:
       - method.md
-      - method-level.md
       - search.md
   - Reference:
       - files.md

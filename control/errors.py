@@ -10,7 +10,9 @@ class InputError(ValueError):
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(key, problem)
-        self.file, self.key, self.problem = "", key, problem
+        self.file = ""
+        self.key = key
+        self.problem = problem
 
     def __str__(self) -> str:
         return ": ".join(filter(None, (self.file, self.key, self.problem)))

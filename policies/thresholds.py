@@ -96,7 +96,8 @@ class Keys:
         In a mode that has it both as a choice and as a matter of course, the choice counts.
         """
         never = jnp.zeros_like(actions[RESPONSES][:, 0], bool)
-        nodes, found = [1] * (never.ndim - 2), []
+        nodes = [1] * (never.ndim - 2)
+        found = []
         for name in self.decisions:
             is_taken = never
             for bundle in sorted(self.outline.bundles, key=lambda bundle: bundle.option > 0):
@@ -114,7 +115,8 @@ class Keys:
 
     def read_off(self, opens: Sequence[Array], actions: Actions, ages: Array) -> dict[str, Array]:
         """The keys of an action map. Each `_age` is the first age at which its jump is taken."""
-        taken, nodes = self.taken(actions), ages[:, None]
+        taken = self.taken(actions)
+        nodes = ages[:, None]
         firsts = first_age(taken, nodes)
         simple = jnp.full((len(taken), self.most_windows, 2, *firsts.shape[1:]), jnp.inf).at[:, 0, 0].set(firsts)
         again = actions_at(self.outline, self.decisions, opens, simple[:, :1], ages)

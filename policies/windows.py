@@ -55,7 +55,8 @@ def actions_at(
     outline: Outline, decisions: Sequence[str], opens: Sequence[Array], windows: Array, ages: Array
 ) -> Actions:
     """What the windows say at `ages`, by count and node. Where two overlap, the one that began later holds."""
-    actions, latest = list(idle(outline, opens, ages.shape)), [jnp.zeros(()), jnp.zeros(())]
+    actions = list(idle(outline, opens, ages.shape))
+    latest = [jnp.zeros(()), jnp.zeros(())]
     for bundle, is_open in zip(outline.bundles, opens, strict=True):
         if bundle.option > 0:
             began = jnp.where(is_open, _began(decisions, bundle, windows, ages[:, None, None]), -1.0)
@@ -101,6 +102,7 @@ def binds(ages: Any, low: Any, high: Any, slack: float) -> Any:
     The arrays may be NumPy's or JAX's.
     """
     touches = ((low > 0) & (ages <= low * (1 + 1e-9) + slack)) | (ages >= high * (1 - 1e-9))
-    closed_counts, first_always = (low == np.inf).sum(), (ages == 0).argmax()
+    closed_counts = (low == np.inf).sum()
+    first_always = (ages == 0).argmax()
     turns = ((closed_counts > 0) & (first_always == closed_counts)) | (high[first_always] == 0)
     return (touches & (ages < np.inf) & (ages > 0)).any() | ((ages == 0).any() & turns)

@@ -63,7 +63,8 @@ class Points(Curve):
             raise InputError("ages", "must rise from each to the next; sort them")
 
     def __call__(self, age: Scalar) -> Array:
-        ages, values = jnp.array(self.ages), jnp.array(self.values)
+        ages = jnp.array(self.ages)
+        values = jnp.array(self.values)
         passed = jnp.clip((age - ages[:-1]) / jnp.diff(ages), 0.0, 1.0)
         return values[0] + jnp.sum(passed * jnp.diff(values))
 

@@ -100,7 +100,8 @@ def is_plain_float(kind: Any, *marks: Any) -> bool:
 
 def traceable(kind: Any) -> Any:
     """The type `kind`, in which each plain `float` lets a tracer through, as the kinds above do."""
-    origin, parts = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    parts = get_args(kind)
     if kind is float or (origin is Annotated and is_plain_float(*parts)):
         return Annotated[kind, TRACERS_PASS]
     if origin in (Union, UnionType):

@@ -141,7 +141,8 @@ def _explained(cls: type[Spec], error: ValidationError) -> InputError:
 
 
 def _flatten(spec: Spec) -> tuple[list[Any], tuple[Any, ...]]:
-    children, structure = [], []
+    children = []
+    structure = []
     for name, special in spec._structural.items():
         value = spec.__dict__[name]
         if value is None or (value in special if type(value) is float else _is_structure(value)):

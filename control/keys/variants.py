@@ -54,7 +54,9 @@ def accepted(spec: Spec, columns: Mapping[str, NDArray[Any]]) -> NDArray[np.bool
 
 def _stay_floats(table: Spec, name: str, values: list[float]) -> list[bool]:
     """Whether the field takes each value unchanged, as a float that is no part of the structure."""
-    copy, special, assign = table.__copy__(), table._structural[name], table.__pydantic_validator__.validate_assignment
+    copy = table.__copy__()
+    special = table._structural[name]
+    assign = table.__pydantic_validator__.validate_assignment
 
     def stays(value: float) -> bool:
         try:

@@ -24,7 +24,9 @@ from overhaul.control.language.triggers import AtOnce, Clock, Limit
 from overhaul.control.laws import Law
 from overhaul.control.laws.frozen import from_scipy, native
 
-MOST_MODES, MOST_OPTIONS, MOST_LANDINGS = 50, 12, 2_000
+MOST_MODES = 50
+MOST_OPTIONS = 12
+MOST_LANDINGS = 2_000
 _AS_COUNT = "number the conditions by the count instead, and move it with Outcome(chance, count=count + 1)"
 _SIGNATURES = "write lambda age:, lambda level: or lambda age, level:, and take the count from modes"
 _LIBRARIES = {"overhaul", "jax", "jaxlib", "numpy", "scipy", "pydantic", *sys.stdlib_module_names}

@@ -25,7 +25,8 @@ from overhaul.control.language.triggers import AtOnce, Clock, Limit
 from overhaul.control.laws import Exponential
 from overhaul.control.laws.law import Proportional, Stretched
 
-RESPONSES, CALLS = 0, 1
+RESPONSES = 0
+CALLS = 1
 """The two kinds of choice: among an event's jumps, and among a mode's interventions, of which option 0 is none."""
 
 
@@ -165,7 +166,8 @@ class Outline:
     @cached_property
     def weight(self) -> int:
         """About how many states one node stands for in memory. A mode with many outcomes counts as several."""
-        modes, outcomes = len(self.modes), sum(bundle.shape[0] * bundle.shape[1] for bundle in self.bundles)
+        modes = len(self.modes)
+        outcomes = sum(bundle.shape[0] * bundle.shape[1] for bundle in self.bundles)
         between_modes = modes * any(landing.target or landing.beside for landing in self.landings)
         return self.counts * modes * max(1, (outcomes + between_modes) // 6)
 

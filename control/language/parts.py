@@ -23,8 +23,12 @@ class Parts:
         self, outline: Outline, bundle: Bundle, modes: Sequence[Mode], count: Array, levels: Array | None = None
     ) -> None:
         self.levels = levels
-        self.bundle, self.modes, self.count, self.last = bundle, modes, count, outline.counts - 1
-        self.jumps, self.outcomes = bundle.jumps(modes), bundle.outcomes(modes)
+        self.bundle = bundle
+        self.modes = modes
+        self.count = count
+        self.last = outline.counts - 1
+        self.jumps = bundle.jumps(modes)
+        self.outcomes = bundle.outcomes(modes)
         self.jobs: list[Any] = [jump and jump.job for jump in self.jumps]
 
     def is_open(self) -> Array:

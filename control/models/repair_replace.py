@@ -183,7 +183,8 @@ class RepairReplace(Dynamics):
         if self.replacement is None:
             return []
         jumps = [*self._repairs(count, serviced), Jump("replace", self.replacement, to=False, count="reset")]
-        shortening, events = jnp.power(self.lifetime_ratio, -1.0 * count), []
+        shortening = jnp.power(self.lifetime_ratio, -1.0 * count)
+        events = []
         for name, law in self.laws.items():
             cost = getattr(law, "cost", None)
             own = law.under(self.covariates or {}) if isinstance(law, Family) else law
@@ -193,7 +194,8 @@ class RepairReplace(Dynamics):
     def _calls(self, to: bool) -> list[Intervention]:
         if self.pm is None:
             return []
-        cost, outcomes = 0.0 if self.resale is None else negated(self.resale), _perhaps_perfect(self.pm)
+        cost = 0.0 if self.resale is None else negated(self.resale)
+        outcomes = _perhaps_perfect(self.pm)
         pm = Jump(
             "pm", self.pm, to, self.pm.age_kept, "reset" if self.pm.renews else "keep", cost=cost, outcomes=outcomes
         )
@@ -203,7 +205,9 @@ class RepairReplace(Dynamics):
         """The repair of failure number count + 1, if there are repairs."""
         if self.repair is None:
             return []
-        repair, k, last = self.repair, jnp.minimum(count + 1, max(self.max_count, 1)), self.max_count
+        repair = self.repair
+        k = jnp.minimum(count + 1, max(self.max_count, 1))
+        last = self.max_count
         plain = repair.duration.expectation() if repair.duration else at_count(_or_zero(repair.mean_time), k, last)
         mean = repair.time_factor * plain
         if serviced and self.pm:

@@ -8,7 +8,7 @@ import numpy as np
 from overhaul.control.language.calendars import FAINT, InBlocks, ToHorizon
 from overhaul.control.language.dynamics import Dynamics, Recast
 from overhaul.policies.layout import total_name
-from overhaul.solvers.chain import measures, read_off
+from overhaul.solvers.chain import maps, measures, read_off
 from overhaul.solvers.chain.engine import Engine
 from overhaul.solvers.chain.solved import Solved
 from overhaul.solvers.chain.tables import Tables
@@ -91,7 +91,7 @@ class OnCalendar(Recasting):
         return Layout({**variables, key: every}, coords, {**attrs, "policy": f"{attrs['policy']} {key}"})
 
     def shown_ages(self, tables: Tables, reading: read_off.Reading) -> Floats:
-        return np.linspace(0, reading.shown_ages(tables)[-1], read_off.SHOWN_AGES)
+        return np.linspace(0, maps.shown_ages(reading, tables)[-1], maps.SHOWN_AGES)
 
     def solve(self, model: Dynamics) -> Arrays:
         every = {f"{self.job}_every": np.array(self.period)}

@@ -9,7 +9,8 @@ from overhaul.solvers.chain.grid import Grid, evenly, is_solid_level
 from overhaul.solvers.chain.tables import Tables
 from overhaul.solvers.process.process import Floats, Ints
 
-_PARTS, _LOOKS = 16, 11  # each look cuts a cell into so many parts, until it is narrower than a hair
+_PARTS = 16  # into which each look cuts a cell
+_LOOKS = 11  # after which it is narrower than a thin cell
 _LINES = 5  # of the other coordinate, along which it looks
 _KEPT = 0.5  # of what stood out at the last look: a step keeps all, a kink a sixteenth, and a curve less
 _SLIGHT = 1e-9  # of a function's size
@@ -35,7 +36,9 @@ class Discontinuities(NamedTuple):
 
     def moved(self, tables: Tables, grid: Grid) -> "Discontinuities":
         """Where they are in a model that differs a little."""
-        ages, levels, reach = self.ages.copy(), self.levels.copy(), _NEARBY * np.ptp(grid.levels)
+        ages = self.ages.copy()
+        levels = self.levels.copy()
+        reach = _NEARBY * np.ptp(grid.levels)
         cells, found = _zoomed(_by_age(tables, grid, self.counts), ages * (1 - _NEARBY), ages * (1 + _NEARBY))
         ages[cells] = found
         cells, found = _zoomed(_by_level(tables, grid), levels - reach, levels + reach)
@@ -63,7 +66,9 @@ def _by_level(tables: Tables, grid: Grid) -> Values:
 
 def _zoomed(values: Values, low: Floats, high: Floats) -> tuple[Ints, Floats]:
     """The cells that hold a step, and where it is. Each look keeps the part whose change stands out most."""
-    cells, before, size = np.arange(len(low)), np.zeros(len(low)), None
+    cells = np.arange(len(low))
+    before = np.zeros(len(low))
+    size = None
     for _ in range(_LOOKS):
         if not len(cells):
             break
@@ -72,8 +77,12 @@ def _zoomed(values: Values, low: Floats, high: Floats) -> tuple[Ints, Floats]:
         size = np.abs(found).max(axis=2, keepdims=True) + 1e-300 if size is None else size
         changes = np.diff(found) / size
         oddness = np.abs(changes - np.median(changes, axis=2, keepdims=True)).max(axis=0, initial=0.0)
-        part, now = oddness.argmax(axis=1), oddness.max(axis=1)
+        part = oddness.argmax(axis=1)
+        now = oddness.max(axis=1)
         kept = np.flatnonzero(now > np.maximum(_KEPT * before, _SLIGHT))
-        cells, before, size = cells[kept], now[kept], size[:, kept]
-        low, high = points[kept, part[kept]], points[kept, part[kept] + 1]
+        cells = cells[kept]
+        before = now[kept]
+        size = size[:, kept]
+        low = points[kept, part[kept]]
+        high = points[kept, part[kept] + 1]
     return cells, (low + high) / 2

@@ -10,7 +10,7 @@ from overhaul.policies.layout import chain_layout
 from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.written import Reader
-from overhaul.solvers.chain import measures, read_off, refusals, slopes
+from overhaul.solvers.chain import maps, measures, read_off, refusals, slopes
 from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.grid import Grid
 from overhaul.solvers.chain.refine import FEWEST_CELLS, MOST_TRIES, Cells, Estimate, Refinement, UnboundedError
@@ -54,8 +54,8 @@ class Engine(HostMethod):
 
     def sizes(self) -> dict[str, int]:
         windows = {f"{name}_window": self.keys.most_windows for name in self.keys.decisions}
-        with_level = {"age": read_off.SHOWN_AGES_WITH_LEVEL, self.keys.level_name: read_off.SHOWN_LEVELS}
-        return {**windows, "edge": 2, **(with_level if self.keys.outline.level else {"age": read_off.SHOWN_AGES})}
+        with_level = {"age": maps.SHOWN_AGES_WITH_LEVEL, self.keys.level_name: read_off.SHOWN_LEVELS}
+        return {**windows, "edge": 2, **(with_level if self.keys.outline.level else {"age": maps.SHOWN_AGES})}
 
     def tables(self, model: Dynamics) -> Tables:
         return Tables(model)
@@ -140,23 +140,33 @@ class Engine(HostMethod):
         }
 
     def shown_ages(self, tables: Tables, reading: read_off.Reading) -> Floats:
-        return reading.shown_ages(tables)
+        return maps.shown_ages(reading, tables)
 
     def _shown(self, tables: Tables, estimate: Estimate, reading: read_off.Reading) -> Arrays:
         model = tables.model
         ages = self.shown_ages(tables, reading)
-        values = reading.values(ages) + (estimate.gain / model.discount if model.discount else 0.0)
-        found = {**reading.policy(ages), "age": ages, "action": reading.action(ages), "reached": reading.reached(ages)}
+        values = maps.values(reading, ages) + (estimate.gain / model.discount if model.discount else 0.0)
+        found = {
+            **reading.policy(ages),
+            "age": ages,
+            "action": maps.action(reading, ages),
+            "reached": maps.reached(reading, ages),
+        }
         found["value"] = _signed(model, reading.shaped(values))
         if self.is_bounded:
             found["on_bound"] = on_bound(self.keys, self.rules, reading.firsts, reading.grid.levels, self.slack())
         if reading.has_level:
-            return {**found, self.keys.level_name: reading.levels, "time_below": reading.time_below()}
+            return {**found, self.keys.level_name: reading.levels, "time_below": maps.time_below(reading)}
         grid = reading.grid
         shares = np.linspace(0, 1, _KEPT_AGES)
         kept = np.array([np.interp(shares, np.linspace(0, 1, len(own)), own) for own in grid.ages])
         windows = reading.windows[..., 0].swapaxes(3, 4)
-        return {**found, "_windows": windows, "_ages": kept, "_values": reading.values(kept)[..., 0].swapaxes(0, 1)}
+        return {
+            **found,
+            "_windows": windows,
+            "_ages": kept,
+            "_values": maps.values(reading, kept)[..., 0].swapaxes(0, 1),
+        }
 
     def slack(self) -> float:
         """How far above a bound the first node at or past it may lie."""
@@ -195,7 +205,7 @@ class Upwind(Engine):
         return Estimate(solved, solved, error=1e-10 * solved.turnover, nothing=0.0)
 
     def shown_ages(self, tables: Tables, reading: read_off.Reading) -> Floats:
-        return reading.shown_ages(tables) if reading.has_level else reading.grid.ages[0]
+        return maps.shown_ages(reading, tables) if reading.has_level else reading.grid.ages[0]
 
     def slack(self) -> float:
         return 0.999 * self.step

@@ -14,7 +14,8 @@ from overhaul.solvers.process.process import CLOSED, Ints, Steps
 
 def flattened(chain: Chain) -> tuple[Any, ...]:
     """The fields of an `ExportedChain`. The states are the running ones and then the jobs', with the start first."""
-    blocks, grid = [*chain.running, *chain.jumps.blocks], chain.grid
+    blocks = [*chain.running, *chain.jumps.blocks]
+    grid = chain.grid
     kept = np.concatenate([block.states.ravel() for block in blocks])
     order = np.arange(len(kept))
     start = int(np.flatnonzero(kept == chain.process.start)[0])
@@ -40,16 +41,19 @@ def _stacked(parts: list[Steps]) -> Steps:
 
 def _actions(chain: Chain, block: Block) -> Iterator[tuple[str, Ints, Steps]]:
     """The name of each action, the states in which it is open, and its steps."""
-    process, states = chain.process, block.states.ravel()
+    process = chain.process
+    states = block.states.ravel()
     if block.role == "job":
         yield "job", states, process.steps.at(process.rows[0, states])
         return
-    mode, events = chain.machine.modes[block.mode], chain.events[block.mode]
+    mode = chain.machine.modes[block.mode]
+    events = chain.events[block.mode]
     level = chain.setting.keys.outline.level
     control = chain.setting.keys.outline.control
     drifts = level.drifts if level and level.drifts[1:] else ()
     for responses in product(*(range(len(event.jumps)) for event in events)):
-        policy, is_open = np.zeros(process.size, int), np.ones(len(states), bool)
+        policy = np.zeros(process.size, int)
+        is_open = np.ones(len(states), bool)
         for event, option in zip(events, responses, strict=True):
             policy[event.states] = option
             is_open &= process.rows[option, event.states.ravel()] != CLOSED

@@ -21,7 +21,8 @@ class Grid:
     """Arrays over the nodes are by row and level. A coordinate on which nothing depends has one node."""
 
     def __init__(self, ages: Sequence[Floats], levels: Floats) -> None:
-        self.ages, self.levels = ages, levels
+        self.ages = ages
+        self.levels = levels
         sizes = np.array([len(own) for own in ages])
         self.age = np.concatenate(ages)
         self.count = np.repeat(np.arange(len(ages)), sizes)

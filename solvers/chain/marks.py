@@ -47,7 +47,8 @@ def marks_of(machine: Machine, setting: Setting, span: float) -> Marks:
 
 
 def _age_marks(machine: Machine, setting: Setting) -> list[Floats]:
-    ranks, found = setting.keys.outline.clocks, []
+    ranks = setting.keys.outline.clocks
+    found = []
     events = [event for mode in machine.modes for event in mode.events if event.clock is not None]
     for event in {(np.asarray(event.clock).tobytes(), event.name, event.repeats): event for event in events}.values():
         numbers = np.arange(1, setting.ticks + 1) if event.repeats else np.ones(1)

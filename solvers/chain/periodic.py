@@ -36,8 +36,10 @@ def _runs(solved: Solved) -> _Runs:
     chain = solved.chain
     if chain.setting.rules:
         chain = Chain(chain.machine, chain.grid, chain.setting._replace(rules=None))
-    (transitions, *outlays), rows = chain.process.steps, chain.process.rows
-    states, outlay = chain.running[0].states, np.array(outlays)
+    transitions, *outlays = chain.process.steps
+    rows = chain.process.rows
+    states = chain.running[0].states
+    outlay = np.array(outlays)
     running = rows[_RUN, states]
     stay = transitions[running.ravel(), states[chain.grid.older].ravel()].reshape(states.shape)
     failure = outlay[:, rows[0, chain.events[0][0].states]]
@@ -50,9 +52,11 @@ def _runs(solved: Solved) -> _Runs:
 
 def _periodic(runs: _Runs, gain: float) -> tuple[Floats, Flags]:
     """For each interval, the gain of the control limit that is best at a trial `gain`; and where it does PM."""
-    outlays, stops = np.zeros_like(runs.outlay), np.zeros_like(runs.survival, bool)
+    outlays = np.zeros_like(runs.outlay)
+    stops = np.zeros_like(runs.survival, bool)
     for level in reversed(range(runs.readings.shape[-1])):
-        survival, onward = runs.survival[:, level], runs.readings[:, level]
+        survival = runs.survival[:, level]
+        onward = runs.readings[:, level]
         later = runs.reading[:, None] + np.einsum("al,oal->oa", onward, outlays)  # the level's own outlay is still 0
         reads = (runs.outlay[..., level] + survival * later) / np.maximum(1 - survival * onward[:, level], 1e-12)
         stops[:, level] = (level > 0) & (runs.pm[0] - gain * runs.pm[1] < reads[0] - gain * reads[1])
@@ -85,15 +89,18 @@ class _Best(NamedTuple):
 
 
 def _best(solved: Solved) -> _Best:
-    runs, (ages,) = _runs(solved), solved.grid.ages
+    runs = _runs(solved)
+    (ages,) = solved.grid.ages
     blind = _ratio(*(runs.outlay[..., 0] + runs.survival[:, 0] * runs.pm[:, None]))
-    idle, gains = blind[-1], blind
+    idle = blind[-1]
+    gains = blind
     for _ in range(_ROUNDS):
         trial = min(gains.min(), idle)
         gains, stops = _periodic(runs, trial)
         if abs(gains.min() - trial) < 1e-10 * trial:
             break
-    (periodic, interval), (by_age, age) = _least(ages, gains, idle), _least(ages, blind, idle)
+    periodic, interval = _least(ages, gains, idle)
+    by_age, age = _least(ages, blind, idle)
     level = np.where(stops[gains.argmin()], solved.grid.levels, np.inf).min()
     return _Best(np.array([periodic, by_age, idle]), interval, level, age)
 

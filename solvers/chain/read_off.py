@@ -1,4 +1,4 @@
-"""A solution as a result shows it: the policy's keys, and maps of the value and the action."""
+"""A solution as the keys of a policy."""
 
 from typing import Any
 
@@ -9,19 +9,18 @@ from overhaul.solvers.chain.actions import ModeActions, actions_of
 from overhaul.solvers.chain.grid import Grid, evenly, is_solid_level
 from overhaul.solvers.chain.rules import chosen
 from overhaul.solvers.chain.solved import Solved
-from overhaul.solvers.chain.tables import EXPOSURES, Tables
 from overhaul.solvers.process.process import Flags, Floats, Ints
 
-SHOWN_AGES = 201
-SHOWN_AGES_WITH_LEVEL = 65
 SHOWN_LEVELS = 257
-_UNREACHED = 1e-6  # the share of the time and the jumps that may lie outside the states that count as reached
-_UNREACHED_WITH_LEVEL = 3e-4  # as the chain blurs a level
+_BY_NODE = 1e-9  # the weight of a node beside the time, which decides only where the machine never is
 _UNSEEN = 1e-5  # with a level: the share of the visits in which thresholds may differ from the map that they sum up
 
 
 class Reading:
-    """The keys and maps of a solution. Arrays that run over the modes have them before the rows."""
+    """Where each decision is `taken`, and its `firsts` ages and `windows`; and the `levels` that a result shows.
+
+    Arrays that run over the modes have them before the rows.
+    """
 
     def __init__(self, solved: Solved) -> None:
         self.solved = solved
@@ -41,7 +40,8 @@ class Reading:
         """From an array with the mode at `axis` and then the count, to the result's dimensions."""
         values = np.swapaxes(values, axis, axis + 1)
         absent = [axis + n for n, name in enumerate((self.keys.count_name, self.keys.mode_name)) if name is None]
-        return np.squeeze(values, (*absent, *[-1] * (by_level and not self.has_level)))
+        lacks_level = by_level and not self.has_level
+        return np.squeeze(values, (*absent, -1) if lacks_level else tuple(absent))
 
     def policy(self, ages: Floats) -> dict[str, Any]:
         """Each `_age` is the first age at which its jump is taken. The drifts' levels are given at `ages`."""
@@ -79,9 +79,8 @@ class Reading:
                 visited.append(visits)
         if not self.has_level:
             return not np.any(differs)
-        return all(
-            visits[wrong].sum() <= _UNSEEN * visits.sum() for visits, wrong in zip(visited, differs, strict=True)
-        )
+        pairs = zip(visited, differs, strict=True)
+        return all(visits[wrong].sum() <= _UNSEEN * visits.sum() for visits, wrong in pairs)
 
     def _switches(self, ages: Floats) -> tuple[dict[str, Any], bool]:
         """The level from which each drift is taken, by age; and whether these say all."""
@@ -90,7 +89,7 @@ class Reading:
         regimes = np.stack([mode.regime for mode in self.actions])
         found = {}
         differs = np.zeros(time.shape, bool)
-        rows = self._rows(ages + ages[1] / 4)
+        rows = self.rows_at(ages + ages[1] / 4)  # well inside the first cell, which may be that of a tick
         for number, name in enumerate(self.keys.drifts):
             passed = regimes > 2 * number
             switch = np.append(grid.levels, np.inf)[_best_split(passed, time)]
@@ -102,47 +101,15 @@ class Reading:
         """It is inf in a mode that has none."""
         grid = self.grid
         by_mode = []
-        for mode, actions, shares in zip(
-            self.solved.chain.machine.modes, self.actions, self.solved.steering.control, strict=True
-        ):
+        for number, mode in enumerate(self.solved.chain.machine.modes):
             low, high = mode.control or (np.inf, np.inf)
-            inside = np.take_along_axis(shares, actions.inside, axis=1)
-            by_mode.append(low + inside * (high - low) if mode.control else np.full(grid.shape, np.inf))
-        return np.asarray(self.shaped(np.stack(by_mode)[:, self._rows(ages)][..., self.nodes]))
+            share = np.take_along_axis(self.solved.steering.control[number], self.actions[number].inside, axis=1)
+            by_mode.append(low + share * (high - low) if mode.control else np.full(grid.shape, np.inf))
+        return np.asarray(self.shaped(np.stack(by_mode)[:, self.rows_at(ages)][..., self.nodes]))
 
-    def reached(self, ages: Floats) -> Flags:
-        """The states in which the machine is most densely, as far as they hold nearly all its time and jumps."""
-        grid = self.grid
-        presence = (self.solved.busy + self.solved.traffic) / 2
-        density = presence / grid.width[:, None] / (np.gradient(grid.levels) if self.has_level else 1.0)
-        order = np.argsort(density, axis=None)
-        left_out = np.cumsum(presence.ravel()[order]) <= (_UNREACHED_WITH_LEVEL if self.has_level else _UNREACHED)
-        is_reached = density > density.ravel()[order][left_out].max(initial=0.0)
-        # A shown age stands for the nodes up to the next, as a tick may lie between the two.
-        rows = self._rows(ages)
-        ends = np.maximum(np.append(rows[:, 1:], rows[:, -1:], axis=1), rows + 1)
-        so_far = np.pad(np.cumsum(is_reached[..., self.nodes], axis=1), ((0, 0), (1, 0), (0, 0)))
-        return np.asarray(self.shaped(so_far[:, ends] > so_far[:, rows]))
-
-    def _rows(self, ages: Floats) -> Ints:
+    def rows_at(self, ages: Floats) -> Ints:
+        """By count and age."""
         return self.grid.row_at(np.arange(len(self.grid.ages))[:, None], ages)
-
-    def action(self, ages: Floats) -> Flags:
-        taken = self.taken[:, :, self._rows(ages * (1 + 1e-10) + 1e-140 * (ages > 0))]
-        return np.asarray(self.shaped(taken[..., self.nodes], 1))
-
-    def values(self, ages: Floats) -> Floats:
-        """Relative to the start, by mode, count, age and level."""
-        solved = self.solved
-        counts = np.arange(len(self.grid.ages))[:, None]
-        gains, values = solved.price
-        is_apart = np.abs(gains - solved.gain) > 1e-6 * np.abs(gains).max()
-        values = (values - values[solved.process.start])[solved.running]
-        by_age: Any = sum(values[:, rows] * share[..., None] for rows, share in self.grid.around_age(counts, ages))
-        found = sum(by_age[..., nodes] * share for nodes, share in self.grid.around_level(self.levels))
-        # From a state with another long-run cost, the difference has no limit.
-        apart = np.where(is_apart, np.copysign(np.inf, gains - solved.gain), 0.0)[solved.running]
-        return np.asarray(found + apart[:, self.grid.row_at(counts, ages)][..., self.nodes])
 
     def _shown_levels(self) -> Floats:
         """All nodes and some points between them; or, of too many, those at steps and an even choice of the others."""
@@ -161,41 +128,18 @@ class Reading:
         kept = evenly(np.flatnonzero(is_step | np.roll(is_step, 1)), SHOWN_LEVELS // 2)
         return levels.take(np.union1d(kept, evenly(np.setdiff1d(nodes, kept), SHOWN_LEVELS - len(kept))))
 
-    def shown_ages(self, tables: Tables) -> Floats:
-        if not self.has_level:
-            return np.linspace(0, _span_of_a_life(tables, self.firsts[:, 0, 0, 0]), SHOWN_AGES)
-        oldest = self.grid.oldest(self.solved.busy.sum(axis=(0, 2)), negligible=1e-4)
-        return np.linspace(0, 1.15 * oldest or _span_of_a_life(tables, np.zeros(0)), SHOWN_AGES_WITH_LEVEL)
-
-    def time_below(self) -> Floats:
-        return np.cumsum(self.solved.time.sum(axis=(0, 1)))[self.nodes]
-
     def unlisted(self) -> float:
         """The share of the time that is spent past the last window that a result has room for."""
         listed_up_to = self.windows[:, -1, 1].min(axis=0, initial=np.inf)[:, self.grid.count]
         return 0.0 if self.has_level else float(self.solved.time[self.grid.age[:, None] > listed_up_to].sum())
 
 
-def _span_of_a_life(tables: Tables, thresholds: Floats) -> float:
-    """Past the time to a new machine's first event, and past its first threshold."""
-    new = tables.by_count.modes[0]
-    quantiles = tables.quantiles[0, : sum(event.hazard is not None for event in new.events)]
-    median, last = quantiles[:, np.searchsorted(EXPOSURES, [0.7, 9.2])].T
-    life = np.minimum(5 * median, last).min(initial=np.inf)
-    end = max(
-        [life if life < np.inf else 0.0, *(np.ravel(event.clock)[0] for event in new.events if event.clock is not None)]
-    )
-    first = thresholds[thresholds > 1e-100].min(initial=np.inf)
-    if first < np.inf:
-        end = max(end, (1.2 if end else 2.0) * first)
-    return float(end or 1 / (tables.model.discount or 1.0))
-
-
 def _as_far_as_run(keys: Keys, grid: Grid, mode: ModeActions) -> ModeActions:
     """Where the machine cannot get past its first instant job, that job stands for all later ages."""
     if not keys.at_once:
         return mode
-    calls, rows = mode.decisions[0], grid.rows[:, None]
+    calls = mode.decisions[0]
+    rows = grid.rows[:, None]
     first = np.minimum.reduceat(np.where(calls.option > 0, rows, len(rows)), grid.first)[grid.count]
     option = np.take_along_axis(calls.option, np.minimum(rows, first), axis=0)
     return mode._replace(decisions=[calls._replace(option=option), *mode.decisions[1:]])
@@ -205,11 +149,13 @@ def _windows(grid: Grid, taken: Flags, most: int) -> Floats:
     """The first windows of each decision, or inf: by decision, window, edge, mode, count and level."""
     before = np.roll(taken, 1, axis=2)
     before[:, :, grid.first] = False
-    changes = np.cumsum(taken != before, axis=2)
-    edges = changes - (changes - (taken != before))[:, :, grid.first[grid.count]] - 1
-    decision, mode, row, level = places = np.nonzero((taken != before) & (edges < 2 * most))
+    is_edge = taken != before
+    edges_before = np.cumsum(is_edge, axis=2) - is_edge
+    edge = edges_before - edges_before[:, :, grid.first[grid.count]]  # its number within the count
+    places = np.nonzero(is_edge & (edge < 2 * most))
+    decision, mode, row, level = places
     windows = np.full((len(taken), most, 2, taken.shape[1], len(grid.ages), taken.shape[3]), np.inf)
-    windows[decision, *divmod(edges[places], 2), mode, grid.count[row], level] = grid.age[row]
+    windows[decision, *divmod(edge[places], 2), mode, grid.count[row], level] = grid.age[row]
     return windows
 
 
@@ -218,6 +164,6 @@ def _best_split(passed: Flags, time: Floats) -> Ints:
 
     The first node that has passed is no guide: near the cut end of a range, the machine may give up.
     """
-    weight = time / (time.sum(axis=-1, keepdims=True) + 1e-300) + 1e-9
+    weight = time / (time.sum(axis=-1, keepdims=True) + 1e-300) + _BY_NODE
     against = np.cumsum(np.where(passed, weight, -weight), axis=-1)
     return np.asarray(np.argmin(np.insert(against, 0, 0.0, axis=-1), axis=-1))

@@ -9,10 +9,12 @@ import numpy as np
 from overhaul.control.errors import InputError, SolveError
 from overhaul.solvers.chain import controls, lattice, nodes, ranges
 from overhaul.solvers.chain.chain import Chain
+from overhaul.solvers.chain.first_guess import first_ranges
 from overhaul.solvers.chain.grid import Grid
 from overhaul.solvers.chain.marks import marks_of
 from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.chain.solved import Solved
+from overhaul.solvers.chain.switches import threshold_error
 from overhaul.solvers.chain.tables import Tables
 
 MOST_ENTRIES = 30_000_000  # of a chain, which then takes about 2 GB
@@ -76,7 +78,7 @@ class Refinement:
         self.tolerance = tolerance
         self.cells = cells
         self.negligible = tolerance / 300  # a presence that cannot matter, even at many times the usual cost
-        self.ranges = ranges.first_ranges(tables, setting, ageless=not cells.ages)
+        self.ranges = first_ranges(tables, setting, ageless=not cells.ages)
         self.ticks = sys.maxsize  # the most that need cells
         self.nothing = 0.0  # a gain that is as good as 0
 
@@ -143,20 +145,20 @@ class Refinement:
 
     def _held(self, solved: Solved) -> tuple[Solved, float]:
         """On ranges that the machine stays within, or whose growth makes no difference; and that difference."""
-        if self._ends_met(solved).any():
+        if any(self._ends_met(solved)):
             # The first order blurs a level that only just drifts back, so that no range would seem to hold it.
             solved = solved.sharpened()
         gains = [solved.gain]
         level_grew = False
         for number, growth in enumerate(_GROWTHS):
             ends = self._ends_met(solved)
-            level_escapes = number == _LEVEL_GROWTHS and ends[ranges.OF_LEVEL].any()
+            level_escapes = number == _LEVEL_GROWTHS and (ends.low or ends.high)
             age_escapes = not level_grew and _diverges(gains)
             if level_escapes or age_escapes:
                 break
-            if not ends.any():
+            if not any(ends):
                 return solved, 0.0
-            level_grew = bool(ends[ranges.OF_LEVEL].any())
+            level_grew = bool(ends.low or ends.high)
             setting = solved.chain.setting
             grid = self._with_ticks(ranges.widened(self.ranges, solved.grid, ends, growth), setting)
             wider = Solved(Chain.of(self.tables, grid, setting), solved)
@@ -168,8 +170,8 @@ class Refinement:
             gains.append(solved.gain)
         raise self._unbounded(level_grew, gains)
 
-    def _ends_met(self, solved: Solved) -> Any:
-        return ranges.at_ends(self.ranges, solved) > self.negligible
+    def _ends_met(self, solved: Solved) -> ranges.Ends:
+        return ranges.Ends(*(presence > self.negligible for presence in ranges.at_ends(self.ranges, solved)))
 
     def _unbounded(self, is_level: bool, gains: list[float]) -> UnboundedError:
         what = self.setting.keys.level_name if is_level else "age"
@@ -186,8 +188,8 @@ class Refinement:
             return self._smaller(rough)
         fine = self._halved(rough, 2, coarse)
         of_grid = _left_by_extrapolation(coarse.gain - first.gain, fine.gain - coarse.gain)
-        pressed = ranges.at_ends(self.ranges, fine)[~self._ends_met(rough)].sum()
-        error = of_grid + nodes.threshold_error(fine) + cut + (_PRESSED * pressed + _ROUNDING) * fine.turnover
+        pressed = np.dot(ranges.at_ends(self.ranges, fine), np.logical_not(self._ends_met(rough)))
+        error = of_grid + threshold_error(fine) + cut + (_PRESSED * pressed + _ROUNDING) * fine.turnover
         error = max(error, _MODEST * self.tolerance * abs(fine.gain))
         return Estimate(coarse=coarse, fine=fine, error=float(error), nothing=self.nothing)
 

@@ -22,7 +22,8 @@ def _listed(names: Iterable[Any]) -> str:
 def _names(chain: Chain, rows: Ints) -> tuple[list[Any], list[str]]:
     """The modes and the jumps of some of the process's rows."""
     slabs = [slab for slab in chain.slabs if ((slab.rows.start <= rows) & (rows < slab.rows.stop)).any()]
-    outline, jobs = chain.setting.keys.outline, {slab.job for slab in slabs}
+    outline = chain.setting.keys.outline
+    jobs = {slab.job for slab in slabs}
     modes = [outline.modes[mode] for mode in sorted({slab.mode for slab in slabs})]
     return modes, [job for job in outline.jobs if job in jobs]
 
@@ -40,7 +41,9 @@ def of_loop(chain: Chain, rows: Ints) -> SolveError:
 
 def check_one_gain(chain: Chain, solution: Solution, slack: float) -> None:
     """Refuse a long-run average that depends on chance: the gains of the closed classes must agree within `slack`."""
-    process, classes, gains = solution.process, solution.classes, solution.price.gains
+    process = solution.process
+    classes = solution.classes
+    gains = solution.price.gains
     if process.discount or not classes.max():
         return
     ends = np.flatnonzero(reached(solution.pricing.steps.transitions, process.start) & (classes != TRANSIENT))
@@ -64,8 +67,10 @@ def missed_clocks(chain: Chain, solution: Solution) -> list[str]:
     ]
     if not clocks:
         return []
-    grid, transitions = chain.grid, solution.pricing.steps.transitions
-    is_reached, warnings = reached(transitions, solution.process.start), []
+    grid = chain.grid
+    transitions = solution.pricing.steps.transitions
+    is_reached = reached(transitions, solution.process.start)
+    warnings = []
     for mode, event in clocks:
         states = chain.running[mode].states
         is_late = np.broadcast_to(grid.age[:, None] > np.maximum(event.clock, 1e-100) * (1 + 1e-9), grid.shape)

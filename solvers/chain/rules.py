@@ -35,10 +35,12 @@ def _nearest(points: Floats, at: Floats) -> Ints:
 
 def chosen(began: Sequence[Any], opens: Sequence[Any]) -> Any:
     """The option that windows ask for, from the age at which each one's began: the latest, or else the first open."""
-    option, latest = np.argmax(np.broadcast_arrays(*opens), axis=0), np.zeros(())
+    option = np.argmax(np.broadcast_arrays(*opens), axis=0)
+    latest = np.zeros(())
     for number in range(1, len(opens)):
         holds = np.logical_and(opens[number], began[number] >= latest)
-        option, latest = np.where(holds, number, option), np.where(holds, began[number], latest)
+        option = np.where(holds, number, option)
+        latest = np.where(holds, began[number], latest)
     return option
 
 
@@ -71,7 +73,8 @@ class Allowed:
 
     def _began(self, table: LevelPolicy, name: str, mode: int, ages: Floats, if_floored: float | None = None) -> Floats:
         """The age at which the window that holds each node began, or -1 outside all."""
-        decision, count = self.keys.decisions.index(name), self.grid.count
+        decision = self.keys.decisions.index(name)
+        count = self.grid.count
         began = np.full((len(ages), len(table.levels)), -1.0)
         for starts, ends in table.windows[decision, :, :, :, mode]:
             if np.isfinite(starts).any():
@@ -123,7 +126,8 @@ def check_controls(name: str, policy: LevelPolicy, machine: Machine) -> None:
 
 def on_bound(keys: Keys, rules: Rules, firsts: Floats, levels: Floats, slack: float) -> Flags:
     """For each decision, whether some threshold lies on a bound. `firsts` is by decision, mode, count and level."""
-    (required, free), found = rules, np.zeros(len(keys.decisions), bool)
+    required, free = rules
+    found = np.zeros(len(keys.decisions), bool)
     assert free is not None
     for number, name in enumerate(keys.decisions):
         for mode in np.flatnonzero(keys.offered(name, chosen=True)):

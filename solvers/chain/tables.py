@@ -21,6 +21,7 @@ from overhaul.solvers.runtime.compiled import Kernel, Structure, pack, per_struc
 
 EXPOSURES = np.array([1e-6, 1e-4, 1e-3, 0.01, 0.04, 0.1, 0.2, 0.4, 0.7, 1.1, 1.7, 2.6, 4, 6, 9.2, 15, 24, 36])
 """The cumulative hazards at which each law's age is noted: dense where lives end, and up to a survival of 2e-16."""
+MEDIAN = int(np.searchsorted(EXPOSURES, 0.7))
 
 _SPENT = 25.0  # the cumulative hazard at which the table of a draw or a duration ends
 

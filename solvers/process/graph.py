@@ -66,10 +66,13 @@ def with_time_passing(process: Process, policy: Ints) -> tuple[Process, Ints]:
 
 def _escaping(process: Process, policy: Ints) -> tuple[Ints, Flags]:
     """The policy with a way out of each loop that has one; and the states that have none."""
-    steps, policy = process.steps, policy.copy()
-    states, free = np.arange(process.size), np.zeros(process.size, bool)
+    steps = process.steps
+    policy = policy.copy()
+    states = np.arange(process.size)
+    free = np.zeros(process.size, bool)
     while True:
-        leads_out = process.by_option((steps.time > 0) | (steps.transitions @ free > 0), False) & ~free
+        passes_time = (steps.time > 0) | (steps.transitions @ free > 0)
+        leads_out = process.by_option(passes_time, False) & ~free
         freed = leads_out[policy, states]
         if not freed.any():
             freed = leads_out.any(axis=0)

@@ -10,7 +10,7 @@ from overhaul.solvers.process.process import Floats, Ints, Process
 
 _TIE = 1e-10  # of a state's value: a smaller gain may be rounding, and changes no choice
 _SLIGHT = 1e-6  # changes that are all below this, and leave the gain as it was, only follow the noise of a price
-_MOST_ROUNDS = 500
+_MOST_ROUNDS = 500  # a threshold may move by one node in a round, so a fine grid starts from a rough one
 
 
 class Solution(NamedTuple):
@@ -41,8 +41,10 @@ def solve(process: Process, policy: Ints) -> Solution:
         policy, residual = _improved(solution)
         if residual <= _TIE or solution.rounds == _MOST_ROUNDS:
             return solution._replace(residual=residual)
-        before, solution = solution, _priced(process, policy, solution)
-        if residual <= _SLIGHT and before.gain - solution.gain <= _TIE * abs(solution.gain):
+        before = solution
+        solution = _priced(process, policy, before)
+        gained = before.gain - solution.gain > _TIE * abs(solution.gain)
+        if residual <= _SLIGHT and not gained:
             return solution._replace(residual=residual)
 
 
@@ -53,13 +55,21 @@ def _priced(process: Process, policy: Ints, before: Solution | None) -> Solution
     if in_loop.any():  # an improvement closes such a loop only if each turn gains
         raise graph.EndlessLoopError(process.rows_of(policy)[in_loop])
     pricing = Pricing(process, steps, classes, like=before and before.pricing)
-    price, rounds = (pricing.price(), 1) if before is None else (pricing.price(before.price), before.rounds + 1)
-    return Solution(process, policy, classes, pricing, price, rounds, residual=np.inf)
+    return Solution(
+        process=process,
+        policy=policy,
+        classes=classes,
+        pricing=pricing,
+        price=pricing.price(before.price if before else None),
+        rounds=before.rounds + 1 if before else 1,
+        residual=np.inf,
+    )
 
 
 def option_costs(solution: Solution) -> Floats:
     """By option and state, cost - g · time + transitions @ h. An option that leads to a worse gain costs inf."""
-    process, (gains, values) = solution.process, solution.price
+    process = solution.process
+    gains, values = solution.price
     transitions, cost, time = process.steps
     if np.ptp(gains) <= _TIE * np.abs(gains).max():
         return process.by_option(cost - solution.gain * time + transitions @ values)

@@ -35,7 +35,8 @@ class Pricing:
         correction: csr_array | None = None,
         like: "Pricing | None" = None,
     ) -> None:
-        self.process, self.steps = process, steps
+        self.process = process
+        self.steps = steps
         is_one = process.discount > 0 or classes.max() == 0
         self.anchors = _nearest_anchor(steps, classes, process.start) if is_one else _anchors(classes, process.start)
         self.classes = np.zeros_like(classes) if is_one else classes
@@ -49,7 +50,8 @@ class Pricing:
             self.equations.is_direct |= like.equations.is_direct
 
     def _equations(self) -> Equations:
-        transitions, time = self.moves, self.steps.time
+        transitions = self.moves
+        time = self.steps.time
         is_anchor = np.zeros(len(time), bool)
         is_anchor[self.anchors] = True
         origin = sources(transitions)

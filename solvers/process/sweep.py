@@ -28,7 +28,8 @@ class Sweep:
     """
 
     def __init__(self, bands: Floats, earlier: csr_array, stages: Ints) -> None:
-        self.size, room = len(bands), _LEAST_ROOM
+        self.size = len(bands)
+        room = _LEAST_ROOM
         while room <= self.size or _ENTRIES * room < earlier.nnz // 16:
             room *= 4
         entries = _ENTRIES * room * (1 if earlier.nnz <= _ENTRIES * room else 16)
@@ -100,11 +101,14 @@ def _loops(
         return arrays, row, (near_1, far_1, rest_1)
 
     def stage(number: Array, arrays: Any) -> Any:
-        first, end, nothing = _at(bounds, number), _at(bounds, number + 1), (0.0, 0.0, 0.0)
+        first = _at(bounds, number)
+        end = _at(bounds, number + 1)
+        nothing = (0.0, 0.0, 0.0)
         (x, nears, fars), _, _ = lax.fori_loop(first, end, eliminate, (arrays, nothing, nothing))
 
         def substitute(step: Array, carried: Any) -> Any:
-            (x, above, two_above), state = carried, end - 1 - (step - first)
+            x, above, two_above = carried
+            state = end - 1 - (step - first)
             found = _at(x, state) - _at(nears, state) * above - _at(fars, state) * two_above
             return _put(x, state, found), found, above
 

@@ -56,11 +56,13 @@ def linear_program(model, limits):
     leaves = sparse.csr_array((np.ones(len(rows)), (chain.state, rows)))
     balance = sparse.vstack([leaves - chain.transitions.T, chain.time[None]])
     known = np.append(np.zeros(leaves.shape[0]), 1.0)
-    return optimize.linprog(chain.cost, *limits(chain), balance, known).fun
+    reached = sparse.csgraph.breadth_first_order(leaves @ chain.transitions, 0, return_predecessors=False)
+    bounds = [(0, None if state in reached else 0) for state in chain.state]
+    return optimize.linprog(chain.cost, *limits(chain), balance, known, bounds).fun
 
 
 def test_where_only_a_mix_would_do_the_bound_is_that_of_a_linear_program():
-    """The days in a condition are a row's time, so a target on the long repairs can be read from the chain."""
+    """A row's repairs are what it costs more if each costs 1 more."""
     model = script("daily-inspection")
     free = overhaul.solve(model)
     limit = 0.8 * float(free["frequency"].sel(event="repair"))
