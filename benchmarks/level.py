@@ -43,12 +43,17 @@ def by_sparse_lu(chain: ExportedChain) -> float:
 
 def main() -> bool:
     met = []
-    for name, model, most in (("a line with repairs", LINE, 5), ("wear", example("wear").model, 1)):
+    examples = [(name, example(name).model, most) for name, most in (("production", 2.4), ("wear", 1.4))]
+    for name, model, most in [("a line with repairs", LINE, 2.4), *examples]:
         met.append(verdict(f"{name}, seconds", seconds(lambda model=model: overhaul.solve(model), 2), at_most=most))
-    met.append(verdict("peak memory, GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, at_most=2))
+    met.append(verdict("peak memory, GB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, at_most=1))
+    costs = [8.0, 12.0, 16.0]
+    swept = seconds(lambda: overhaul.sweep(LINE, {"stock.backlog_cost": costs}), 1)
+    looped = seconds(lambda: [overhaul.solve(LINE.updated({"stock.backlog_cost": cost})) for cost in costs], 1)
+    met.append(verdict("a sweep, in times a loop of solves", swept / looped, at_most=1))
     usual, tenfold = grid(100, 500), grid(400, 1250)
     ours, larger = (seconds(lambda own=own: overhaul.solve(LINE, **own), 2) for own in (usual, tenfold))
-    met.append(verdict("ten times the states, times as long", larger / ours, at_most=15))
+    met.append(verdict("ten times the states, times as long", larger / ours, at_most=12))
     chain, start = overhaul.export_chain(LINE, **usual), time.perf_counter()
     optimum, theirs = by_sparse_lu(chain), time.perf_counter() - start
     np.testing.assert_allclose(optimum, overhaul.solve(LINE, **usual)["objective"], rtol=1e-6)

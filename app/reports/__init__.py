@@ -3,10 +3,12 @@
 Each module that is named here, or in `models/`, has `report(result)`, which yields sections.
 """
 
+from itertools import islice
+
 import xarray as xr
 
 from overhaul.plots.dispatch import module_for
-from overhaul.reports import terminal
+from overhaul.reports import goals, terminal
 from overhaul.reports.parts import Report
 
 _BY_TASK = {
@@ -23,7 +25,11 @@ _BY_TASK = {
 
 def report_of(result: xr.Dataset) -> Report:
     """A result's sections."""
-    yield from module_for(result, "overhaul.reports", _BY_TASK, "thresholds").report(result)
+    sections = module_for(result, "overhaul.reports", _BY_TASK, "thresholds").report(result)
+    yield from islice(sections, 1)
+    if result.attrs.get("task") not in _BY_TASK:
+        yield from goals.report(result)
+    yield from sections
 
 
 def headlines_of(result: xr.Dataset) -> list[str]:

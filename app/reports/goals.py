@@ -56,7 +56,7 @@ def _cost_of(result: xr.Dataset, what: str) -> Iterator[str]:
     if extra <= 2 * float(result["objective_error"]) + 1e-6 * abs(best):
         yield f"{what} costs nothing: no policy does better."
     else:
-        share = f", or {extra / abs(best):.1%}," if best else ""
+        share = f", or {figure(100 * extra / abs(best), 2)}%," if best else ""
         yield f"{what} costs {figure(extra, 3)}{share} beside the best policy's {figure(best)}."
 
 

@@ -1,14 +1,17 @@
 """A threshold policy in the words of a maintenance engineer."""
 
+from collections.abc import Callable
 from itertools import groupby
 
 import numpy as np
 import xarray as xr
 
-from overhaul.plots.text import figure
+from overhaul.plots.text import figure, printable
 from overhaul.reports.parts import Report, Section, Table, opening, table
 
 _TITLES = {"pm": "call PM", "replace": "at a failure, replace"}
+_MOST_ROWS = 12
+_AGES = 5  # at which a control is shown
 
 
 def report(result: xr.Dataset) -> Report:
@@ -16,6 +19,8 @@ def report(result: xr.Dataset) -> Report:
     decisions = [name for name in result["decision"].values if name in result["component"].values]
     if decisions:
         yield Section([_policy(result, decisions[::-1])], role="advice")
+    ages = np.linspace(0, result.sizes["age"] - 1, _AGES + 1).astype(int)[:-1]
+    yield from control(result, {f"age {figure(result['age'][node], 3)}": {"age": node} for node in ages})
     if not result["is_threshold"]:
         caveat = "This is not a threshold policy: where a row gives two ages, the job is done only between them."
         yield Section([caveat])
@@ -27,7 +32,32 @@ def report(result: xr.Dataset) -> Report:
 def long_run(result: xr.Dataset) -> Report:
     """The costs and the jobs."""
     yield Section([_jobs(result)])
-    yield Section([_availability(result)])
+    yield Section([_availability(result), *([_saving(result)] if "saving" in result else [])])
+
+
+def control(result: xr.Dataset, columns: dict[str, dict[str, int]]) -> Report:
+    """The control, if there is one. Where the columns are levels, it is that at age 0."""
+    if name := result.attrs.get("control"):
+
+        def cell(state: xr.Dataset) -> str:
+            value = state[name].values.flat[0]
+            return figure(value, 3) if value < np.inf else ""
+
+        is_aged = "level" in result.attrs and (result[name] != result[name].isel(age=0)).any()
+        title = f"Set the {printable(name)} to{', at age 0' if is_aged else ''}:"
+        yield Section([title, by_state(result, columns, cell)], role="advice")
+
+
+def by_state(result: xr.Dataset, columns: dict[str, dict[str, int]], cell: Callable[[xr.Dataset], str]) -> Table:
+    """A row for each count and mode, or for some of many. Each column has a title, and a place in the result."""
+    all_dims = [dim for dim in (result.attrs["count"], result.attrs["mode"]) if dim]
+    dims = [dim for dim in all_dims if result.sizes[dim] > 1]
+    states = list(np.ndindex(*(result.sizes[dim] for dim in all_dims)))
+    rows = []
+    for number in np.unique(np.linspace(0, len(states) - 1, _MOST_ROWS).astype(int)):
+        own = result.isel(dict(zip(all_dims, states[number], strict=True)))
+        rows.append([*(own[dim].item() for dim in dims), *(cell(own.isel(place)) for place in columns.values())])
+    return table([*dims, *columns], rows)
 
 
 def _availability(result: xr.Dataset) -> str:
@@ -35,13 +65,16 @@ def _availability(result: xr.Dataset) -> str:
 
 
 def _saving(result: xr.Dataset) -> str:
-    saving, baseline = float(result["saving"]), float(result["run_to_failure"])
+    saving = float(result["saving"])
+    baseline = float(result["run_to_failure"])
     fails = result.attrs["kind"] == "repair-replace" and "replace" in result["component"].values
     against = f"Saving against {'running to failure' if fails else 'doing nothing'}"
     if np.isnan(baseline):
         return f"{against}: not known, as the cost of that did not settle"
     if np.isinf(baseline):
         return f"{against}: unlimited, as the cost of that grows for ever"
+    if saving < -1e-4 * abs(baseline):
+        return f"{against}: none, as this loses {figure(-saving)} beside that policy's {figure(baseline)}"
     share = f" ({saving / abs(baseline):.1%})" if baseline else ""
     return f"{against}: {figure(saving)} of {figure(baseline)}{share}"
 
@@ -60,9 +93,11 @@ def _span(start: float, end: float) -> str:
 
 def _policy(result: xr.Dataset, decisions: list[str]) -> Table:
     """One row for each count and mode, with equal rows of counts merged."""
-    count, mode = result.attrs["count"], result.attrs["mode"]
+    count = result.attrs["count"]
+    mode = result.attrs["mode"]
     policy = result[[name for name in result.attrs["policy"].split() if name in result]]
-    by_count, rows = result.sizes.get(count, 1) > 1, []
+    by_count = result.sizes.get(count, 1) > 1
+    rows = []
     for label, in_mode in (
         [(label, policy.sel({mode: label})) for label in result[mode].values] if mode else [("", policy)]
     ):
@@ -90,4 +125,5 @@ def _jobs(result: xr.Dataset) -> Table:
         for name in {**rates, **parts}
         if name in rates or parts[name]
     ]
-    return table(["", "profit" if result.attrs["sense"] == "max" else "cost", "in the long run"], rows)
+    how_often = "on average" if result.attrs.get("level") == "time_left" else "in the long run"
+    return table(["", "profit" if result.attrs["sense"] == "max" else "cost", how_often], rows)

@@ -10,6 +10,7 @@ from overhaul.control.language.dynamics import Dynamics, Recast
 from overhaul.policies.layout import total_name
 from overhaul.solvers.chain import maps, measures, read_off
 from overhaul.solvers.chain.engine import Engine
+from overhaul.solvers.chain.refine import Estimate
 from overhaul.solvers.chain.solved import Solved
 from overhaul.solvers.chain.tables import Tables
 from overhaul.solvers.process.process import Floats
@@ -92,6 +93,10 @@ class OnCalendar(Recasting):
 
     def shown_ages(self, tables: Tables, reading: read_off.Reading) -> Floats:
         return np.linspace(0, maps.shown_ages(reading, tables)[-1], maps.SHOWN_AGES)
+
+    def idle_gain(self, tables: Tables, estimate: Estimate) -> float:
+        assert isinstance(tables.model, Recast)
+        return self.plain.idle_gain(Tables(tables.model.machine), estimate)
 
     def solve(self, model: Dynamics) -> Arrays:
         every = {f"{self.job}_every": np.array(self.period)}

@@ -95,13 +95,13 @@ class Engine(HostMethod):
 
     def compared(self, tables: Tables, estimate: Estimate) -> Arrays:
         """What simpler policies would give."""
-        return self.against(tables.model, estimate, np.nan if self.brief else self._idle_gain(tables, estimate))
+        return self.against(tables.model, estimate, np.nan if self.brief else self.idle_gain(tables, estimate))
 
     def against(self, model: Dynamics, estimate: Estimate, idle_gain: float) -> Arrays:
         saving = (idle_gain - estimate.gain) / (model.discount or 1.0)
         return {"run_to_failure": as_objective(model, idle_gain), "saving": np.array(saving)}
 
-    def _idle_gain(self, tables: Tables, estimate: Estimate) -> float:
+    def idle_gain(self, tables: Tables, estimate: Estimate) -> float:
         """With no intervention, and each event's first jump; NaN if that cannot be told."""
         if self.rules is None and not any(bundle.option for bundle in self.keys.outline.bundles):
             return estimate.gain

@@ -35,7 +35,7 @@ def first_ranges(tables: Tables, setting: Setting, ageless: bool) -> Ranges:
 def _needed_levels(machine: Machine, setting: Setting) -> Floats:
     limits = [event.limit for mode in machine.modes for event in mode.events if event.limit is not None]
     given = [table.marks for table in setting.rules.tables] if setting.rules else []
-    needed = np.hstack([machine.level_start, *limits, *given])
+    needed: Floats = np.hstack([machine.level_start, *limits, *given])
     return needed[np.isfinite(needed)]
 
 
@@ -50,7 +50,7 @@ def _with_levels(ranges: Ranges, tables: Tables) -> Ranges:
     return ranges._replace(
         backbone=Grid(ranges.backbone.ages, warp.nodes(low, high, BACKBONE_CELLS)),
         levels=warp,
-        free=Ends(*np.isinf(ends), old=ranges.free.old),
+        free=Ends(low=np.isinf(ends[0]), high=np.isinf(ends[1]), old=ranges.free.old),
     )
 
 

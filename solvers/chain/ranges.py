@@ -82,9 +82,10 @@ def widened(ranges: Ranges, grid: Grid, ends: Ends, growth: float) -> Grid:
     """The same nodes, and more beyond some `ends`."""
     low, high = grid.levels[[0, -1]]
     span = high - low
-    below = ladder(Warp(low, span / 4), low - growth * span, low)[:-1] if ends.low else []
-    above = ladder(Warp(high, span / 4), high, high + growth * span)[1:] if ends.high else []
-    older = [ladder(ranges.ages, own[-1], growth * own[-1])[1:] if ends.old else [] for own in grid.ages]
+    none = np.zeros(0)
+    below = ladder(Warp(low, span / 4), low - growth * span, low)[:-1] if ends.low else none
+    above = ladder(Warp(high, span / 4), high, high + growth * span)[1:] if ends.high else none
+    older = [ladder(ranges.ages, own[-1], growth * own[-1])[1:] if ends.old else none for own in grid.ages]
     return Grid(list(map(np.append, grid.ages, older)), np.hstack([below, grid.levels, above]))
 
 

@@ -26,7 +26,8 @@ from overhaul.solvers.simulation.regimes import Regime, regimes_of
 _NUDGE = 1e-11  # of the level's size: how far past a place a step ends, so that it counts as crossed
 _SIGHT = 64  # cells of the policy's table that a step may cross; looking at more costs more than the steps it saves
 _SHORT = 1 / 200  # of a life, or of the time to cross the level's size: the longest step on a path that curves
-_NEAREST = 2e-4  # of the level's size: a noisy step does not shrink below this
+_NEAREST = 2e-4  # of the level's size: a noisy step does not shrink below this, near a place that ends the run
+_NEAR = 2e-2  # or near one where only a rate changes, at which the level may linger
 _DEVIATIONS = 4  # of a noisy step that fit before the nearest place, so that it hardly ever crosses one unseen
 _DRIFTS = 3  # and so many times its drift
 _HALF = 0.7  # about log 2: the cumulative hazard at a median
@@ -159,7 +160,7 @@ class Moving(Process):
         run = runs.min()
         goal = jnp.clip(jnp.where(run < jnp.inf, goals[runs.argmin()], jnp.nan), *self.model.level_range)
         if self.motion.noisy:
-            room = jnp.maximum(jnp.min(jnp.abs(goals - level)), _NEAREST * size)
+            room = self._room(goals, size)
             safe = jnp.minimum((room / _DEVIATIONS / self.noise) ** 2, room / _DRIFTS / jnp.abs(drift))
             run = jnp.where(self.noise != 0, safe, run)
             goal = jnp.where(self.noise != 0, jnp.nan, goal)
@@ -169,6 +170,22 @@ class Moving(Process):
             run = jnp.minimum(run, short)
             goal = jnp.where(short < 2 * run, jnp.nan, goal)
         return jnp.minimum(run, time_left), jnp.where(time_left < run, jnp.nan, goal)
+
+    def _room(self, goals: Array, size: Array) -> Array:
+        """How far a noisy level is from the nearest place that it must not cross unseen."""
+        calls = range(1, len(self.outline.options(CALLS)) + 1)
+        has_instant_call = jnp.array([self._call_rate(jnp.array(call)) == jnp.inf for call in calls]).any()
+        ending = jnp.hstack([self.limits, jnp.where(has_instant_call, self._breaks(), jnp.inf)])
+        to_ending, to_any = (jnp.min(jnp.abs(places - self.state.level)) for places in (ending, goals))
+        return jnp.minimum(jnp.maximum(to_ending, _NEAREST * size), jnp.maximum(to_any, _NEAR * size))
+
+    def _within_range(self, level: Array) -> Array:
+        """Noise is mirrored at an end, which is exact where there is no drift."""
+        low, high = self.model.level_range
+        if self.motion.noisy:
+            mirrored = level + 2 * jnp.maximum(low - level, 0.0) - 2 * jnp.maximum(level - high, 0.0)
+            level = jnp.where((self.noise != 0) & ~self._reached(level).any(), mirrored, level)
+        return jnp.clip(level, low, high)
 
     def _goals(self) -> tuple[Array, Array]:
         """The levels at which a step must end, and the size of the largest level that matters."""
@@ -238,13 +255,13 @@ class Moving(Process):
             share = moments / jnp.maximum(run, 1e-300)
             spread = self.noise * jnp.sqrt(jnp.maximum(moments * (1 - share), 0.0))  # of a Brownian bridge
             bridge = share * shock + spread * ndtri(self.draw())
-        on_the_way = jnp.clip(state.level + drift * moments + bridge, *self.model.level_range)
+        on_the_way = jax.vmap(self._within_range)(state.level + drift * moments + bridge)
         rate = jax.vmap(self._regime_at)(state.age + self.speed * moments, on_the_way).cost_rate.mean()
         return state._replace(
             age=state.age + self.speed * run,
             time=state.time + run,
             cost=state.cost + rate * self.present(state.time, run),
-            level=jnp.clip(state.level + drift * run + shock, *self.model.level_range),
+            level=self._within_range(state.level + drift * run + shock),
         )
 
     def next_level(self, parts: Parts, row: Array | int, outcome: Array, stop: State) -> Array:

@@ -53,6 +53,7 @@ def test_block_replacement_has_the_renewal_function_and_goes_back_in():
     priced = overhaul.evaluate(BLOCK, {"pm_every": 6})
     assert abs(priced["objective"] - (1 + 10 * (0.35 + math.exp(-2.4) / 4)) / 6) <= priced["objective_error"]
     assert priced["frequency"].sel(event="pm") == pytest.approx(1 / 6, rel=1e-4)
+    assert priced["run_to_failure"] == pytest.approx(1, rel=1e-4)
     assert overhaul.evaluate(BLOCK, priced)["objective"] == priced["objective"]
     assert overhaul.evaluate(BLOCK, {"pm_every": math.inf})["objective"] == pytest.approx(1)
 
