@@ -161,11 +161,16 @@ def _trend(result: xr.Dataset) -> list[str]:
 
 def _to_paste(result: xr.Dataset, best: Candidate) -> Report:
     for name, keys in fitted_tables(best, table_name(result)).items():
-        keys |= {"start": float(result["start"])} if result.get("start", 0) else {}
+        keys |= {"start": float(result["start"])} if _has_start(result) else {}
         heading = f"[{'.'.join(map(_key, name.split('.')))}]"
         yield Section([heading, *(f"{key} = {_value(value)}" for key, value in keys.items())], role="paste")
     if "age_kept" in result:
         yield Section(["[repair]", f"age_kept = {float(result['age_kept']):.8g}"], role="paste")
+
+
+def _has_start(result: xr.Dataset) -> bool:
+    """Whether readings gave a start that a model would not take by itself."""
+    return "start" in result and bool(result["start"] != 0 or result["direction"] < 0)
 
 
 def _key(name: str) -> str:

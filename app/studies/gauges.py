@@ -21,12 +21,10 @@ def in_gauge_terms(given: Mapping[str, Any], fit: xr.Dataset) -> dict[str, Any]:
     if type(limit) not in (int, float) or type(start) not in (int, float, type(None)):
         return keys  # for the model to refuse
     assert limit is not None
-    if direction < 0 and start is not None:
-        raise InputError("wear.records", "fall, and the model's readings rise; give the loss since new as the reading")
     if start is None:
         _check_zero(fit, limit)
     elif direction * (limit - start) > 0:
-        keys |= {"start": start} if start else {}
+        keys |= {"start": start} if start or direction < 0 else {}
     else:
         moves = f"the readings {'rise' if direction > 0 else 'fall'} from {figure(start)}"
         ahead = start + direction * limit

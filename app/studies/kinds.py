@@ -19,6 +19,7 @@ from overhaul.forms.production import MeetsDemand
 from overhaul.forms.quality_shift import WithFeedback
 from overhaul.forms.repair_replace import WithFailureModes
 from overhaul.forms.system.form import Together
+from overhaul.forms.wear import Gauged
 from overhaul.policies.models.control_chart.evaluator import Spaced
 from overhaul.policies.models.inspection.evaluator import Visits
 from overhaul.policies.models.lot_sizing.evaluator import Runs
@@ -39,7 +40,7 @@ class Kind(NamedTuple):
 _LISTED: list[Kind] = [
     Kind(Production, MeetsDemand()),  # before the class that it extends
     Kind(RepairReplace, WithFailureModes()),
-    Kind(Wear, HJB(engine=Compared)),
+    Kind(Wear, Gauged(engine=Compared)),
     Kind(QualityShift, WithFeedback(TwoAges)),
     Kind(ControlChart, Renewal(Spaced)),
     Kind(LotSizing, Renewal(Runs)),

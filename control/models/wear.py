@@ -18,7 +18,8 @@ from overhaul.control.laws.passage import Passage
 class GammaWear(Spec):
     """In a time t it grows by a gamma amount of shape `shape_rate` · t and scale `scale`.
 
-    A new part reads `start`, or else 0, and it fails at the reading `limit`.
+    A new part reads `start`, or else 0, and it fails at the reading `limit`, which may be the lower of the two. A level
+    is a reading times `direction`, so that it always rises.
     """
 
     shape_rate: Positive
@@ -27,22 +28,33 @@ class GammaWear(Spec):
     start: Number | None = None
 
     def check(self) -> None:
-        if self.concrete and not self.limit > self.new:
-            raise InputError("limit", f"must be above {self.new:g}, the reading of a new part, not {self.limit:g}")
+        if self.concrete and (self.limit <= 0 if self.start is None else self.limit == self.start):
+            wanted = "must be above 0, or come with a start" if self.start is None else "must differ from start"
+            raise InputError("limit", f"{wanted}, not {self.limit:g}")
+
+    @property
+    def direction(self) -> Scalar:
+        """1 if the readings rise, and -1 if they fall."""
+        return 1.0 if self.start is None else 1.0 - 2.0 * (self.limit < self.start)
 
     @property
     def new(self) -> Scalar:
         """The level of a new part."""
-        return 0.0 if self.start is None else self.start
+        return 0.0 if self.start is None else self.direction * self.start
+
+    @property
+    def worn_out(self) -> Scalar:
+        """The level at which it fails."""
+        return self.direction * self.limit
 
     def growth(self, age: Scalar) -> Law:
         """The law of the wear that a time adds."""
         return Gamma.model_construct(shape=jnp.maximum(self.shape_rate * age, 1e-9), scale=self.scale)
 
     def life(self, level: Scalar) -> Law:
-        """The law of the time to failure from a reading."""
+        """The law of the time to failure from a level."""
         return Passage.model_construct(
-            shape_rate=self.shape_rate, distance=jnp.maximum(self.limit - level, 0) / self.scale
+            shape_rate=self.shape_rate, distance=jnp.maximum(self.worn_out - level, 0) / self.scale
         )
 
 
@@ -72,7 +84,7 @@ class Wear(Dynamics):
 
     @property
     def level_range(self) -> tuple[Scalar, Scalar]:
-        return self.wear.new, self.wear.limit
+        return self.wear.new, self.wear.worn_out
 
     @property
     def level_start(self) -> Scalar:

@@ -1,32 +1,38 @@
 """A policy of inspections in words, and what it saves against simpler ones."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import xarray as xr
 
+from overhaul.plots.models.wear import from_new
 from overhaul.plots.text import figure
 from overhaul.reports.parts import Report, Section, Table, opening, table
 from overhaul.reports.thresholds import long_run
 
 
 def report(result: xr.Dataset) -> Report:
+    result = from_new(result)
+    new, limit = result["reading"].values[[0, -1]]
+    at_once = float(np.nan_to_num(result["pm_level"], posinf=limit))
+    digits = 3 + int(np.log10(max(abs(new), abs(limit)) / abs(limit - new)) + 0.5)  # 3 of them tell the wear
     inspects = np.isfinite(result["inspect_age"][0])
     advice = [f"With a new part, {_next_job(result.isel(reading=0))}."]
-    if inspects and result["pm_level"] < result["reading"][-1]:
-        advice.append(f"From a reading of {figure(result['pm_level'], 3)} up, do PM at once.")
+    if inspects and at_once != limit:
+        advice.append(f"From a reading of {figure(at_once, digits)} {'up' if limit > new else 'down'}, do PM at once.")
     yield opening(result)
     yield Section(advice, role="advice")
     if inspects:
-        yield Section([_by_reading(result)])
+        yield Section([_by_reading(result, np.linspace(new, at_once, 9), digits)])
     yield from long_run(result)
     if "periodic_rule" in result:
-        yield Section([_savings(result)])
+        yield Section([_savings(result, digits)])
 
 
-def _by_reading(result: xr.Dataset) -> Table:
-    readings = np.linspace(float(result["reading"][0]), min(float(result["pm_level"]), float(result["reading"][-1])), 9)
+def _by_reading(result: xr.Dataset, readings: Iterable[float], digits: int) -> Table:
     distinct = result.drop_duplicates("reading")  # a grid may repeat a node, and then has no nearest one
     states = (distinct.sel(reading=reading, method="nearest") for reading in readings)
-    return table(["last reading", "next job"], [(figure(each["reading"], 3), _next_job(each)) for each in states])
+    return table(["last reading", "next job"], [(figure(each["reading"], digits), _next_job(each)) for each in states])
 
 
 def _next_job(state: xr.Dataset) -> str:
@@ -37,8 +43,10 @@ def _next_job(state: xr.Dataset) -> str:
     return f"{job} after {figure(time, 3)}" if time else f"{job} at once"
 
 
-def _savings(result: xr.Dataset) -> Table:
-    periodic = f"every {figure(result['periodic_interval'], 3)}, with PM from {figure(result['periodic_level'], 3)}"
+def _savings(result: xr.Dataset, digits: int) -> Table:
+    periodic = (
+        f"every {figure(result['periodic_interval'], 3)}, with PM from {figure(result['periodic_level'], digits)}"
+    )
     rivals = {
         "periodic_rule": f"the best periodic rule: {periodic}",
         "age_replacement": f"the best blind replacement: at {figure(result['replacement_age'], 3)}",

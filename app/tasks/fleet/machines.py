@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "str | PathLike[str] | DataFrame"
 
+_AS_NEW = 0.2  # of the way from a new part's reading to the limit; one further behind is a slip
+
 
 @dataclass(frozen=True)
 class Fleet:
@@ -91,10 +93,24 @@ def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
         if isinstance(model, Dynamics):
             count = _counts(model, table, own)
             mode = columns.modes(table, model.mode_name, _mode_names(model, own))
-        state = ages(table, "age"), count, mode, table.numbers(names[-1]) if has_level else None
+        state = ages(table, "age"), count, mode, _levels(model, table.numbers(names[-1]), own) if has_level else None
         fleet = Fleet(unit, *state, own, columns.covariates(table, covariates), table, source)
     columns.warn_of_near_misses(table, [*keys, *covariates])
     return fleet
+
+
+def _levels(model: Model, shown: Floats, own: dict[str, Floats]) -> Floats:
+    """New parts read on both sides of a `start`, which is their mean. One just behind it counts as new."""
+    levels = shown * direction_of(model)
+    if not isinstance(model, Wear) or model.wear.start is None or "wear.start" in own:
+        return levels
+    new, worn_out = model.level_range
+    return np.where(levels > new - _AS_NEW * (worn_out - new), np.maximum(levels, new), levels)
+
+
+def direction_of(model: Model) -> float:
+    """-1 if a level is minus what the table shows, as with readings that fall."""
+    return float(model.wear.direction) if isinstance(model, Wear) else 1.0
 
 
 def number_keys(table: Any, prefix: str = "") -> Iterator[str]:

@@ -19,7 +19,7 @@ from overhaul.solvers.runtime.compiled import pack
 from overhaul.solvers.runtime.driver import Status, layout_of
 from overhaul.solvers.runtime.method import Arrays
 from overhaul.studies.kinds import form_of
-from overhaul.tasks.fleet.machines import Fleet
+from overhaul.tasks.fleet.machines import Fleet, direction_of
 from overhaul.tasks.solve import settled
 from overhaul.tasks.sweep.points import Grid, Points
 from overhaul.tasks.sweep.workers import progress
@@ -84,7 +84,7 @@ class Variants:
                 ranges[:, variant] = (model := group.point(row)[0]).level_range
         low, high = ranges.repeat(self.sizes, axis=1)[:, np.argsort(self.machines)]
         outside = (self.fleet.level < low) | (self.fleet.level > high)
-        span = f"{low[outside.argmax()]:g} to {high[outside.argmax()]:g}"
+        span = " to ".join(f"{end[outside.argmax()] * direction_of(model):g}" for end in (low, high))
         with faults_in(self.fleet.source):
             self.fleet.table.refuse(outside, model.level_name, f"is outside the model's range, {span}; correct it")
 

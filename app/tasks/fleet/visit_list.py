@@ -12,7 +12,7 @@ from overhaul.policies.models.inspection import outlook as inspection
 from overhaul.results.datasets import policy_table
 from overhaul.solvers.runtime.compiled import call
 from overhaul.studies.kinds import form_of
-from overhaul.tasks.fleet.machines import Fleet
+from overhaul.tasks.fleet.machines import Fleet, direction_of
 from overhaul.tasks.fleet.pm_list import Listed
 from overhaul.tasks.fleet.variants import Variants
 
@@ -26,7 +26,7 @@ def visit_list(variants: Variants) -> Listed:
         found[:, machines] = _outlooks(model, policy, fleet, machines)
     job, due_in, chance = found
     columns = {
-        **({} if fleet.level is None else {"reading": (fleet.level, "last reading")}),
+        **({} if fleet.level is None else {"reading": (fleet.level * direction_of(model), "last reading")}),
         "age": (fleet.age, "age"),
         "next_job": (np.array(inspection.JOBS)[job.astype(int)], "the next planned job"),
         "due_in": (due_in, "time until that job is due"),
