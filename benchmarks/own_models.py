@@ -41,7 +41,8 @@ class Server(overhaul.Dynamics):
         arrival = step("arrive", 1, count=jnp.minimum(count + 1, 40))
         modes = {}
         for wear in range(4):
-            events = [arrival, step("serve", 2 - wear / 2, count=jnp.maximum(count - 1, 0)), step("wear", 0.1, to=wear + 1)]
+            service = step("serve", 2 - wear / 2, count=jnp.maximum(count - 1, 0))
+            events = [arrival, service, step("wear", 0.1, to=wear + 1)]
             modes[wear] = Mode(events, [Intervention(Jump("pm", to=4, cost=2))], cost_rate=1.0 * count)
         return modes | {4: Mode([arrival, step("restart", 0.5, to=0)], cost_rate=1.0 * count)}
 

@@ -38,7 +38,7 @@ def policy(result: xr.Dataset, titles: dict[str, str]) -> Report:
     for name in result["decision"].values[::-1]:
         ages = result[f"{name}_age"]
         if not (np.isinf(ages).all() or (ages == 0).all()):
-            yield section(titles.get(name, name), *_of_jump(result, name))
+            yield section(titles.get(name) or name, *_of_jump(result, name))
 
 
 def _of_jump(result: xr.Dataset, name: str) -> tuple[Columns, Cell]:
