@@ -12,6 +12,7 @@ from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.engine import Upwind
 from overhaul.solvers.chain.flat import flattened
 from overhaul.solvers.chain.hjb import HJB
+from overhaul.solvers.fused.chain import build
 from overhaul.solvers.fused.matrices import matrices
 from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.compiled import call
@@ -72,4 +73,4 @@ def export_chain(model: Dynamics, **options: Any) -> ExportedChain:
 
 
 def _fused_chain(model: Dynamics, method: ChainMethod, ages: Any) -> Any:
-    return method.chain(model, ages)
+    return build(model, method.keys.outline, ages, method.scheme())

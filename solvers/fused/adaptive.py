@@ -1,32 +1,42 @@
-"""The default scheme: exact cells on grids of its own choosing, with a bound on its error.
+"""The default scheme: exact cells on nodes of its own choosing, with an estimate of its error.
 
 Each pass solves on one grid, and puts nodes on its thresholds for the next. Passes differ in their step, and the
 changes of the gain from pass to pass give the error.
 """
 
-from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.outline import Outline
+from overhaul.control.language.outline import CALLS, Outline
 from overhaul.control.language.triggers import HAIR
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Actions
-from overhaul.solvers.fused import grids, measures, schemes, switches
-from overhaul.solvers.fused.arrays import locate
-from overhaul.solvers.fused.chain import Scheme, build
-from overhaul.solvers.fused.improvement import NO_GAIN, Solution, optimise
+from overhaul.solvers.fused import grids, measures, switches
+from overhaul.solvers.fused.arrays import by_count, picked
+from overhaul.solvers.fused.cells import ExactScheme, Scheme
+from overhaul.solvers.fused.chain import Chain, build
+from overhaul.solvers.fused.improvement import Opens, blank_solution
 from overhaul.solvers.fused.methods import MOST_STATES, ChainMethod, Solved
-from overhaul.solvers.fused.tidy import tidied
+from overhaul.solvers.fused.visits import last_share
+from overhaul.solvers.runtime.method import Method
 
 FEWEST_CELLS = 64
-_FIRST_REACH, _FARTHEST = 1.1, 1e96  # of the last node, over the oldest age that the model's laws name
-_BEYOND = 1e-10  # the share of the time, or of the jumps, that the last cell may hold
-_LEFT_OUT = 3.0  # a tail's rest over its last stretch; enough for a survival that falls as age^-1.05
+_EXACT_CELLS = 32  # for each mode, where cells of any size are exact
+_CELLS = 1024  # where the error is of second order
+_FINER = 8  # times the cells, for a second try
+# The step of each pass. Only one of step 1 may be the last. Two grids that nest can agree on a step in a cost,
+# and both be wrong, so where that can happen they do not nest.
+_EXACT_STRIDES = (1, 1, 2, 1, 2, 1)
+_STRIDES = (1, 4.3, 2.1, 1)
+_FEWEST_PASSES = 4
+_PASSES_WEIGHT = 8  # how many upwind states take the time of one on a fine grid
+_ROUGH_DEGREE = 5.0  # of Gauss's rule, on a grid of a longer step
+_MARGIN = 2.0  # a halved step leaves a third of the change that it makes, so this is about six times the error
+_TAIL_WEIGHT = 10  # how much more than its share of the time the last cell may matter
 
 
 def most_cells(outline: Outline) -> int:
@@ -36,9 +46,12 @@ def most_cells(outline: Outline) -> int:
 
 def _first_cells(outline: Outline) -> int:
     """The grid that as a rule meets the default tolerance."""
-    if grids.resets_only(outline):
-        return FEWEST_CELLS * len(outline.modes)
-    return 4096 if outline.weight <= 64 else 2048
+    return _EXACT_CELLS * len(outline.modes) if grids.has_exact_cells(outline) else _CELLS
+
+
+def first_try(keys: Keys, **options: Any) -> ChainMethod:
+    cells = min(_first_cells(keys.outline), most_cells(keys.outline))
+    return Adaptive.model_construct(keys=keys, cells=cells, **options)
 
 
 class _Pass(NamedTuple):
@@ -46,167 +59,90 @@ class _Pass(NamedTuple):
 
     done: Array
     solved: Solved
-    marks: Array  # nodes for the next pass
+    nodes: Array  # for the next pass
+    marks: Array  # further nodes, at the thresholds
     change: Array  # of the gain in the last pass
-    reach: Array  # for the next pass
-    unsure: Array  # whether the next pass is needed, whatever the error
-    cut: Array  # the error from ending a grid that the machine still goes beyond
 
 
 class Adaptive(ChainMethod):
-    """Nodes at quantiles, on a ladder as far as the machine goes, and wherever the pass before needed them."""
+    """Nodes at quantiles, at corners, and on the thresholds of the pass before."""
 
-    def scheme(self, rough: Array | bool = False) -> Scheme:
-        return partial(schemes.exact, rough=rough)
+    def scheme(self) -> Scheme:
+        return ExactScheme()
 
     def states(self) -> int:
-        return 32 * super().states()  # as it holds several grids, with points in each cell
+        return super().states() * (1 if grids.has_exact_cells(self.keys.outline) else _PASSES_WEIGHT)
 
-    def finer(self, model: Dynamics) -> Self | None:
-        cells = min(8 * self.cells, most_cells(self.keys.outline))
-        return Adaptive.model_construct(**{**vars(self), "cells": cells}) if cells > self.cells else None  # type: ignore[return-value]
+    def finer(self, model: Dynamics) -> Method | None:
+        """More of the exact cells, once. The engine does better where nodes must be placed with care."""
+        outline = self.keys.outline
+        is_first = grids.has_exact_cells(outline) and self.cells == _first_cells(outline)
+        if is_first and _FINER * self.cells <= most_cells(outline):
+            return self.model_copy(update={"cells": _FINER * self.cells})
+        return self.engine
 
     def solve(self, model: Dynamics) -> Solved:
-        return self._tidied(self._passes(model, grids.landmarks(model, self.keys.outline, 3 * self.cells // 8)))
-
-    def _tidied(self, solved: Solved) -> Solved:
-        chain, solution = solved.chain, solved.solution
-        relative_error = solved.error / (jnp.abs(solution.gain) + NO_GAIN)
-        noise = solution.money * jnp.clip(relative_error, 1e-9, jnp.maximum(self.tolerance, 1e-6))
-        return solved._replace(solution=solution._replace(actions=tidied(chain, solution, self.rules(chain), noise)))
-
-    def _passes(self, model: Dynamics, marks: grids.Landmarks) -> Solved:
-        outline, strides = self.keys.outline, jnp.array([4, 4] + [2, 1] * 7)
-        corners = grids.corner_nodes(model, outline)
+        outline = self.keys.outline
+        is_exact = grids.has_exact_cells(outline)
+        strides = jnp.array(_EXACT_STRIDES if is_exact else _STRIDES)
+        nodes, corners = grids.first_nodes(model, outline, self.cells)
+        fixed = jnp.concatenate([corners, *self._given_edges()], axis=1)
+        is_given = self.windows is not None and not self.is_bounded
+        most = (0, 0) if is_given else switches.most_switches(outline, self.is_bounded)
 
         @jax.jit
-        def one_pass(done: Array, free: Array, reach: Array, before: Solved | None) -> tuple[Solved, Array]:
+        def chain_of(done: Array, nodes: Array, marks: Array) -> tuple[Chain, Opens]:
             stride = strides[done]
-            # Even at its farthest, a rough grid is shorter, so that what lies beyond is counted.
-            ladder = grids.ladder(marks, self.cells // 8, jnp.where((reach == _FARTHEST) & (stride > 1), 1e72, reach))
-            adapted, switching = free[:, : self.cells // 2], free[:, self.cells // 2 :]
-            nodes = jnp.sort(jnp.concatenate([0 * ladder[:, :1], marks.quantiles, ladder, adapted], axis=1))
-            ages = self._merged(grids.coarsened(nodes, stride), corners, switching)
-            chain = build(model, outline, ages, self.scheme(rough=stride > 1), model.discount)
-            start = None if before is None else _carried_over(before, ages)
-            with_idle = (done == 0) | (stride == 1)
-            solution, idle_gain = optimise(chain, self.rules(chain), start, with_idle)
-            solved = Solved(chain, solution, idle_gain, jnp.zeros(()), measures.occupation(chain, solution.actions))
-            flow, visits = solved.occupied.flow, solved.occupied.visits
-            adapted = grids.adapted(ages, solution.values, visits, flow.leave, self.cells // 2)
-            return solved, jnp.concatenate([adapted, self._marks(solved)], axis=1)
+            ages = grids.with_marks(grids.coarsened(nodes, stride), fixed, marks)
+            chain = build(model, outline, ages, ExactScheme(jnp.where(stride > 1, _ROUGH_DEGREE, ExactScheme().degree)))
+            return chain, self.opens(chain)
 
-        def step(before: _Pass) -> _Pass:
-            solved, free = one_pass(before.done, before.marks, before.reach, before.solved)
-            gain, change = solved.solution.gain, jnp.abs(solved.solution.gain - before.solved.solution.gain)
-            goes_beyond = solved.occupied.beyond > _BEYOND
-            # What lies farther out is judged by what the grid's last growth took in.
-            cut = jnp.where(goes_beyond, jnp.where(before.unsure, _LEFT_OUT * change, before.cut), 0.0)
-            # Each halving of the step quarters the error, so either change is about three times what is left.
-            error = jnp.maximum(1.6 * jnp.maximum(change, before.change / 4), cut)
-            # The grid grows while the machine goes beyond it, unless that has proved to make no difference.
-            moved = _LEFT_OUT * change > 0.9 * self.tolerance * jnp.abs(gain)
-            matters = (before.reach == _FIRST_REACH) | moved | (jnp.abs(gain) < NO_GAIN)
-            grows = goes_beyond & matters
-            reach = jnp.where(grows, jnp.clip(before.reach**2, 1e3, _FARTHEST), before.reach)
-            unsure = grows & ((before.reach < _FARTHEST) | moved)
-            return _Pass(before.done + 1, _after(before.solved, solved, error), free, change, reach, unsure, cut)
+        def go_on(before: _Pass) -> _Pass:
+            solved = solve(*chain_of(before.done, before.nodes, before.marks), before.solved.solution)
+            change = jnp.abs(solved.gain - before.solved.gain)
+            # Each halving of the step quarters an error of second order, so both changes tell of what is left.
+            error = _MARGIN * (change if is_exact else jnp.maximum(change, before.change / 4))
+            return _Pass(
+                done=before.done + 1,
+                solved=solved._replace(error=error),
+                nodes=nodes if is_exact else jnp.where(before.done == 0, _adapted(nodes, solved), before.nodes),
+                marks=switches.switch_marks(solved.chain, solved.solution, most),
+                change=change,
+            )
 
-        def unsettled(last: _Pass) -> Array:
-            missed = last.solved.error > 0.9 * self.tolerance * jnp.abs(last.solved.solution.gain)
-            too_soon = (last.done < 4) | (last.done % 2 == 1)  # only a pass on the full grid may be the last
-            # Past the eighth pass only a growing grid can still help.
-            return too_soon | (missed & (last.done < 8)) | (last.unsure & (last.done < len(strides)))
+        def is_unsettled(last: _Pass) -> Array:
+            has_missed = last.solved.error > 0.9 * self.tolerance * jnp.abs(last.solved.gain)
+            may_end = (last.done >= _FEWEST_PASSES) & (strides[last.done - 1] == 1)
+            return ~may_end | (has_missed & (last.done < len(strides)))
 
-        spare = marks.quantiles[:, -1:] * (jnp.arange(self.cells // 2) + 0.382) / self.cells
-        free = jnp.pad(spare, ((0, 0), (0, switches.mark_count(outline, self._switches))))
-        none, zero, reach = jnp.zeros((), int), jnp.zeros(()), jnp.array(_FIRST_REACH, float)
-        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, free, reach, None)[0])
-        first = _Pass(none, blank, free, zero, reach, jnp.array(True), zero)
-        last = lax.while_loop(unsettled, step, first)
-        doubt = jnp.where(last.unsure, jnp.abs(last.solved.solution.gain), 0.0)
-        return last.solved._replace(error=jnp.maximum(last.solved.error, doubt))
+        none = jnp.zeros((), int)
+        marks = jnp.zeros((outline.counts, switches.mark_count(outline, most)))
+        chain, opens = jax.tree.map(jnp.zeros_like, jax.eval_shape(chain_of, none, nodes, marks))
+        solve = jax.jit(Solved.of)
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(solve, chain, opens, blank_solution(chain, opens)))
+        first = _Pass(done=none, solved=blank, nodes=nodes, marks=marks, change=jnp.zeros(()))
+        return lax.while_loop(is_unsettled, go_on, first).solved
 
-    def _merged(self, nodes: Array, corners: Array, marks: Array) -> Array:
-        """With nodes at the corners, at the edges of the given windows, and at `marks`."""
+    def _given_edges(self) -> list[Array]:
+        """By count, the edges of the windows. Where age is kept, a node just below each keeps a step sharp."""
         given = [each for each in (self.windows, self.free) if each is not None]
-        edges = [jnp.moveaxis(each, 3, 0).reshape(len(nodes), -1) for each in given]
-        # A node just below a given threshold keeps a step in the value sharp.
-        fixed = jnp.concatenate([corners, *edges, *(edge * (1 - HAIR) for edge in edges)], axis=1)
-        marks = switches.distinct(marks, jnp.concatenate([nodes, fixed], axis=1))
-        return grids.with_marks(nodes, jnp.concatenate([marks, fixed], axis=1))
+        edges = [jnp.moveaxis(each, 3, 0).reshape(self.keys.outline.counts, -1) for each in given]
+        return [*edges, *(edge * (1 - HAIR) for edge in edges if grids.keeps_age(self.keys.outline))]
 
-    @property
-    def _switches(self) -> tuple[int, int]:
-        given = self.windows is not None and self.free is None
-        return (0, 0) if given else switches.most_switches(self.keys.outline, bounded=self.free is not None)
-
-    def _marks(self, solved: Solved) -> Array:
-        return switches.switch_marks(solved.chain, solved.solution, self.rules(solved.chain), self._switches)
+    def beyond(self, solved: Solved) -> Array:
+        rests_for_good = solved.solution.price.is_endless & grids.has_exact_cells(self.keys.outline)
+        return jnp.where(rests_for_good, 0.0, _TAIL_WEIGHT * last_share(solved.chain, solved.actions, solved.flows))
 
     def held_ages(self, model: Dynamics, ages: Array) -> Array:
-        return grids.pinned(ages, grids.corner_nodes(model, self.keys.outline))
+        return grids.pinned(ages, grids.first_nodes(model, self.keys.outline, self.cells)[1])
 
-    def maps(self, model: Dynamics, solved: Solved, thresholds: Array) -> tuple[Array, Solution]:
-        shown, solution = measures.shown_ages(model, thresholds), solved.solution
-        values, actions = measures.resampled(solved.chain.ages, shown, solution.values, solution.actions)
-        return shown, solution._replace(values=values, actions=actions)
-
-
-class Quick(Adaptive):
-    """The first try where cells of any size are exact: a few quantiles, and nodes on the thresholds."""
-
-    def states(self) -> int:
-        return ChainMethod.states(self)
-
-    def solve(self, model: Dynamics) -> Solved:
-        outline, strides = self.keys.outline, jnp.array([2, 2, 1, 2, 1, 2, 1])
-        nodes = jnp.pad(grids.landmarks(model, outline, self.cells).quantiles, ((0, 0), (1, 0)))
-
-        @jax.jit
-        def one_pass(done: Array, marks: Array, start: Actions | None) -> tuple[Solved, Array]:
-            stride = strides[done]
-            ages = self._merged(grids.coarsened(nodes, stride), nodes[:, :0], marks)
-            chain = build(model, outline, ages, self.scheme(rough=stride > 1), model.discount)
-            solution, idle_gain = optimise(chain, self.rules(chain), start, with_idle=(done == 0) | (stride == 1))
-            solved = Solved(chain, solution, idle_gain, jnp.zeros(()), None)  # type: ignore[arg-type]
-            return solved, self._marks(solved)
-
-        def step(before: _Pass) -> _Pass:
-            solved, marks = one_pass(before.done, before.marks, before.solved.solution.actions)
-            gain = solved.solution.gain
-            change = jnp.abs(gain - before.solved.solution.gain)
-            # The error comes mostly from the thresholds, and each pass about squares it.
-            error = 2 * change + 4 * before.change**2 / (jnp.abs(gain) + NO_GAIN)
-            solved = _after(before.solved, solved, error)
-            return before._replace(done=before.done + 1, solved=solved, marks=marks, change=change)
-
-        def unsettled(last: _Pass) -> Array:
-            missed = last.solved.error > 0.9 * self.tolerance * jnp.abs(last.solved.solution.gain)
-            return (last.done < 3) | (last.done % 2 == 0) | (missed & (last.done < len(strides)))
-
-        none, zero = jnp.zeros((), int), jnp.zeros(())
-        marks = jnp.zeros((outline.counts, switches.mark_count(outline, self._switches)))
-        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(one_pass, none, marks, None)[0])
-        solved = lax.while_loop(unsettled, step, _Pass(none, blank, marks, zero, zero, zero, zero)).solved
-        occupied = measures.occupation(solved.chain, solved.solution.actions)
-        # This grid cannot grow, so all that happens beyond it is in doubt.
-        error = solved.error + jnp.minimum(10 * occupied.beyond, 1.0) * (jnp.abs(solved.solution.gain) + 2 * NO_GAIN)
-        return solved._replace(error=error, occupied=occupied)
+    def maps(self, model: Dynamics, solved: Solved, thresholds: Array) -> tuple[Array, Array, Actions]:
+        shown = measures.shown_ages(model, thresholds)
+        _, values, actions = super().maps(model, solved, thresholds)
+        return shown, *measures.resampled(solved.chain.ages, shown, values, actions)
 
 
-def _after(before: Solved, solved: Solved, error: Array) -> Solved:
-    solution = solved.solution._replace(rounds=solved.solution.rounds + before.solution.rounds)
-    return solved._replace(solution=solution, error=error)
-
-
-def _carried_over(before: Solved, ages: Array) -> Actions:
-    """The last pass's policy on a new grid."""
-    node, _ = locate(before.chain.ages, jnp.arange(len(ages))[:, None], ages)
-    responses, calls = (jnp.take_along_axis(action, node[:, None, None], -1) for action in before.solution.actions)
-    return responses, calls
-
-
-def first_try(keys: Keys, **options: Any) -> ChainMethod:
-    kind = Quick if grids.resets_only(keys.outline) else Adaptive
-    return kind.model_construct(keys=keys, cells=min(_first_cells(keys.outline), most_cells(keys.outline)), **options)
+def _adapted(nodes: Array, solved: Solved) -> Array:
+    step = picked(solved.actions[CALLS], solved.chain.tables.steps)
+    by_state = solved.solution.values, solved.flows.visits, 1 - step.onward
+    return grids.adapted(nodes, solved.chain.ages, *(by_count(each)[:, 0] for each in by_state))

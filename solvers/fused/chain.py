@@ -1,155 +1,182 @@
 """A Kushner–Dupuis chain over (count, mode, age node), whatever scheme made its probabilities.
 
 From a node the machine either reaches the next node, or leaves by a jump. Probabilities are discounted, and a
-jump's down period is folded into the jump, so that in every state Σ probabilities + ρ · time = 1.
-
-Every array is by count first, and by mode and node last. The row of an event and the outcome of a jump stand
-between. Where nothing depends on the node, that axis has the length 1.
+jump's down period is folded into the jump, so that in every state Σ probabilities + ρ · time = 1. A jump to the new
+machine ends a cycle, and so leads nowhere.
 """
 
-from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from overhaul.control.keys.numbers import Scalar
-from overhaul.control.language.dynamics import Dynamics, Mode
-from overhaul.control.language.outline import CALLS, Outline, item
+from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.outline import CALLS, RESPONSES, Outline, item
 from overhaul.control.language.parts import Parts
+from overhaul.control.language.soundness import holds_at
 from overhaul.control.language.stacking import table, values
-from overhaul.solvers.fused.arrays import between, locate, total, widths
+from overhaul.solvers.fused.anchors import Weights
+from overhaul.solvers.fused.arrays import MODE, STAGE, between, staged, total, widths
+from overhaul.solvers.fused.cells import Cells, Scheme, Step
+from overhaul.solvers.fused.grids import keeps_age, stages_of
+
+_FASTEST_CALL = 1e150
 
 
-class Course(NamedTuple):
-    """What happens in each cell while one intervention, or none, is called."""
+class Split(NamedTuple):
+    """Outcomes that land on the nodes of the next stage, each split between two. They are the first axis."""
 
-    leave: Array  # 1 - the chance of reaching the next node, kept apart from the 1 for its digits
-    time: Array  # the discounted running time
-    fires: Array  # the chance of each event, by row
-    call: Array  # the chance that the intervention starts
-    lag: Array  # where in the cell a jump starts on average, from 0 to 1
+    chance: Array
+    place: Array  # the state at or below where it lands, among those of that stage
+    share: Array  # of the way from there to the next node
+
+    def gathered(self, values: Array) -> Array:
+        """Σ chance · value where it lands. `values` holds, in the place of each stage, those of the next."""
+        stages, modes = values.shape[STAGE], values.shape[MODE]
+        first = np.arange(stages, dtype=np.int32).reshape(-1, 1, 1, 1) * (values.size // stages)
+        return total(self.chance * between(values, first + self.place, self.share, modes), 0)
+
+    def scattered(self, jumps: Array, arrivals: Array, modes: int) -> Array:
+        """The transpose, for one stage: `arrivals`, which are flat, and those that come of so many `jumps`."""
+        for place, share in ((self.place, 1 - self.share), (self.place + modes, self.share)):
+            amount = jumps * self.chance * share
+            places = jnp.broadcast_to(place, amount.shape)
+            arrivals = arrivals.at[places].add(amount, mode="clip", wrap_negative_indices=False)
+        return arrivals
 
 
 class Move(NamedTuple):
-    """The jumps of one bundle, by row; and from `chance` on, by outcome too."""
+    """The jumps of one bundle."""
 
     open: Array
     cost: Array  # with that of the event before it
-    time: Array
+    time: Array  # discounted
+    mean_time: Array
     factor: Array  # E exp(-ρD)
-    chance: Array
-    count: Array  # type: ignore[assignment]  # where it lands
-    place: Array  # the state at or below where it lands, as an index into all states
-    share: Array | None  # of the way from there to the next node; None if all land at age 0
-    beside: Array | None  # whether it changes only the mode, and so stays in its cell; None if none can
+    anchors: Weights  # the chances to land on the anchors of its own stage
+    split: Split | None  # and elsewhere
+
+
+class Tables(NamedTuple):
+    """A step for each option of the calls, and a move for each bundle."""
+
+    cost_rate: Array
+    event_cost: Array
+    steps: list[Step]
+    moves: list[Move]
 
 
 class Chain(NamedTuple):
-    """The chain. It has a course for each option of the calls, and a move for each bundle."""
-
     outline: Outline
     ages: Array  # by count and node
-    discount: Scalar
-    cost_rate: Array
-    event_cost: Array
-    courses: tuple[Course, ...]
-    moves: tuple[Move, ...]
+    tables: Tables
+    is_sound: Array  # whether the model's numbers are all valid at these ages
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        """Counts, modes and nodes."""
-        return len(self.ages), len(self.outline.modes), self.ages.shape[1]
-
-    @property
-    def opens(self) -> list[Array]:
-        return [move.open for move in self.moves]
-
-    def net(self, gain: Array) -> "Chain":
-        """The chain with `gain` taken off the cost of each unit of time."""
-        moves = tuple(move._replace(cost=move.cost - gain * move.time) for move in self.moves)
-        return self._replace(cost_rate=self.cost_rate - gain, moves=moves)
+    def shape(self) -> tuple[int, ...]:
+        """That of an array over the states."""
+        stages = stages_of(self.outline)
+        return 1, stages, self.ages.shape[1], len(self.outline.modes), self.outline.counts // stages
 
 
-Scheme = Callable[[Outline, Sequence[Mode], Array, Scalar | None, Sequence[Array | None]], list[Course]]
-"""(outline, modes, ages, discount, call rates by mode) to one count's course for each call; None is no call."""
-
-
-def build(model: Dynamics, outline: Outline, ages: Array, scheme: Scheme, discount: Scalar | None) -> Chain:
+def build(model: Dynamics, outline: Outline, ages: Array, scheme: Scheme) -> Chain:
     """The chain on the nodes `ages`, which has a row for each count."""
 
-    def at_count(count: Array, nodes: Array) -> Chain:
-        modes = list(model.modes(count).values())
-        courses = courses_of(outline, modes, partial(scheme, outline, modes, nodes, discount))
-        starts = [nodes + course.lag * widths(nodes) for course in courses]
-        costs = [event and event.cost for event in outline.events_of(modes)]
-        event_cost = values(costs, jnp.tile(starts[0], (len(outline.events), 1)))
-        event_cost = event_cost.reshape(len(outline.events), len(modes), -1)
+    def at_count(count: Array, nodes: Array) -> tuple[Tables, Array]:
+        named = model.modes(count)
+        modes = list(named.values())
+        steps = _steps(Cells(outline, modes, nodes), scheme, model.discount)
+        starts = [jnp.broadcast_to(nodes + step.lag[0] * widths(nodes), (len(modes), len(nodes))) for step in steps]
+        rows = len(outline.events)
+        event_costs = [event and event.cost for event in outline.events_of(modes)]
+        event_cost = values(event_costs, jnp.tile(starts[0], (rows, 1))).reshape(rows, len(modes), -1)
         moves = []
         for bundle in outline.bundles:
-            course = bundle.option if bundle.choice == CALLS else 0
-            move = _move(Parts(outline, bundle, modes, count), ages, starts[course], courses[course].lag, discount)
-            paid = bundle.choice != CALLS and any(event.costs for event in outline.triggers)
-            moves.append(move._replace(cost=move.cost + event_cost) if paid else move)
-        cost_rate = values([mode.cost_rate for mode in modes], starts[0])
-        return Chain(outline, nodes, None, cost_rate, event_cost, courses, tuple(moves))  # type: ignore[arg-type]
+            start = starts[bundle.option if bundle.choice == CALLS else 0]
+            move = _move(outline, Parts(outline, bundle, modes, count), start, ages, scheme, model.discount)
+            moves.append(move._replace(cost=move.cost + event_cost) if bundle.choice == RESPONSES else move)
+        cost_rate = values([mode.cost_rate for mode in modes], starts[0])[None]
+        return Tables(cost_rate, event_cost, steps, moves), holds_at(model, named, count, nodes, 0 * nodes)
 
-    chain: Chain = jax.vmap(at_count)(jnp.arange(outline.counts), ages)
-    return chain._replace(discount=0.0 if discount is None else discount)
+    tables, holds = jax.vmap(at_count)(jnp.arange(outline.counts), ages)
+    return Chain(outline, ages, in_stages(outline, tables), jnp.all(holds))
 
 
-def courses_of(
-    outline: Outline, modes: Sequence[Mode], scheme: Callable[[list[Array | None]], list[Course]]
-) -> tuple[Course, ...]:
-    """The course with no call, and with each. An instant intervention ends the cell at its node."""
-    bundles = [outline.bundles[number] for number in outline.options(CALLS)]
-    instants = [bundle.by_arc(lambda arc: arc.instant, absent=True)[0] for bundle in bundles]
-    rates: list[Array | None] = [None]
-    for bundle, instant in zip(bundles, instants, strict=True):
-        calls = [
-            None if now else item(mode.interventions, bundle.option - 1)
-            for mode, now in zip(modes, instant, strict=True)
-        ]
-        if not instant.all():
-            rates.append(jnp.minimum(table([call and call.rate for call in calls]), 1e150))
-    plain, *waits = scheme(rates)
-    zero, one = jnp.zeros_like(plain.time), jnp.ones_like(plain.time)
-    now, courses = Course(one, zero, jnp.zeros_like(plain.fires), one, zero), [plain]
+def undiscounted(model: Dynamics, chain: Chain, scheme: Scheme) -> Chain:
+    """The chain from which long-run rates come. Its costs mean nothing."""
+    outline = chain.outline
+
+    def at_count(count: Array, nodes: Array) -> list[Step]:
+        return _steps(Cells(outline, list(model.modes(count).values()), nodes), scheme, None)
+
+    steps = in_stages(outline, jax.vmap(at_count)(jnp.arange(outline.counts), chain.ages))
+    moves = [move._replace(time=move.mean_time, factor=jnp.ones_like(move.factor)) for move in chain.tables.moves]
+    return chain._replace(tables=chain.tables._replace(steps=steps, moves=moves))
+
+
+def in_stages(outline: Outline, arrays: Any) -> Any:
+    return jax.tree.map(partial(staged, stages=stages_of(outline)), arrays)
+
+
+def _steps(cells: Cells, scheme: Scheme, discount: Scalar | None) -> list[Step]:
+    """The step with no call, and with each. An instant intervention ends the cell at its node."""
+    bundles = [cells.outline.bundles[number] for number in cells.outline.options(CALLS)]
+    instants = [bundle.by_arc(lambda arc: arc.instant, absent=True)[..., None] for bundle in bundles]
+    waited_for = [bundle.option for bundle, instant in zip(bundles, instants, strict=True) if not instant.all()]
+    plain, *waits = scheme.steps(cells, discount, [None, *(_call_rates(cells, option) for option in waited_for)])
+    zero = jnp.zeros((1, 1, 1))
+    at_once = Step(scale=zero + 1, onward=zero, time=zero, fires=zero, starts=zero + 1, lag=zero)
+    steps = [plain]
     for instant in instants:
-        in_mode = partial(jnp.where, instant.reshape(-1, *[1] * (plain.time.ndim - 1)))
-        courses.append(now if instant.all() else jax.tree.map(in_mode, now, waits.pop(0)))
-    return tuple(courses)
+        wait = at_once if instant.all() else waits.pop(0)
+        is_mixed = instant.any() and not instant.all()
+        steps.append(jax.tree.map(partial(jnp.where, instant), at_once, wait) if is_mixed else wait)
+    return steps
 
 
-def _move(parts: Parts, ages: Array, start: Array, lag: Array, discount: Scalar | None) -> Move:
+def _call_rates(cells: Cells, option: int) -> Array:
+    calls = [item(mode.interventions, option - 1) for mode in cells.modes]
+    return jnp.minimum(table([call and call.rate for call in calls]), _FASTEST_CALL)
+
+
+def _move(outline: Outline, parts: Parts, start: Array, ages: Array, scheme: Scheme, discount: Scalar | None) -> Move:
     time = parts.job_time(discount)[..., None]
-    factor = jnp.ones_like(time) if discount is None else jnp.maximum(1 - discount * time, 0.0)
-    chance, count = parts.chance(start), parts.next_count()[..., None]
     job_cost = parts.of_jobs("cost")[..., None] + parts.of_jobs("cost_rate")[..., None] * time
+    chance = parts.chance(start)
     cost = job_cost + parts.cost(start) + total(chance * parts.outcome_cost(start), 1)
-    node, share, beside = _landing(parts, ages, count, start, lag)
-    column = count * len(parts.modes) + parts.bundle.by_landing(lambda landing: landing.target, 0)[..., None]
-    place = (column * ages.shape[1] + node).astype(jnp.int32)
-    return Move(parts.is_open()[..., None], cost, time, factor, chance, count, place, share, beside)
+    return Move(
+        open=parts.is_open()[..., None],
+        cost=cost,
+        time=time,
+        mean_time=time if discount is None else parts.job_time(None)[..., None],
+        factor=jnp.ones_like(time) if discount is None else jnp.maximum(1 - discount * time, 0.0),
+        anchors=_on_anchors(outline, parts, chance),
+        split=_split(parts, chance, start, ages, scheme) if keeps_age(outline) else None,
+    )
 
 
-def _landing(parts: Parts, ages: Array, count: Array, start: Array, lag: Array) -> tuple[Any, Any, Any]:
-    """The node at or below where each outcome lands, the share of the way to the next, and whether it is beside."""
-    landings = parts.bundle.landings
-    if all(landing.age == "zero" for landing in landings):
-        return 0, None, None
-    age, node, share = parts.next_age(start), jnp.zeros((), int), jnp.zeros(())
-    if not all(landing.age == "zero" or landing.beside for landing in landings):
-        node, share = locate(ages, count, age)
-    if not any(landing.may_be_beside for landing in landings):
-        return node, share, None
-    may_be_beside = parts.bundle.by_landing(lambda landing: landing.may_be_beside)[..., None]
-    beside = may_be_beside & (count == parts.count) & (age == start)
-    return jnp.where(beside, jnp.arange(ages.shape[1]), node), jnp.where(beside, lag, share), beside
+def _split(parts: Parts, chance: Array, start: Array, ages: Array, scheme: Scheme) -> Split | None:
+    goes_on = parts.bundle.by_landing(lambda landing: landing.age != "zero" or landing.count == "add")[..., None]
+    if not goes_on.any():
+        return None
+    node, share = scheme.locate(ages, parts.next_count()[..., None], parts.next_age(start))
+    place = node * len(parts.modes) + parts.bundle.by_landing(lambda landing: landing.target, np.int32(0))[..., None]
+    return Split(*(array.swapaxes(0, 1) for array in (chance * goes_on, place, share)))
 
 
-def landed(move: Move, values: Array) -> Array:
-    """`values` where each outcome lands."""
-    return between(values, move.place, move.share)
+def _on_anchors(outline: Outline, parts: Parts, chance: Array) -> Weights:
+    def on_mode(target: int, rule: str) -> Array:
+        lands = parts.bundle.by_landing(lambda end: (end.target, end.age, end.count) == (target, "zero", rule))
+        if not lands.any():
+            return jnp.zeros((1, 1, 1))
+        renews = (parts.count == 0) if (target, rule) == (0, "keep") else False
+        return jnp.where(renews, 0.0, total(chance * lands[..., None], 1))
+
+    at_zero = [landing for landing in outline.landings if landing.age == "zero"]
+    own = {end.target for end in at_zero if end.count == "keep" and (end.target or outline.counts > 1)}
+    ahead = {end.target for end in at_zero if end.count == "add" and not keeps_age(outline)}
+    return Weights({mode: on_mode(mode, "keep") for mode in own}, {mode: on_mode(mode, "add") for mode in ahead})

@@ -1,143 +1,138 @@
-"""The default scheme's nodes, by count and node: taken from the model's own ages, and so free of units."""
-
-from typing import NamedTuple
+"""Which models the kernel takes; and the default scheme's nodes, which come from the model and so have no unit."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from overhaul.control.keys.numbers import Scalar
 from overhaul.control.language.dynamics import Dynamics, Mode
 from overhaul.control.language.functions import corners_of
 from overhaul.control.language.outline import RESPONSES, Landing, Outline, functions_of
 from overhaul.control.language.stacking import each, table
-from overhaul.control.language.triggers import HAIR, hairs_past
-from overhaul.solvers.fused.arrays import between, following, locate, preceding, widths
+from overhaul.control.language.triggers import HAIR
+from overhaul.control.laws import Law
+from overhaul.solvers.fused.arrays import between, locate
 
-_LAST_LEVEL = 36.0  # the cumulative hazard at the last quantile: a survival of 2e-16
-_BLIND = 1e12  # a model with no age of its own is first searched from 1 over this, to this
+_MOST_MODES = 6  # the scan is written out for each mode's anchors
+_LAST_EXPOSURE = 36.0  # the cumulative hazard at the last quantile: a survival of 2e-16
+_FAR_EXPOSURE = 200.0
+_OLDEST = 1e120
+_GOLDEN = 0.618  # a share that no round number meets
+_HUDDLE = 1 / 128  # of a cell: how far apart the nodes lie that a rough grid does not need
+_SHORTEST = 1e-6  # of its age: a shorter cell would hide a switch in rounding
 
 
 def is_regular(outline: Outline) -> bool:
     """Whether the fused kernel is for this model: one in which failures are sure to bring a new machine.
 
-    So there is no level and no clock, each mode has an event, and each of its jumps adds to the count or renews.
+    So there is no level and no clock, and each mode has an event, each of whose jumps adds to the count or renews.
+    An intervention may also start the age afresh in its own count.
     """
 
-    def renews(landing: Landing) -> bool:
-        return landing.target == 0 and landing.age == "zero" and (landing.count == "reset" or outline.counts == 1)
+    def ends_a_life(landing: Landing) -> bool:
+        renews = landing.target == 0 and landing.age == "zero" and (landing.count == "reset" or outline.counts == 1)
+        return renews or landing.count == "add"
 
-    responses = [landing for number in outline.options(RESPONSES) for landing in outline.bundles[number].landings]
+    def restarts(landing: Landing) -> bool:
+        return landing.age == "zero" and landing.count == "keep"
+
     has_hazards = not outline.level and not outline.clocks and all(outline.events[0])
-    ends_lives = all(landing.count == "add" or renews(landing) for landing in responses)
-    return has_hazards and ends_lives and not any(landing.count == "set" for landing in outline.landings)
+    responses = [landing for number in outline.options(RESPONSES) for landing in outline.bundles[number].landings]
+    lands_ahead = all(ends_a_life(landing) or restarts(landing) for landing in outline.landings)
+    return has_hazards and all(map(ends_a_life, responses)) and lands_ahead and len(outline.modes) <= _MOST_MODES
 
 
-def resets_only(outline: Outline) -> bool:
+def keeps_age(outline: Outline) -> bool:
+    """Whether some jump lands past age 0, so that any state may be a landing."""
+    return any(landing.age != "zero" for landing in outline.landings)
+
+
+def lands_behind(outline: Outline) -> bool:
+    """Whether some jump keeps both age and count. Such a model is not regular, but may settle all the same."""
+    return any(landing.age != "zero" and landing.count != "add" for landing in outline.landings)
+
+
+def stages_of(outline: Outline) -> int:
+    return outline.counts if keeps_age(outline) else 1
+
+
+def has_exact_cells(outline: Outline) -> bool:
     """Whether each mode has one smooth hazard and every jump lands on age 0, so that cells of any size are exact."""
-    one_hazard = len(outline.events) == 1
-    return bool(one_hazard and not outline.varies and all(landing.age == "zero" for landing in outline.landings))
+    return len(outline.events) == 1 and not outline.varies and not keeps_age(outline)
 
 
-def _levels(cells: int, offset: np.ndarray, last: float) -> Array:
-    """Cumulative hazards up to `last`: dense where most lives end, and about geometric down to 1e-10 or less."""
-    u = (np.arange(1, cells + 1) - offset) / cells
-    return jnp.asarray(last * u**4 * np.exp(-12 * (1 - u) ** 12))
-
-
-class Landmarks(NamedTuple):
-    """What a model says of its own ages, by count."""
-
-    quantiles: Array  # of all its laws, in order
-    soonest: Array  # the least age that a corner or the discount marks
-    latest: Array  # and the greatest
-
-
-def landmarks(model: Dynamics, outline: Outline, cells: int) -> Landmarks:
-    """`cells` quantiles, which the events share. Where no hazard gives one, other ages stand in."""
+def first_nodes(model: Dynamics, outline: Outline, cells: int) -> tuple[Array, Array]:
+    """By count: `cells` + 1 nodes from 0 on, at the quantiles of all events; and the nodes at the corners."""
+    # Jumps that keep some age, and costs that vary, also need nodes where few lives end.
+    early_cells = 0 if has_exact_cells(outline) else cells // 4
     # Age that is kept from count to count piles up, and the hazard with it.
-    last = _LAST_LEVEL + 2 * outline.counts * any(end.count == "add" and end.age != "zero" for end in outline.landings)
+    last = _LAST_EXPOSURE + 2 * (stages_of(outline) - 1)
 
     def at_count(count: Array) -> tuple[Array, Array]:
         modes = list(model.modes(count).values())
-        hazards = [(event.law, mode.age_speed) for mode in modes for event in mode.events]
-        marked = _corners(modes)
-        if model.discount is not None:
-            marked.append(table([mode.age_speed for mode in modes]).max() / model.discount)
-        offsets = np.arange(len(hazards))[:, None] / len(hazards)
-        levels = table([speed for _, speed in hazards])[:, None] * _levels(-(-cells // len(hazards)), offsets, last)
-        ages = each(lambda law, levels: law.age_at(levels), [law for law, _ in hazards], levels)
-        return ages.T.ravel()[-cells:], table([*marked, 0.0])
+        laws = [event.law for mode in modes for event in mode.events]
+        speeds = table([mode.age_speed for mode in modes for _ in mode.events])
+        exposures = speeds[:, None] * _exposures(len(laws), cells - early_cells, last)
+        quantiles = each(_quantiles, laws, exposures)
+        nodes = quantiles.T.ravel()[early_cells - cells :]
+        if early_cells:
+            middle = jnp.min(quantiles[:, quantiles.shape[1] // 2])
+            nodes = jnp.append(nodes, middle * (np.arange(early_cells) + _GOLDEN) / early_cells)
+        return jnp.append(0.0, jnp.sort(nodes) if early_cells or laws[1:] else nodes), _corner_nodes(modes)
 
     # Were these constants, XLA would work out whole grids as it compiles, and very slowly.
-    ages, marked = lax.optimization_barrier(jax.vmap(at_count)(jnp.arange(outline.counts)))
-    known, is_marked = (ages > 0) & (ages < 1e120), (marked > 0) & (marked < jnp.inf)
-    latest = jnp.max(jnp.where(is_marked, marked, 0.0), axis=1, keepdims=True)
-    soonest = jnp.min(jnp.where(is_marked, marked, jnp.inf), axis=1, keepdims=True)
-    oldest = jnp.max(jnp.where(known, ages, 0.0), axis=1, keepdims=True)
-    scale = jnp.where(oldest > 0, oldest, jnp.where(oldest.max() > 0, oldest.max(), 2 * latest))
-    u = (np.arange(cells) + 0.618) / cells
-    ages = jnp.where(known, ages, jnp.where(scale > 0, scale * u**2, _BLIND ** (2 * u - 1)))
-    return Landmarks(ages if len(outline.triggers) == 1 and resets_only(outline) else jnp.sort(ages), soonest, latest)
+    found: tuple[Array, Array] = lax.optimization_barrier(jax.vmap(at_count)(jnp.arange(outline.counts)))
+    return found
 
 
-def _corners(modes: list[Mode]) -> list[Scalar]:
+def _quantiles(law: Law, exposures: Array) -> Array:
+    """If the tail at the last one has no mean, that one moves far out, where it shows whether the law has."""
+    ages = law.age_at(jnp.hstack([exposures, exposures[-1] - 1, _FAR_EXPOSURE]))
+    last, just_before, far = ages[-3:]
+    return jnp.append(ages[:-3], jnp.where(last > np.e * just_before, jnp.clip(far, last, _OLDEST), last))
+
+
+def _exposures(laws: int, cells: int, last: float) -> Array:
+    """For each law its share of the cells: dense where most lives end, and about geometric down to 1e-10 or less."""
+    own = -(-cells // laws)
+    u = (np.arange(1, own + 1) - np.arange(laws)[:, None] / laws) / own
+    return jnp.asarray(last * u**4 * np.exp(-12 * (1 - u) ** 12))
+
+
+def _corner_nodes(modes: list[Mode]) -> Array:
+    """A node just before and just after each corner of a law or a function."""
     laws = [event.law for mode in modes for event in mode.events]
     parts = {id(part): part for part in (*laws, *(function for mode in modes for function in functions_of(mode)))}
-    return [age for part in parts.values() for age in corners_of(part)]
-
-
-def corner_nodes(model: Dynamics, outline: Outline) -> Array:
-    """A node just before and just after each corner of a law or a function."""
-
-    def at_count(count: Array) -> Array:
-        modes = list(model.modes(count).values())
-        corners = table(found) if (found := _corners(modes)) else jnp.zeros(0)
-        return jnp.hstack([corners * (1 - HAIR), corners * (1 + HAIR)])
-
-    return jax.vmap(at_count)(jnp.arange(outline.counts))
+    found = [age for part in parts.values() for age in corners_of(part)]
+    corners = table(found) if found else jnp.zeros(0)
+    return jnp.hstack([corners * (1 - HAIR), corners * (1 + HAIR)])
 
 
 def pinned(ages: Array, corners: Array) -> Array:
     """`ages`, in which the nodes at corners move with those under differentiation."""
-    if not corners.size:
-        return ages
-    ordered = jnp.pad(jnp.sort(corners), ((0, 0), (1, 1)), constant_values=((0, 0), (0.0, 1e300)))
-    held, rows = lax.stop_gradient(ordered), jnp.arange(len(ages))[:, None]
-    node, share = locate(held, rows, ages)
-    nearest = rows * held.shape[1] + node + (share > 0.5)
-    corner, movement = between(held, nearest, None), between(ordered - held, nearest, None)
-    return ages + jnp.where(jnp.abs(ages - corner) <= 100 * HAIR * corner, movement, 0.0)
+    held = lax.stop_gradient(corners)[:, None]
+    is_there = jnp.abs(ages[..., None] - held) <= HAIR * held / 2
+    movement = jnp.sum(is_there * (corners[:, None] - held), axis=-1)
+    return ages + movement / jnp.maximum(jnp.sum(is_there, axis=-1), 1)
 
 
-def ladder(marks: Landmarks, cells: int, reach: Array) -> Array:
-    """Jumps that keep some age also land where few lives end: early, and up to `reach` times the oldest age known."""
-    middle = marks.quantiles[:, marks.quantiles.shape[1] * 2 // 5, None]
-    oldest = lax.cummax(jnp.maximum(marks.quantiles[:, -1:], jnp.minimum(marks.latest, 1e3 * marks.quantiles[:, -1:])))
-    u = (np.arange(cells // 2) + 0.618) / (cells // 2)  # off the round shares, which quantiles may have taken
-    end = jnp.maximum(jnp.minimum(reach * oldest, 1e125), 1.1 * oldest)
-    early, late = jnp.minimum(middle, 15 * marks.soonest) * u, middle * (end / middle) ** (u / u[-1])
-    return jnp.concatenate([early, late], axis=1)
+def adapted(nodes: Array, ages: Array, values: Array, visits: Array, leaves: Array) -> Array:
+    """As many `nodes` again, of which half are where the machine goes and its value curves, on the grid `ages`.
 
-
-def adapted(ages: Array, values: Array, visits: Array, leave: Array, cells: int) -> Array:
-    """Nodes that are densest where the machine goes and its value bends.
-
-    A cell's error is about visits · (|Δ²h| + leave · |Δh|), which falls as the square of its width. So equal shares
-    of its square root make the best grid.
+    A cell's error is about visits · (|Δ²h| + chance to leave · |Δh|), which falls as the square of its width. So
+    equal shares of its square root make the best grid.
     """
-    width, rise = widths(ages)[:, None], following(values) - values
-    solid = width > (hairs_past(ages, 1000) - ages)[:, None]  # and not the cell of a corner
-    slope = rise / jnp.where(solid, width, 1.0)
-    bends = [jnp.where(side(solid), jnp.abs(side(slope) - slope), 0.0) for side in (preceding, following)]
-    error = jnp.sum(jnp.where(solid, jnp.abs(visits) * (sum(bends) * width + leave * jnp.abs(rise)), 0.0), axis=1)
-    need = jnp.sqrt(jnp.nan_to_num(error, posinf=1e300))
-    # A count that is never visited keeps its density.
-    need = need + (1e-3 * need.mean(axis=1, keepdims=True) + 1e-160) * solid[:, 0]
-    passed = jnp.cumsum(need, axis=1) - need
+    width = jnp.diff(ages)[:, None]
+    rise = jnp.diff(values)
+    is_solid = width > _SHORTEST * ages[:, None, 1:]  # and not the cell of a corner
+    slope = jnp.where(is_solid, rise / width, jnp.nan)
+    turns = jnp.nan_to_num(jnp.abs(jnp.diff(slope, prepend=jnp.nan, append=jnp.nan)))
+    errors = visits[..., :-1] * ((turns[..., 1:] + turns[..., :-1]) * width + leaves[..., :-1] * jnp.abs(rise))
+    need = jnp.sqrt(jnp.sum(errors * is_solid, axis=1))
+    density = need / (need.mean(axis=1, keepdims=True) + 1e-300) + is_solid[:, 0]
+    passed = jnp.pad(jnp.cumsum(density, axis=1), ((0, 0), (1, 0)))
     rows = jnp.arange(len(ages))[:, None]
-    node, share = locate(passed, rows, passed[:, -1:] * (np.arange(cells) + 0.382) / cells)
+    node, share = locate(passed, rows, passed[:, -1:] * np.linspace(0, 1, nodes.shape[1]))
     return between(ages, rows * ages.shape[1] + node, share)
 
 
@@ -146,23 +141,26 @@ def coarsened(nodes: Array, stride: Array) -> Array:
 
     The nodes that it does not need huddle above those that it keeps.
     """
-    kept = nodes[:, jnp.arange(nodes.shape[1]) // stride * stride]
-    return kept + (nodes - kept) / 128
+    kept = nodes[:, (jnp.arange(nodes.shape[1]) // stride * stride).astype(jnp.int32)]
+    return kept + (nodes - kept) * _HUDDLE
 
 
-def with_marks(nodes: Array, marks: Array) -> Array:
-    """`nodes` and `marks` in order. A mark that is not within the grid becomes a spare node in its first cell."""
-    number = jnp.arange(marks.shape[1])
-    marks = jnp.where((marks > 0) & (marks < nodes[:, -1:]), marks, nodes[:, 1:2] * (number + 1) / (len(number) + 1))
-    if len(number) > 40:
-        return jnp.sort(jnp.concatenate([nodes, marks], axis=1))
-    # Merging by rank is several times as fast as XLA's sort.
-    one, other = marks[:, :, None], marks[:, None]
-    before = (other < one) | ((other == one) & (number < number[:, None]))
-    places = jnp.sum(before, axis=2) + jnp.sum(nodes[:, None] <= one, axis=2)
-    place = jnp.arange(nodes.shape[1] + len(number))
-    passed = sum((at[:, None] < place for at in places.T), jnp.zeros((len(nodes), 1), int))
-    merged = jnp.take_along_axis(nodes, place - passed, axis=1, mode="clip")
-    for mark, at in zip(marks.T, places.T, strict=True):
-        merged = jnp.where(at[:, None] == place, mark[:, None], merged)
-    return merged
+def with_marks(nodes: Array, fixed: Array, movable: Array) -> Array:
+    """`nodes` and marks in order. A mark that is of no use becomes a spare node in the first cell.
+
+    That is one outside the grid, or a `movable` one that all but repeats a node.
+    """
+
+    def insert(nodes: Array, new: tuple[Array, Array]) -> tuple[Array, None]:
+        mark, gap = new[0][:, None], new[1]
+        is_repeat = jnp.any(jnp.abs(nodes - mark) <= gap * mark, axis=1, keepdims=True)
+        is_of_use = (mark > 0) & (mark < end) & ~is_repeat
+        mark = jnp.where(is_of_use, mark, nodes[:, 1:2] / 2)
+        before = jnp.pad(nodes[:, :-1], ((0, 0), (1, 0)))
+        return jnp.minimum(nodes, jnp.maximum(before, mark)), None
+
+    marks = jnp.concatenate([fixed, movable], axis=1)
+    gaps = np.repeat([0.0, _SHORTEST], [fixed.shape[1], movable.shape[1]])
+    end = nodes[:, -1:]
+    padded = jnp.pad(nodes, ((0, 0), (0, marks.shape[1])), constant_values=jnp.inf)
+    return lax.scan(insert, padded, (marks.T, jnp.asarray(gaps)))[0]

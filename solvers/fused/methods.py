@@ -1,4 +1,4 @@
-"""The HJB solver as a method: from a chain to all that a result holds. And its upwind form, on a given grid."""
+"""The fused kernel as a method: from a chain to all that a result holds. And its upwind form, on a given grid."""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -7,27 +7,58 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from overhaul.control.language.dynamics import Dynamics
-from overhaul.control.language.soundness import is_sound
+from overhaul.control.language.outline import CALLS, RESPONSES
 from overhaul.control.language.triggers import HAIR
 from overhaul.policies.layout import chain_layout
 from overhaul.policies.thresholds import Keys
-from overhaul.policies.windows import Rules, binds, rules_at
-from overhaul.solvers.fused import measures, schemes
-from overhaul.solvers.fused.chain import Chain, Scheme, build
-from overhaul.solvers.fused.flow import backup, flow_of
-from overhaul.solvers.fused.improvement import NO_GAIN, Solution, optimise
+from overhaul.policies.windows import Actions, binds, pick, rules_at
+from overhaul.solvers.fused import measures
+from overhaul.solvers.fused.arrays import by_count
+from overhaul.solvers.fused.cells import Scheme, UpwindScheme
+from overhaul.solvers.fused.chain import Chain, build, in_stages, undiscounted
+from overhaul.solvers.fused.improvement import (
+    SETTLED,
+    Opens,
+    Solution,
+    all_opens,
+    blank_solution,
+    first_jumps,
+    optimise,
+    option_values,
+)
+from overhaul.solvers.fused.pricing import Price, landings_of
+from overhaul.solvers.fused.visits import Flows, occupation
 from overhaul.solvers.runtime.method import Found, Layout, Method
 
 MOST_STATES = 4_000_000
 _ROUNDING = 2e-11  # the relative error that rounding and ties leave in an objective
+_NO_GAIN = 1e-120  # a gain below this comes from an infinite mean life, and is 0
 
 
 class Solved(NamedTuple):
     chain: Chain
     solution: Solution
-    idle_gain: Array
+    flows: Flows
     error: Array  # of the gain, from the grid
-    occupied: measures.Occupied
+
+    @classmethod
+    def of(cls, chain: Chain, opens: Opens, start: Solution) -> "Solved":
+        solution = optimise(chain, opens, start)
+        return cls(chain, solution, occupation(chain, solution.actions), error=jnp.zeros(()))
+
+    @property
+    def gain(self) -> Array:
+        return _settled(self.solution.price.gain)
+
+    @property
+    def actions(self) -> Actions:
+        return self.solution.actions
+
+    @property
+    def action_map(self) -> Actions:
+        """The actions by count, row, mode and node."""
+        responses, calls = map(by_count, self.actions)
+        return jnp.broadcast_to(responses, (len(calls), len(self.chain.outline.events), *calls.shape[2:])), calls
 
 
 class ChainMethod(Method):
@@ -52,84 +83,91 @@ class ChainMethod(Method):
     def states(self) -> int:
         return self.cells * self.keys.outline.weight
 
+    def layout(self, model: Dynamics) -> Layout:
+        return Layout(*chain_layout(model, self.keys, bounded=self.is_bounded))
+
     def scheme(self) -> Scheme:
         raise NotImplementedError
 
     def solve(self, model: Dynamics) -> Solved:
         raise NotImplementedError
 
-    def maps(self, model: Dynamics, solved: Solved, thresholds: Array) -> tuple[Array, Solution]:
-        """The ages of the result's maps, and the solution at them."""
-        raise NotImplementedError
+    def maps(self, model: Dynamics, solved: Solved, thresholds: Array) -> tuple[Array, Array, Actions]:
+        """The ages of the result's maps, and the values and actions at them."""
+        return solved.chain.ages[0], by_count(solved.solution.values)[:, 0], solved.action_map
 
-    def chain(self, model: Dynamics, ages: Array, discounted: bool = True) -> Chain:
-        return build(model, self.keys.outline, ages, self.scheme(), model.discount if discounted else None)
-
-    def rules(self, chain: Chain) -> Rules | None:
-        if self.windows is None:
-            return None
-        ages = chain.ages * (1 + HAIR / 10)
-        return rules_at(chain.outline, self.keys.decisions, chain.opens, self.windows, self.free, ages)
-
-    def layout(self, model: Dynamics) -> Layout:
-        return Layout(*chain_layout(model, self.keys, bounded=self.is_bounded))
-
-    def run(self, model: Dynamics) -> Found:
-        chain, solution, idle_gain, grid_error, occupied = solved = self.solve(model)
-        policy = self.keys.read_off(chain.opens, solution.actions, chain.ages)
-        valid = is_sound(model, chain.ages)
-        error = grid_error + (solution.residual + _ROUNDING) * jnp.abs(solution.gain)
-        error += _unlisted(policy["_windows"], chain, occupied) * jnp.abs(solution.gain)
-        return {
-            **policy,
-            **self._measures(model, solved),
-            **self._shown(model, solved, policy),
-            **({} if self.free is None else {"on_bound": self._on_bound(policy)}),
-            **objectives(model, jnp.where(valid, solution.gain, jnp.nan), idle_gain, error, self.tolerance),
-            "rounds": solution.rounds,
-            "residual": solution.residual,
-            "converged": solution.residual < 1e-4,
-            "_gain": solution.gain,
-            "_ages": chain.ages,
-            "_responses": solution.actions[0],
-            "_calls": solution.actions[1],
-            "_values": solution.values,
-            "_visits": occupied.visits,
-        }
+    def beyond(self, solved: Solved) -> Array | float:
+        """The share of the objective that is in doubt because the grid ends."""
+        return 0.0
 
     def held_ages(self, model: Dynamics, ages: Array) -> Array:
         """The nodes of a solved chain, as functions of the model."""
         return ages
 
+    def slack(self) -> float:
+        """How far above a bound the first node at or past it may lie."""
+        return 0.0
+
+    def opens(self, chain: Chain) -> Opens:
+        """The options that the model and the windows leave open."""
+        opens = all_opens(chain)
+        if self.windows is None:
+            return opens
+        ages = chain.ages * (1 + HAIR / 10)
+        rules = rules_at(chain.outline, self.keys.decisions, _open_jumps(chain), self.windows, self.free, ages)
+        both: Opens = jax.tree.map(jnp.logical_and, opens, in_stages(chain.outline, rules.open))
+        return both
+
+    def run(self, model: Dynamics) -> Found:
+        solved = self.solve(model)
+        chain, solution = solved.chain, solved.solution
+        policy = self.keys.read_off(_open_jumps(chain), solved.action_map, chain.ages)
+        ages, values, actions = self.maps(model, solved, policy["_windows"][:, 0, 0, 0])
+        # The engine takes a machine that gets past the grid, or past the last window that a result has room for.
+        beyond = self.beyond(solved)
+        is_contained = (beyond < self.tolerance / 2) & jnp.all(jnp.isinf(policy["_windows"][:, -1, 1]))
+        error = solved.error + (solution.residual + _ROUNDING + beyond) * jnp.abs(solved.gain)
+        return {
+            **policy,
+            **_objectives(model, solved, error),
+            **self._measures(model, solved),
+            **({"on_bound": self._on_bound(policy)} if self.is_bounded else {}),
+            "age": ages,
+            "value": self.keys.shaped(
+                _signed(model, values + (0 if model.discount is None else solved.gain / model.discount))
+            ),
+            "action": self.keys.shaped(self.keys.taken(actions), 1),
+            "rounds": solution.rounds,
+            "residual": solution.residual,
+            "converged": (solution.residual <= SETTLED) & chain.is_sound & is_contained,
+            "accurate": error <= self.tolerance * jnp.abs(solved.gain),
+            "_gain": solved.gain,
+            "_ages": chain.ages,
+            "_values": by_count(solution.values)[:, 0],
+            "_responses": solved.actions[RESPONSES],
+            "_calls": solved.actions[CALLS],
+            "_visits": solved.flows.visits,
+        }
+
     def reprice(self, model: Dynamics, found: Found) -> Array:
         """dg = Σ visits · d(cost - g time + P h), since the policy and h need not move to first order."""
-        chain = self.chain(model, self.held_ages(model, found["_ages"]))
-        steps = backup(
-            chain.net(found["_gain"]), flow_of(chain, (found["_responses"], found["_calls"])), found["_values"]
-        )
-        change = jnp.sum(found["_visits"] * steps)
-        return as_objective(model, found["_gain"] + (change - lax.stop_gradient(change)))
+        chain = build(model, self.keys.outline, self.held_ages(model, found["_ages"]), self.scheme())
+        values = in_stages(chain.outline, found["_values"][:, None])
+        landings = landings_of(chain.outline, values)
+        price = Price(gain=found["_gain"], values=landings, times=landings)
+        actions = found["_responses"], found["_calls"]
+        held = blank_solution(chain, all_opens(chain))._replace(price=price, actions=actions, values=values)
+        change = jnp.sum(found["_visits"] * pick(actions[CALLS], option_values(chain, held)[CALLS]))
+        return _as_objective(model, found["_gain"] + (change - lax.stop_gradient(change)))
 
     def _measures(self, model: Dynamics, solved: Solved) -> Found:
-        chain, (flow, visits, *_) = solved.chain, solved.occupied
-        running, costs = chain.cost_rate * flow.time, [move.cost for move in chain.moves]
-        split = measures.cost_split(chain.outline, running, flow.chances, costs, chain.event_cost, visits)
+        chain = solved.chain
+        flows = solved.flows
+        split = measures.cost_split(chain, flows)
         if model.discount is not None:
-            plain = self.chain(model, chain.ages, discounted=False)
-            flow, visits, *_ = measures.occupation(plain, solved.solution.actions)
-        return {
-            "components": as_objective(model, split),
-            **measures.long_run(chain.outline, flow.time, flow.chances, visits),
-        }
-
-    def _shown(self, model: Dynamics, solved: Solved, policy: Found) -> Found:
-        """The value function and the action map, with the age as their last axis."""
-        ages, solution = self.maps(model, solved, policy["_windows"][:, 0, 0, 0])
-        return {
-            "age": ages,
-            "value": self.keys.shaped(as_value(model, solution.gain, solution.values)),
-            "action": self.keys.shaped(self.keys.taken(solution.actions), 1),
-        }
+            chain = undiscounted(model, chain, self.scheme())
+            flows = occupation(chain, solved.actions)
+        return {"components": _as_objective(model, split), **measures.long_run(chain, flows)}
 
     def _on_bound(self, policy: Found) -> Array:
         """For each decision, whether some threshold lies on a bound that was given."""
@@ -140,46 +178,37 @@ class ChainMethod(Method):
             flags.append(jnp.any(binding & self.keys.offered(name, chosen=True)))
         return jnp.array(flags, bool)
 
-    def slack(self) -> float:
-        """How far above a bound the first node at or past it may lie."""
-        return 0.0
+
+def _settled(gain: Array) -> Array:
+    return jnp.where(jnp.abs(gain) < _NO_GAIN, 0.0, gain)
 
 
-def _unlisted(windows: Array, chain: Chain, occupied: measures.Occupied) -> Array:
-    """The share of the time that is spent past the last window that a result has room for."""
-    listed_up_to = jnp.min(windows[:, -1, 1], axis=0, initial=jnp.inf)
-    return jnp.sum(occupied.visits * occupied.flow.time, where=chain.ages[:, None] > listed_up_to[..., None])
+def _open_jumps(chain: Chain) -> list[Array]:
+    return [by_count(move.open) for move in chain.tables.moves]
 
 
-def objectives(model: Dynamics, gain: Array, idle_gain: Array, error: Array, tolerance: float) -> Found:
+def _objectives(model: Dynamics, solved: Solved, error: Array) -> Found:
     """The variables that follow from the gain and its error."""
-    objective, objective_error = as_objective(model, gain), jnp.abs(as_objective(model, error))
+    is_idle = jnp.all(solved.actions[RESPONSES] == first_jumps(solved.chain)) & ~jnp.any(solved.actions[CALLS])
+    idle_gain = jnp.where(is_idle, solved.gain, _settled(solved.solution.idle_gain))
     return {
-        "objective": objective,
-        "objective_error": objective_error,
-        "accurate": objective_error <= tolerance * jnp.abs(objective),
-        "run_to_failure": as_objective(model, idle_gain),
-        "saving": (idle_gain - gain) / _rate(model),
+        "objective": _as_objective(model, solved.gain),
+        "objective_error": jnp.abs(_as_objective(model, error)),
+        "run_to_failure": _as_objective(model, idle_gain),
+        "saving": _over_time(model, idle_gain - solved.gain),
     }
 
 
-def _rate(model: Dynamics) -> float:
-    return 1.0 if model.discount is None else model.discount
+def _over_time(model: Dynamics, gain: Array) -> Array:
+    return gain if model.discount is None else gain / model.discount
 
 
 def _signed(model: Dynamics, cost: Array) -> Array:
     return 0.0 - cost if model.sense == "max" else cost
 
 
-def as_objective(model: Dynamics, gain: Array) -> Array:
-    return _signed(model, jnp.where(jnp.abs(gain) < NO_GAIN, gain - lax.stop_gradient(gain), gain) / _rate(model))
-
-
-def as_value(model: Dynamics, gain: Array, relative: Array) -> Array:
-    if model.discount is not None:
-        return _signed(model, relative + gain / model.discount)
-    # From a state in which the machine rests for good, the difference in cost has no limit.
-    return _signed(model, jnp.where(jnp.abs(relative) > 1 / NO_GAIN, relative * jnp.inf, relative))
+def _as_objective(model: Dynamics, gain: Array) -> Array:
+    return _signed(model, _over_time(model, gain))
 
 
 class Upwind(ChainMethod):
@@ -188,15 +217,14 @@ class Upwind(ChainMethod):
     step: float
 
     def scheme(self) -> Scheme:
-        return schemes.upwind
+        return UpwindScheme()
 
     def solve(self, model: Dynamics) -> Solved:
-        chain = self.chain(model, jnp.tile(jnp.arange(self.cells + 1) * self.step, (self.keys.outline.counts, 1)))
-        solution, idle_gain = optimise(chain, self.rules(chain))
-        return Solved(chain, solution, idle_gain, jnp.zeros(()), measures.occupation(chain, solution.actions))
-
-    def maps(self, model: Dynamics, solved: Solved, thresholds: Array) -> tuple[Array, Solution]:
-        return solved.chain.ages[0], solved.solution
+        outline = self.keys.outline
+        ages = jnp.broadcast_to(jnp.arange(self.cells + 1) * self.step, (outline.counts, self.cells + 1))
+        chain = build(model, outline, ages, self.scheme())
+        opens = self.opens(chain)
+        return Solved.of(chain, opens, blank_solution(chain, opens))
 
     def slack(self) -> float:
         return 0.999 * self.step

@@ -17,11 +17,11 @@ from overhaul.solvers.runtime.method import Method, Player
 
 try:
     from jax.experimental.xla_metadata import set_xla_metadata
-    from jax.interpreters.partial_eval import dce_jaxpr_consts
 except ImportError:  # experimental: without it loops are slower, and results the same
     set_xla_metadata = None  # type: ignore[assignment]
 
 T = TypeVar("T")
+_NATIVE_CALL = {"xla_cpu_small_call": "true", "inlineable": "false"}
 _HEAVY = 200_000  # states of a method, past which one solve on quick code takes longer than compiling well
 
 
@@ -99,16 +99,23 @@ def _answers(function: Callable[..., Any], structure: Any) -> list[Any]:
 def tight(function: Callable[..., T], *arguments: Any) -> T:
     """`function(*arguments)` as one native call on the CPU, which removes XLA's overhead on each step of a loop.
 
-    Give it a bare loop of two steps or more. XLA aborts the process on a sort, a scatter or a library call in it.
+    XLA aborts the process on a sort, a scatter or a library call in it. Other devices get the function as it is.
     """
     if set_xla_metadata is None:
         return function(*arguments)
-    # XLA aborts on such a call if it has an operand that it does not use, so prune those first; and hide
-    # constants behind a barrier, as XLA would copy them in and leave their operands unused.
     traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()
-    pruned, kept, _ = dce_jaxpr_consts(traced.jaxpr, [True] * len(traced.out_avals))
-    operands = [operand for operand, used in zip(traced.consts, kept, strict=True) if used]
-    results = jax.jit(lambda *operands: jax.core.eval_jaxpr(pruned, operands))(*lax.optimization_barrier(operands))
-    tagged = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
-    result: T = jax.tree.unflatten(jax.tree.structure(shapes), tagged)
+
+    @jax.jit
+    def with_probes(*operands: Array) -> tuple[list[Array], list[Array]]:
+        """XLA also aborts on an operand that it finds no use for, so the first item of each is a result too."""
+        return jax.core.eval_jaxpr(traced.jaxpr, operands), [operand.ravel()[:1] for operand in operands]
+
+    def natively(*operands: Array) -> list[Array]:
+        # The barriers keep XLA from copying constants in, and from dropping the probes.
+        found = with_probes(*lax.optimization_barrier(operands))
+        results: list[Array] = lax.optimization_barrier(set_xla_metadata(found, **_NATIVE_CALL))[0]
+        return results
+
+    results = lax.platform_dependent(*traced.consts, cpu=natively, default=lambda *operands: with_probes(*operands)[0])
+    result: T = jax.tree.unflatten(jax.tree.structure(shapes), results)
     return result

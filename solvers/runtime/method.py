@@ -57,7 +57,7 @@ class Method(Spec):
     def explain(self, model: Any, found: Arrays) -> None:
         """Raise an error that names why `found` is no answer, if the method can tell."""
 
-    def finer(self, model: Any) -> Self | None:
+    def finer(self, model: Any) -> "Method | None":
         """The method to try next when this one was not `accurate`, if there is one."""
         return None
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -105,7 +105,7 @@ class Pricing(Method):
 
         return _by_forward_mode(objective)(numbers, policy)
 
-    def finer(self, model: Any) -> Self | None:
+    def finer(self, model: Any) -> Method | None:
         return self.model_copy(update={"splits": 2 * self.splits}) if self.splits < _MOST_SPLITS else None
 
 
