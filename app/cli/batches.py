@@ -42,7 +42,8 @@ def sweep(
     from overhaul.tasks.sweep.assets import read_fleet
 
     store = output if output is not None and output.suffix.lower() == ".zarr" else None
-    deliver, study = Delivery(None if store else output, plot, json), study_at(path, changes)
+    deliver = Delivery(None if store else output, plot, json)
+    study = study_at(path, changes)
     flags: dict[str, Any] = {"columns": mapped(columns), "decimal": decimal, "sheet": sheet, "encoding": encoding}
     keys: dict[str, Any] = {} if fleet is None else read_fleet(fleet, study.model, Reading(**flags))
     for key, text in (assignment("--vary", each) for each in vary or []):
@@ -53,8 +54,11 @@ def sweep(
         raise InputError("--vary", "is missing; give --vary KEY=A,B,C or --fleet FLEET.csv")
     if plot is not None and len(vary or []) + (fleet is not None) > 2:
         raise InputError("--plot", "can draw one or two dimensions; leave it out, or vary fewer keys")
+    policy = study.policy if any(key.startswith("policy.") for key in keys) else None
     with _client(scheduler) as client, in_file(path):
-        result = overhaul.sweep(study.model, keys, details=details, store=store, client=client, **study.options)
+        result = overhaul.sweep(
+            study.model, keys, details=details, store=store, client=client, policy=policy, **study.options
+        )
     deliver(result)
 
 
@@ -113,7 +117,8 @@ def sensitivity(
     path: ModelFile, changes: Changes = None, output: Output = None, plot: Plot = None, json: Json = False
 ) -> None:
     """Show how the optimum moves with each parameter."""
-    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    deliver = Delivery(output, plot, json)
+    study = study_at(path, changes)
     with in_file(path):
         result = overhaul.sensitivity(study.model, **study.options)
     deliver(result)
@@ -129,7 +134,8 @@ def profile(
     json: Json = False,
 ) -> None:
     """Show the objective against one threshold of the best policy."""
-    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    deliver = Delivery(output, plot, json)
+    study = study_at(path, changes)
     with in_file(path):
         result = overhaul.profile(
             study.model, overhaul.solve(study.model, **study.options), key, at=at, **study.options

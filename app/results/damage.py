@@ -27,9 +27,11 @@ class StoredArray:
     """The files of one variable."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.format = folder, json.loads((folder / ".zarray").read_bytes())
+        self.folder = folder
+        self.format = json.loads((folder / ".zarray").read_bytes())
         self.attrs = json.loads((folder / ".zattrs").read_bytes())
-        self.dims, self.chunk_shape = self.attrs["_ARRAY_DIMENSIONS"], tuple(self.format["chunks"])
+        self.dims = self.attrs["_ARRAY_DIMENSIONS"]
+        self.chunk_shape = tuple(self.format["chunks"])
 
     def places(self) -> Iterator[Place]:
         counts = [math.ceil(size / step) for size, step in zip(self.format["shape"], self.chunk_shape, strict=True)]
@@ -73,7 +75,9 @@ class Survey(NamedTuple):
 
 def surveyed(path: Path, attrs: dict[str, Any]) -> Survey:
     """Read every file of the store at `path`, whose attributes are `attrs`."""
-    arrays, broken, sparse = {}, [], EVERY_CHUNK not in attrs
+    sparse = EVERY_CHUNK not in attrs
+    arrays = {}
+    broken = []
     for name in _names(path):
         try:
             arrays[name] = StoredArray(path / name)

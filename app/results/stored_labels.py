@@ -1,7 +1,8 @@
 """Labels that a file cannot hold as they are: categories, periods, intervals, dates with a zone, several levels.
 
 Any reader finds such labels as text. The attribute `labels` spells them out in JSON, from which they are restored.
-Dates with no zone, and durations, are stored by the CF conventions.
+Dates with no zone, and durations, are stored by the CF conventions. A slash in a name is written as in a URL, and
+the attribute `names` has the true one.
 """
 
 import datetime
@@ -16,6 +17,8 @@ import pandas as pd
 import xarray as xr
 
 _ATTRIBUTE = "labels"
+_NAMES = "names"
+_SEPARATORS = str.maketrans({"/": "%2F", "\\": "%5C"})  # of groups in NetCDF, and of folders in Zarr
 
 # For each type: the parts that spell a label, and the label from those parts. A subclass comes before its base.
 _TYPES: dict[str, tuple[type, Callable[[Any], Any], Callable[..., Any]]] = {
@@ -36,7 +39,8 @@ def storable(result: xr.Dataset) -> xr.Dataset:
     """The result with only numbers, text and plain times in it."""
     indexes = {dim: result.indexes[dim] for dim in result.dims if dim in result.indexes}
     levels = {dim: list(index.names) for dim, index in indexes.items() if index.nlevels > 1}
-    result, spelled = result.reset_index(list(levels)).drop_encoding(), {}
+    result = result.reset_index(list(levels)).drop_encoding()
+    spelled = {}
     for name, variable in result.variables.items():
         if not isinstance(variable.dtype, np.dtype) or variable.dtype == object:
             labels = _flat(variable)
@@ -44,15 +48,26 @@ def storable(result: xr.Dataset) -> xr.Dataset:
                 spelled[name] = _spelled_index(labels)
             texts = np.array([str(label) for label in labels], str).reshape(variable.shape)
             result = result.assign({name: (variable.dims, texts, variable.attrs)})
-    return result.assign_attrs({_ATTRIBUTE: json.dumps([spelled, levels])} if spelled or levels else {})
+    return _escaped(result.assign_attrs({_ATTRIBUTE: json.dumps([spelled, levels])} if spelled or levels else {}))
+
+
+def _escaped(result: xr.Dataset) -> xr.Dataset:
+    names = {name: str(name).translate(_SEPARATORS) for name in (*result.variables, *result.dims)}
+    changed = {name: stored for name, stored in names.items() if stored != str(name)}
+    if not changed:
+        return result
+    return result.rename(changed).assign_attrs({_NAMES: json.dumps({stored: name for name, stored in changed.items()})})
 
 
 def restored(stored: xr.Dataset) -> xr.Dataset:
     """The result that `storable` was given, from a file that was read with no decoding of times."""
     result = stored.assign(_times(stored))
+    if _NAMES in result.attrs:
+        result = result.rename(json.loads(result.attrs.pop(_NAMES)))
     spelled, levels = json.loads(result.attrs.pop(_ATTRIBUTE, "[{}, {}]"))
     for name, spelling in spelled.items():
-        labels, texts = _read_index(spelling), result.variables[name]
+        labels = _read_index(spelling)
+        texts = result.variables[name]
         values = labels if texts.ndim == 1 else labels.to_numpy(object).reshape(texts.shape)
         result = result.assign({name: (texts.dims, values, texts.attrs)})
     return result.set_index(levels) if levels else result

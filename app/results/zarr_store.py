@@ -66,7 +66,8 @@ def open_store(path: Path) -> xr.Dataset:
     for place in lost:
         stored["status"].values[arrays["status"].region(place)] = Status.PENDING
     if (pending := int((stored["status"] == Status.PENDING).sum())) or not attrs.get("finished"):
-        state, stored.attrs["finished"] = "damaged" if lost else "unfinished", 0
+        stored.attrs["finished"] = 0
+        state = "damaged" if lost else "unfinished"
         problem = f"{path.name} is {state}, with {pending:,} points pending; run its sweep again"
         warnings.warn(problem, AccuracyWarning, 4)
     return stored

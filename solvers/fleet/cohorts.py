@@ -11,6 +11,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from overhaul.solvers.runtime.compiled import Kernel, Structure, cores
+from overhaul.solvers.runtime.devices import as_chosen
 
 T = TypeVar("T")
 ROWS = 256  # of every call, so that one compilation serves fleets of all sizes
@@ -57,7 +58,7 @@ def _over_rows(heavy: bool, function: Callable[..., Any], structure: Structure, 
     return jax.vmap(of_row, (None if numbers.ndim == 1 else 0, 0))(numbers, by_row)
 
 
-_kernel = Kernel(_over_rows, static=3, heavy=lambda heavy, *_: heavy)
+_kernel = Kernel(_over_rows, static=3, heavy=lambda heavy, *_: heavy, batched=lambda *_: True)
 
 
 def threaded(function: Callable[..., T], items: Iterable[Any]) -> Iterator[T]:
@@ -65,7 +66,7 @@ def threaded(function: Callable[..., T], items: Iterable[Any]) -> Iterator[T]:
     running: deque[Future[T]] = deque()
     with ThreadPoolExecutor(cores()) as pool:
         for item in items:
-            running.append(pool.submit(function, item))
+            running.append(pool.submit(as_chosen(function), item))
             if len(running) > cores():
                 yield running.popleft().result()
         while running:

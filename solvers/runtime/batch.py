@@ -11,11 +11,23 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError, SolveError
+from overhaul.solvers.runtime import devices
 from overhaul.solvers.runtime.compiled import Kernel, Structure, pack
 from overhaul.solvers.runtime.driver import Status, layout_of, next_method, run, status_of
 from overhaul.solvers.runtime.identity import remembered
 from overhaul.solvers.runtime.method import Arrays, Found, HostMethod, Layout
 from overhaul.solvers.runtime.waiting import doing
+
+_STATES_IN_A_CALL = 2**22  # a second or so of work, so that Ctrl-C and the progress bar are not kept waiting
+_MOST_CPU_ROWS = 256
+_STATES_IN_CACHE = 2**10  # of all the points that a core solves side by side
+_MOST_CPU_LANES = 64
+_WIDTHS = (64, 1024, 16_384, 262_144)
+_BYTES_PER_STATE = 1024  # above what any bundled kernel takes; `benchmarks/accelerator.py` measures that
+_CALLS_AT_ONCE = 2  # on one accelerator: one that runs, and one whose results are on their way
+_LEAST_MEMORY = 2**32  # of an accelerator that does not say
+
+_Part = tuple[NDArray[np.intp], Arrays]
 
 
 class Group(NamedTuple):
@@ -56,11 +68,24 @@ def kept(layout: Layout, details: bool) -> tuple[str, ...]:
     return tuple(name for name, variable in layout.variables.items() if details or not variable.detail)
 
 
-def plan_of(group: Group, names: tuple[str, ...], platform: str) -> Plan:
-    """A CPU core is best used by one large solve at a time, or a few small ones; a GPU wants all that fit."""
+def plan_of(group: Group, names: tuple[str, ...], device: Any, points: int) -> Plan:
+    """For a batch of about so many `points`.
+
+    A CPU core is best used by one large solve at a time, or a few small ones, and stops after the last real row.
+    An accelerator takes all rows at once, in one of few widths, so that it compiles once.
+    """
     states = group.point()[1].states()
-    size = _power_of_two(2**22 // states, 256) if platform == "cpu" else _power_of_two(2**24 // states, 1024)
-    return Plan(names, _power_of_two(2**10 // states, min(size, 64)) if platform == "cpu" else size, size)
+    if device.platform == "cpu":
+        size = _power_of_two(_STATES_IN_A_CALL // states, _MOST_CPU_ROWS)
+        return Plan(names, lanes=_power_of_two(_STATES_IN_CACHE // states, min(size, _MOST_CPU_LANES)), size=size)
+    width = min(next((width for width in _WIDTHS if width >= points), _WIDTHS[-1]), widest(states, device))
+    return Plan(names, lanes=width, size=width)
+
+
+def widest(states: int, device: Any) -> int:
+    """How many points, of so many states each, an accelerator holds at once."""
+    room = (devices.memory_of(device) or _LEAST_MEMORY) // _CALLS_AT_ONCE
+    return _power_of_two(room // (_BYTES_PER_STATE * states), _WIDTHS[-1])
 
 
 def _power_of_two(wanted: int, most: int) -> int:
@@ -85,13 +110,17 @@ def solve_batch(structure: Structure, plan: Plan, numbers: Array, count: Array) 
             name: lax.dynamic_update_slice_in_dim(results[name], found[name], number * plan.lanes, 0) for name in found
         }
 
+    if plan.lanes == plan.size:
+        all_at_once: Found = side_by_side(numbers)
+        return all_at_once
     shapes = jax.eval_shape(side_by_side, numbers[: plan.lanes])
     blank = {name: jnp.zeros((plan.size, *like.shape[1:]), like.dtype) for name, like in shapes.items()}
     results: Found = lax.fori_loop(0, -(-count // plan.lanes), step, blank)
     return results
 
 
-_kernel = Kernel(solve_batch, static=2, heavy=lambda *_: True)  # so all chunks of a sweep come from one code
+# Compiled well at once, so that all chunks of a sweep come from one code.
+_kernel = Kernel(solve_batch, static=2, heavy=lambda *_: True, batched=lambda *_: True)
 
 
 @lru_cache(maxsize=256)
@@ -114,10 +143,14 @@ def _shapes(structure: Structure) -> dict[str, tuple[tuple[int, ...], Any]]:
     return {name: (like.shape, like.dtype) for name, like in shapes.items() if hasattr(like, "shape")}
 
 
-def solve_group(group: Group, names: tuple[str, ...], device: Any) -> Iterator[tuple[NDArray[np.intp], Arrays]]:
-    """Yield places and their outputs. A place comes again if it missed its tolerance and another method exists."""
-    solve, again = _one_by_one if isinstance(group.point()[1], HostMethod) else _in_batches, []
-    for rows, found in solve(group, names, device):
+def solve_group(group: Group, names: tuple[str, ...], turn: int = 0, points: int = 0) -> Iterator[_Part]:
+    """Yield places and their outputs. A place comes again if it missed its tolerance and another method exists.
+
+    Groups take turns on the devices. Those that are meant to share a compilation give the same count of `points`.
+    """
+    is_on_host = isinstance(group.point()[1], HostMethod)
+    again = []
+    for rows, found in _one_by_one(group, names) if is_on_host else _in_batches(group, names, turn, points):
         yield group.places[rows], found
         for number in np.flatnonzero(found["status"]):
             model, method = group.point(rows[number])
@@ -125,11 +158,13 @@ def solve_group(group: Group, names: tuple[str, ...], device: Any) -> Iterator[t
                 structure, numbers = pack((model, following))
                 again.append(Group(structure, group.places[rows[[number]]], numbers[None]))
     for next_group in merged(again):
-        yield from solve_group(next_group, names, device)
+        yield from solve_group(next_group, names, turn)
 
 
-def _in_batches(group: Group, names: tuple[str, ...], device: Any) -> Iterator[tuple[NDArray[np.intp], Arrays]]:
-    plan = plan_of(group, names, device.platform)
+def _in_batches(group: Group, names: tuple[str, ...], turn: int, points: int) -> Iterator[_Part]:
+    shared = devices.for_batches()
+    device = shared[turn % len(shared)]
+    plan = plan_of(group, names, device, points or len(group.places))
     for start in range(0, len(group.places), plan.size):
         rows = np.arange(start, min(start + plan.size, len(group.places)))
         with jax.default_device(device):
@@ -138,7 +173,7 @@ def _in_batches(group: Group, names: tuple[str, ...], device: Any) -> Iterator[t
         yield rows, {**found, "status": status_of(found)}
 
 
-def _one_by_one(group: Group, names: tuple[str, ...], _device: Any) -> Iterator[tuple[NDArray[np.intp], Arrays]]:
+def _one_by_one(group: Group, names: tuple[str, ...]) -> Iterator[_Part]:
     for row in range(len(group.places)):
         model, method = group.point(row)
         try:

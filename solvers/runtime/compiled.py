@@ -41,7 +41,8 @@ class Structure(NamedTuple):
         return jax.tree.unflatten(self.tree, self.leaves(numbers))
 
     def leaves(self, numbers: Any) -> list[Any]:
-        leaves, start = [], 0
+        leaves = []
+        start = 0
         for shape in self.shapes:
             size = math.prod(shape)
             leaves.append(numbers[start : start + size].reshape(shape) if shape else numbers[start])
@@ -67,7 +68,11 @@ def _is_heavy(_function: Any, structure: Structure) -> bool:
     return large or any(each.heavy for each in arguments if isinstance(each, Player))
 
 
-_kernel = Kernel(_unpacked, static=2, heavy=_is_heavy)
+def _plays_runs(_function: Any, structure: Structure) -> bool:
+    return any(isinstance(each, Player) for each in structure.filled(np.zeros(structure.size)))
+
+
+_kernel = Kernel(_unpacked, static=2, heavy=_is_heavy, batched=_plays_runs)
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Any:

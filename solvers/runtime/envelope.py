@@ -70,9 +70,6 @@ def _solved(structure: Structure, method: HostMethod, with_slopes: bool, bits: A
     with suppress(InputError, SolveError):
         found = method.solve(model)
         if found["converged"]:
-            outputs[:] = (
-                found["objective"],
-                found["objective_error"],
-                *(method.slopes(model, found) if with_slopes else ()),
-            )
+            slopes = method.slopes(model, found) if with_slopes else ()
+            outputs[:] = found["objective"], found["objective_error"], *slopes
     return outputs.view(np.uint32).reshape(-1, 2)

@@ -14,16 +14,17 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-from overhaul.solvers.runtime import folder, identity
+from overhaul.solvers.runtime import devices, folder, identity
+from overhaul.solvers.runtime.outputs import Outputs, packed
 from overhaul.solvers.runtime.waiting import doing
 
-# Kernels are long runs of small operations. On the CPU they go twice as fast on one thread, and compile a third
-# faster with the older emitters. XLA folds large constants slowly, and logs that it does; and it splits each sum into
-# several operations. These options hold for one compilation, and change no global flag.
+# For the CPU alone, and for one compilation: no global flag changes. `benchmarks/switches.py` measures each.
 _WELL: dict[str, Any] = {
+    # Kernels are long runs of small operations, which lose by being shared among threads. XLA also folds large
+    # constants slowly, and logs that it does; and it splits each sum into several operations.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,constant_folding,tree_reduction_rewriter",
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",  # no calls to a library, which `tight` cannot hold
+    "xla_cpu_use_fusion_emitters": False,  # the older emitters compile faster
 }
 # With these too, a kernel compiles in a third of the time, and runs two to eight times as long.
 _QUICKLY = _WELL | {
@@ -37,17 +38,18 @@ _CALLS_OUT = re.compile(r"custom_call @(?!mhlo\.|Sharding)")  # to code that onl
 
 
 class Executable(NamedTuple):
-    """Machine code, from a flat list of arrays to another, which `outputs` gives its structure."""
+    """Machine code, from a flat list of arrays to those that `outputs` unpacks."""
 
     run: Callable[..., Sequence[Any]]
-    outputs: Any
+    outputs: Outputs
     program: str  # its digest
     well: bool
     seconds: float  # that it took to compile
 
 
 def executable(function: Callable[..., Any], arrays: Sequence[Any], name: str | None, well: bool) -> Executable:
-    """The best machine code at hand for `function(*arrays)`, which `identity` calls `name`."""
+    """The best machine code at hand for `function(*arrays)`, which `identity` calls `name`, on the default device."""
+    well = well or not _on_cpu()
     with doing("loading the solver"):
         if (known := identity.recall(name)) and (kept := _loaded(known[0], known[1], well)):
             return kept
@@ -73,19 +75,23 @@ def forget(code: Executable) -> bool:
     return folder.drop(_key(code.program, code.well))
 
 
+def _on_cpu() -> bool:
+    return bool(devices.for_batches()[0].platform == "cpu")
+
+
 def _slow(program: str) -> bool:
     return bool(folder.read(f"{program}-slow"))
 
 
 def _lowered(function: Callable[..., Any], arrays: Sequence[Any]) -> tuple[Any, Any]:
-    structures = []
+    layouts = []
 
     def kernel(*arrays: Any) -> list[Any]:
-        leaves, structure = jax.tree.flatten(function(*arrays))
-        structures.append(structure)
-        return leaves
+        results, outputs = packed(function(*arrays), _on_cpu())
+        layouts.append(outputs)
+        return results
 
-    return jax.jit(kernel, keep_unused=True).lower(*arrays), structures[0]
+    return jax.jit(kernel, keep_unused=True).lower(*arrays), layouts[0]
 
 
 def _constants(lowered: Any) -> list[Any] | None:
@@ -99,19 +105,20 @@ def _key(program: str, well: bool) -> str:
     return f"{program}-{'well' if well else 'quick'}"
 
 
-def _loaded(program: str, outputs: Any, only_well: bool) -> Executable | None:
+def _loaded(program: str, outputs: Outputs, only_well: bool) -> Executable | None:
     for well in (True,) if only_well or _slow(program) else (True, False):
         if entry := folder.read(_key(program, well)):
-            ((code, inputs, results), seconds), device = entry, identity.default_device()
+            (code, inputs, results), seconds = entry
+            device = devices.for_batches()[0]
             with suppress(Exception):  # it is then compiled again, and replaced
                 run = serialize_executable.deserialize_and_load(code, inputs, results, device.client, [device])
                 return Executable(run, outputs, program, well, seconds)
     return None
 
 
-def _compiled(lowered: Any, program: str, outputs: Any, well: bool, keep: bool = True) -> Executable:
+def _compiled(lowered: Any, program: str, outputs: Outputs, well: bool, keep: bool = True) -> Executable:
     start = time.perf_counter()
-    run = _with_known_options(lowered, _WELL if well else _QUICKLY)
+    run = _with_known_options(lowered, _WELL if well else _QUICKLY) if _on_cpu() else lowered.compile()
     seconds = time.perf_counter() - start
     # What JAX loads from a cache of its own does not survive being serialised again.
     if keep and folder.location() and not jax.config.values["jax_compilation_cache_dir"]:

@@ -17,6 +17,8 @@ from typing import Any
 VARIABLE = "OVERHAUL_CACHE"
 MOST_BYTES = 2**29
 _ENDING = ".kernel"
+_ON_WINDOWS = sys.platform == "win32"
+_BLOCK = 4096  # bytes that the smallest file takes on a disk
 
 
 def location() -> Path | None:
@@ -27,15 +29,18 @@ def location() -> Path | None:
     try:
         folder = Path(given or Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "overhaul")).expanduser()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return folder if _private(folder.stat()) else None
+        return folder if _private(folder, folder.stat()) else None
     except (OSError, RuntimeError):
         return None
 
 
-def _private(status: os.stat_result) -> bool:
-    """Whether only this user, or root, can write to it. On Windows a user's own folders are so already."""
-    if sys.platform == "win32":
-        return True
+def _private(path: Path, status: os.stat_result) -> bool:
+    """Whether only this user, or the system's administrators, can write to it.
+
+    On Windows a file's mode says nothing of that. There, only what lies in the user's own profile is taken to be so.
+    """
+    if _ON_WINDOWS:
+        return path.resolve().is_relative_to(Path.home().resolve())
     return status.st_uid in (os.geteuid(), 0) and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 
@@ -50,8 +55,10 @@ def read(key: str) -> Any:
     path = folder / f"{key}{_ENDING}"
     with suppress(Exception):  # unpickling reports a class that has changed through many types
         with path.open("rb") as file:
-            private, seal, content = _private(os.fstat(file.fileno())), file.read(32), file.read()
-        if private and seal == _seal(key, content):
+            is_private = _private(path, os.fstat(file.fileno()))
+            seal = file.read(sha256().digest_size)
+            content = file.read()
+        if is_private and seal == _seal(key, content):
             with suppress(OSError):
                 os.utime(path)  # those unused for longest are dropped first
             return pickle.loads(content)
@@ -89,8 +96,9 @@ def _trim(folder: Path) -> None:
     for path in folder.glob(f"*{_ENDING}"):
         with suppress(OSError):  # another process may trim too
             status = path.stat()
-            entries.append((status.st_mtime, max(status.st_size, 4096), path))
+            entries.append((status.st_mtime, max(status.st_size, _BLOCK), path))
     room = MOST_BYTES
     for _, size, path in sorted(entries, reverse=True):
-        if (room := room - size) < 0:
+        room -= size
+        if room < 0:
             path.unlink(missing_ok=True)

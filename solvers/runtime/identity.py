@@ -22,7 +22,7 @@ import jaxlib.version
 import numpy as np
 
 from overhaul.control.keys.spec import Spec
-from overhaul.solvers.runtime import folder
+from overhaul.solvers.runtime import devices, folder
 
 T = TypeVar("T")
 _LIBRARY = "overhaul"
@@ -39,15 +39,9 @@ def digest(*parts: Any) -> str:
     return sha256(repr(parts).encode()).hexdigest()
 
 
-def default_device() -> Any:
-    """Where a kernel of NumPy arrays runs."""
-    chosen = jax.config.values["jax_default_device"]
-    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
-
-
 def setting() -> str:
-    """All that decides the machine code of a given program."""
-    device = default_device()
+    """All that decides the machine code of a given program, on the device that is JAX's default."""
+    device = devices.for_batches()[0]
     hardware = _processor(), device.client.platform_version, device.device_kind, device.id
     options = sorted((name, repr(value)) for name, value in jax.config.values.items() if name != "jax_default_device")
     versions = sys.version, jax.__version__, jaxlib.version.__version__, np.__version__
@@ -127,7 +121,8 @@ def described(thing: Any) -> Any:
 
 def _path(thing: Any) -> str:
     """Where the library, or Python itself, keeps a class or function. A closure is kept nowhere."""
-    module, path = thing.__module__ or "", thing.__qualname__
+    module = thing.__module__ or ""
+    path = thing.__qualname__
     if thing in (tuple, list, dict, set, frozenset, type(None)):
         return str(thing)
     found = sys.modules.get(module) if module.partition(".")[0] == _LIBRARY else None

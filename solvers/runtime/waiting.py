@@ -12,7 +12,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-_PATIENCE, _TICK = 0.6, 0.1  # seconds
+_PATIENCE = 0.6  # seconds before anything is shown
+_TICK = 0.1  # seconds between updates
 
 
 def on_terminal() -> bool:
@@ -24,9 +25,12 @@ def on_terminal() -> bool:
 
 
 def _write(text: str) -> None:
-    """Over the last such text. The cursor stays at the line's start, so that a warning covers the text."""
+    """Over the last such text, which spaces wipe, as not every terminal takes escape codes.
+
+    The cursor stays at the line's start, so that a warning covers the text.
+    """
     with suppress(OSError, ValueError):
-        sys.stderr.write(f"\x1b[K{text}\r")
+        sys.stderr.write(f"{text.ljust(len(_line.shown))}\r")
         sys.stderr.flush()
 
 
@@ -34,9 +38,11 @@ class _Line:
     """The one line that all threads share, kept up to date by a thread that lives while there is work."""
 
     def __init__(self) -> None:
-        self.lock, self.stages = threading.Lock(), list[tuple[str, float]]()
+        self.lock = threading.Lock()
+        self.stages: list[tuple[str, float]] = []
         self.write: Callable[[str], None] = _write
-        self.shown, self.watched = "", False
+        self.shown = ""
+        self.watched = False
 
     def begin(self, stage: tuple[str, float]) -> None:
         with self.lock:
@@ -53,8 +59,8 @@ class _Line:
 
     def show(self, text: str) -> None:
         if text != self.shown:
-            self.shown = text
             self.write(text)
+            self.shown = text
 
     def _watch(self) -> None:
         while True:
@@ -63,7 +69,8 @@ class _Line:
                 if not self.stages:
                     self.watched = False
                     return
-                if (waited := time.monotonic() - self.stages[0][1]) > _PATIENCE:
+                waited = time.monotonic() - self.stages[0][1]
+                if waited > _PATIENCE:
                     names = list(dict.fromkeys(name for name, _ in self.stages))
                     self.show(f"{': '.join(names[-2:])} ({waited:.0f} s)")
 

@@ -24,7 +24,8 @@ class Listed(NamedTuple):
 
 
 def pm_list(model: RepairReplace, variants: Variants, delay: float | None, budget: float | None) -> Listed:
-    fleet, ahead = variants.fleet, _outlooks(variants, delay or 0.0)
+    fleet = variants.fleet
+    ahead = _outlooks(variants, delay or 0.0)
     fleet.warn_if_too_old(ahead.exposure)
     replace, pm = map(model.always_reported.index, ("replace", "pm"))
     pm_in = np.where(ahead.taken[:, pm], 0.0, ahead.changes_in[:, pm])
@@ -38,7 +39,8 @@ def pm_list(model: RepairReplace, variants: Variants, delay: float | None, budge
         "failure_chance": (ahead.failure_chance, "chance of a failure before the next PM starts"),
         "remaining_life": (ahead.remaining_life, "mean working time to the next failure, with no PM"),
     }
-    urgency, others = [-fleet.age, -ahead.hazard, -ahead.failure_chance, pm_in], dict[str, Any]()
+    urgency = [-fleet.age, -ahead.hazard, -ahead.failure_chance, pm_in]
+    others: dict[str, Any] = {}
     if delay is not None:
         # Only bounds can make a policy call for a PM that is better put off; else a gain is rounding.
         bounded = variants.groups[0].point()[1].is_bounded

@@ -37,7 +37,8 @@ class Variants:
     """`groups` holds each variant's model and method, and `status` says whether all solves met their tolerance."""
 
     def __init__(self, model: Model, fleet: Fleet, options: Mapping[str, Any]) -> None:
-        self.fleet, self.status = fleet, Status.OK
+        self.fleet = fleet
+        self.status = Status.OK
         own = np.column_stack([np.zeros(len(fleet)), *fleet.keys.values(), *fleet.covariates.values()])
         _, self.examples, variant = np.unique(own, axis=0, return_index=True, return_inverse=True)
         self.machines = np.argsort(variant.ravel(), kind="stable")  # variant by variant
@@ -174,18 +175,21 @@ def _trimmed(found: Arrays) -> Arrays:
 
 def _solved(policy_of: PolicyOf, group: Group) -> list[tuple[Group, Any]]:
     """Groups of models with their policies, and the status of each."""
-    (model, method), batches = group.point(), []
-    own, waiting = pack(model)[0].size, np.ones(len(group.places), bool)
+    model, method = group.point()
+    own = pack(model)[0].size
+    waiting = np.ones(len(group.places), bool)
+    batches = []
     numbered = group._replace(places=np.arange(len(group.places)))
     # A row comes again if a finer method was needed, and then its last answer holds.
-    for rows, found in reversed(list(solve_group(numbered, _OF_A_CHAIN, jax.local_devices()[0]))):
+    for rows, found in reversed(list(solve_group(numbered, _OF_A_CHAIN))):
         last = waiting[rows]
-        rows, waiting[rows] = rows[last], False
+        rows = rows[last]
+        waiting[rows] = False
         if not rows.size:
             continue
-        found = _trimmed({name: values[last] for name, values in found.items()})
-        for row in rows[found["status"] == Status.NOT_CONVERGED]:
+        for row in rows[found["status"][last] == Status.NOT_CONVERGED]:
             settled(*group.point(row))  # which says why
+        found = _trimmed({name: values[last] for name, values in found.items()})
         structure, _ = pack((model, policy_of(model, method, {name: values[0] for name, values in found.items()})))
         leaves = jax.tree.leaves(policy_of(model, method, found))
         columns = [

@@ -1,9 +1,8 @@
 """The one dataset that holds all points of a sweep, even where their own results differ in shape."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -19,12 +18,12 @@ from overhaul.tasks.sweep.points import Grid
 Solved = list[tuple[Layout, NDArray[np.intp], Arrays]]
 
 
-def solve_chunk(groups: list[Group], details: bool, turn: int) -> Solved:
-    """Solve a chunk, on a thread or on a Dask worker. Chunks take turns on the devices."""
-    device, solved = jax.local_devices()[turn % jax.local_device_count()], []
+def solve_chunk(groups: list[Group], details: bool, turn: int, points: int) -> Solved:
+    """Solve one of the chunks of so many `points`, on a thread or on a Dask worker."""
+    solved = []
     for group in groups:
         layout = layout_of(*group.point())
-        solved += [(layout, *part) for part in solve_group(group, kept(layout, details), device)]
+        solved += [(layout, *part) for part in solve_group(group, kept(layout, details), turn, points)]
     return solved
 
 
@@ -45,7 +44,8 @@ class Frame:
     """The union of the layouts of all points."""
 
     def __init__(self, grid: Grid, details: bool) -> None:
-        self.grid, self.details = grid, details
+        self.grid = grid
+        self.details = details
         self.fields: dict[str, _Field] = {}
         self.sizes: dict[str, int] = {}
         self.labels: dict[str, dict[Any, int]] = {}
@@ -62,7 +62,8 @@ class Frame:
 
     def _admit(self, layout: Layout, shapes: dict[str, Any]) -> None:
         for name, like in shapes.items():
-            variable, before = layout.variables[name], self.fields.get(name)
+            variable = layout.variables[name]
+            before = self.fields.get(name)
             dims = max(variable.dims, before.dims if before else (), key=len)
             self.fields[name] = _Field(variable.long_name, dims, variable.detail and like.dtype == bool)
             for dim, size in zip(variable.dims, like.shape, strict=True):
@@ -72,6 +73,13 @@ class Frame:
         self.attrs |= {key: value for key, value in layout.attrs.items() if not self.attrs.get(key)}
         for name in {*self.fields, *self.sizes, "status"} & {*self.grid.dims, *map(str, self.grid.keys.variables)}:
             raise InputError("vary", f"uses the name {name!r}, which the result needs; rename that dimension")
+
+    def in_order_of(self, stored: Mapping[str, list[Any]]) -> None:
+        """Put the labels as a store has them, which may have met the points in another order."""
+        for dim, labels in self.labels.items():
+            order = dict.fromkeys([*stored.get(dim, ()), *labels])
+            self.labels[dim] = {label: place for place, label in enumerate(order)}
+            self.sizes[dim] = max(self.sizes[dim], len(order))
 
     def shape(self, name: str) -> tuple[int, ...]:
         """The shape of a variable at one point."""
@@ -90,7 +98,8 @@ class Frame:
             arrays["status"][places] = found["status"]
             good = found["status"] <= Status.MISSED_TOLERANCE
             for name in self.fields.keys() & found.keys():
-                values, own = found[name][good], layout.variables[name].dims
+                values = found[name][good]
+                own = layout.variables[name].dims
                 dims = self.fields[name].dims
                 spots = [
                     self._spots(layout, dim, values.shape[1 + own.index(dim)] if dim in own else None) for dim in dims

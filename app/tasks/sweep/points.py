@@ -20,6 +20,8 @@ from overhaul.solvers.runtime.method import Method
 from overhaul.studies.kinds import form_of
 
 MOST_POINTS = 10_000_000
+_SPECIAL = (0, 1, math.inf)  # the floats that a model may hold as a part of its structure
+_WAYS = ("_age", "_ages", "_after")
 Chunk = tuple[slice, ...]
 
 
@@ -48,11 +50,24 @@ class Grid:
 
     def chunk_shape(self, most: int, fewest: int) -> tuple[int, ...]:
         """A block of at most `most` points, of which there are `fewest` or more if there are so many points."""
-        room, shape = max(min(most, math.ceil(self.size / fewest)), 1), list[int]()
+        room = max(min(most, math.ceil(self.size / fewest)), 1)
+        shape: list[int] = []
         for length in reversed(self.shape):
             shape.insert(0, math.ceil(length / math.ceil(length / room)))
             room = max(room // length, 1)
         return tuple(shape)
+
+    def corners(self) -> "Grid":
+        """The smaller grid on which each key is least, greatest, or at a value that may change a model's structure."""
+        kept: dict[Any, set[int]] = {dim: set() for dim in self.dims}
+        for name in self.names:
+            values = self.keys[name].values
+            for value in (np.min(values), np.max(values), *_SPECIAL):
+                place = np.unravel_index(np.argmax(values == value), values.shape)
+                for dim, index in zip(self.keys[name].dims, place, strict=True):
+                    kept[dim].add(int(index))
+        thinned = self.keys.isel({dim: sorted(indices) for dim, indices in kept.items()})
+        return Grid({name: xr.DataArray(thinned[name].values, dims=thinned[name].dims) for name in self.names})
 
     def chunks(self, shape: tuple[int, ...]) -> Iterator[Chunk]:
         sides = zip(self.shape, shape, strict=True)
@@ -82,9 +97,20 @@ class Points:
     policy: Mapping[str, Any] | None = None  # if given, each point prices it in place of finding its best
     fault: InputError | None = None
 
+    def __post_init__(self) -> None:
+        if self.policy is None and any(self._table_of(key) == "policy" for key in self.grid.names):
+            self.policy = {}
+
+    def _table_of(self, key: str) -> str:
+        """The table in which a key is: none for one of the model, which may have a field called `policy`."""
+        table, dot, _ = key.partition(".")
+        is_own = table == "policy" and table in type(self.model).model_fields
+        return table if dot and table in ("solver", "policy") and not is_own else ""
+
     def groups(self, chunk: Chunk) -> list[Group]:
         """The valid points of a chunk. One point is built in full, and stands for all that differ only in floats."""
-        columns, groups = self.grid.columns(chunk), list[Group]()
+        columns = self.grid.columns(chunk)
+        groups: list[Group] = []
         waiting = np.ones(math.prod(side.stop - side.start for side in chunk), bool)
         for place in range(len(waiting)):
             if not waiting[place] or (built := self._built(columns, place)) is None:
@@ -99,21 +125,31 @@ class Points:
         return merged(groups)
 
     def _built(self, columns: Mapping[str, NDArray[Any]], place: int) -> tuple[Model, Method] | None:
-        changes = {key: column[place].item() for key, column in columns.items()}
-        solver = {key.removeprefix("solver."): changes.pop(key) for key in list(changes) if key.startswith("solver.")}
+        changes: dict[str, dict[str, Any]] = {"": {}, "solver": {}, "policy": {}}
+        for key, column in columns.items():
+            table = self._table_of(key)
+            changes[table][key.removeprefix(f"{table}.")] = column[place].item()
         try:
-            model = self.model.updated(changes)
+            model = self.model.updated(changes[""])
             with within("solver"):
-                options = changed(dict(self.options), solver)
+                options = changed(dict(self.options), changes["solver"])
             form = form_of(model)
             if self.policy is None:
                 return model, form.solver(model, options)
-            return model, form.pricer(model, self.policy, options)
+            with within("policy"):
+                policy = changed(_displaced(self.policy, changes["policy"]), changes["policy"])
+            return model, form.pricer(model, policy, options)
         except UnknownKeyError:
             raise
         except InputError as error:
             self.fault = self.fault or error
             return None
+
+
+def _displaced(policy: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the other ways to say when a jump is taken, where one of them is set whole."""
+    jumps = {key.removesuffix(end) for key in changes for end in _WAYS if key.endswith(end)}
+    return {key: value for key, value in policy.items() if key not in {jump + end for jump in jumps for end in _WAYS}}
 
 
 def _alike(model: Model, first: Group, columns: Mapping[str, NDArray[Any]], others: NDArray[np.intp]) -> Group:

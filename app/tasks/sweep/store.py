@@ -4,13 +4,12 @@ Zarr writes each file under a temporary name and renames it. A chunk's `status` 
 variables, and is `pending` until then.
 """
 
+import errno
 import json
-import os
 import shutil
-import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -26,6 +25,7 @@ from overhaul.tasks.sweep.frame import Frame
 from overhaul.tasks.sweep.points import Chunk, Grid
 
 try:
+    import filelock
     import numcodecs
     import zarr
 
@@ -33,11 +33,15 @@ try:
 except ImportError:
     raise InputError("", 'a Zarr store needs the batch extra; in a checkout, run pip install ".[batch]"') from None
 
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)  # as NFS with no lock daemon, and Lustre with no flock, say
+
 
 def fingerprint(grid: Grid, attrs: dict[str, Any], details: bool) -> str:
     """A digest of all that decides a store's content."""
     keys = {str(name): (each.dims, _listed(each)) for name, each in grid.keys.variables.items()}
     made_from = [json.loads(attrs["model"]), json.loads(attrs["options"]), grid.dims, keys, details]
+    if "priced" in attrs:
+        made_from.append(json.loads(attrs["priced"]))
     return sha256(json.dumps(made_from, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -49,7 +53,8 @@ class Store:
     """A store that is new, or that the same sweep began."""
 
     def __init__(self, path: Path, digest: str) -> None:
-        self.path, self.digest = path.absolute(), digest
+        self.path = path.absolute()
+        self.digest = digest
         self._name = str(path)
         self._check()
 
@@ -69,22 +74,25 @@ class Store:
     def writing(self, frame: Frame, chunk_shape: tuple[int, ...], attrs: dict[str, Any]) -> Iterator[None]:
         """Lay out the store if it is new, keep other writers away, and mark what it has lost as pending."""
         attrs = {**attrs, "fingerprint": self.digest, "finished": 0, EVERY_CHUNK: 1}
-        if not self.path.exists():
+        with ExitStack() as stack:
+            with in_file(self._name):
+                stack.enter_context(_locked(self.path))
+            self._check()  # another sweep may have come first
+            with in_file(self._name):
+                if not self.path.exists():
+                    with _laid_out(self.path, frame, chunk_shape, attrs) as draft:
+                        draft.rename(self.path)
+                self._open(self._mended(frame, chunk_shape, attrs), frame)
+                yield
+
+    def _mended(self, frame: Frame, chunk_shape: tuple[int, ...], attrs: dict[str, Any]) -> Survey:
+        for _ in range(3):  # labels are surveyed only once every variable opens
+            survey = surveyed(self.path, attrs_of(self.path))
+            if not survey.broken:
+                break
             with _laid_out(self.path, frame, chunk_shape, attrs) as draft:
-                try:
-                    draft.rename(self.path)
-                except OSError:
-                    if not self.path.exists():  # else another sweep came first
-                        raise
-        self._check()
-        with in_file(self._name), _locked(self.path):
-            for _ in range(3):  # labels are surveyed only once every variable opens
-                if not (survey := surveyed(self.path, attrs_of(self.path))).broken:
-                    break
-                with _laid_out(self.path, frame, chunk_shape, attrs) as draft:
-                    self._replace(survey.broken, draft)
-            self._open(survey)
-            yield
+                self._replace(survey.broken, draft)
+        return survey
 
     def _replace(self, names: list[str], draft: Path) -> None:
         for name in names:
@@ -93,10 +101,12 @@ class Store:
             shutil.rmtree(self.path / name, ignore_errors=True)
             (draft / name).rename(self.path / name)
 
-    def _open(self, survey: Survey) -> None:
+    def _open(self, survey: Survey, frame: Frame) -> None:
         with reading():
             self._group = zarr.open_group(self.path, mode="r+", use_consolidated=False)
             arrays: dict[str, Any] = {name: self._group[name] for name in survey.results}
+            stored = opened(self.path, frozenset(lost_files(survey)))
+        frame.in_order_of({dim: stored[dim].values.tolist() for dim in frame.labels if dim in stored.coords})
         self._arrays = {name: array.with_config({"write_empty_chunks": True}) for name, array in arrays.items()}
         if survey.lost:
             self._mark(finished=0)
@@ -104,20 +114,23 @@ class Store:
             file.unlink(missing_ok=True)
         for place in survey.lost:
             self._arrays["status"][survey.arrays["status"].region(place)] = Status.PENDING
-        self._status, self._stored = self._arrays["status"][...], survey.arrays
+        self._status = self._arrays["status"][...]
+        self._stored = survey.arrays
 
     def has(self, chunk: Chunk) -> bool:
         return bool(np.all(self._status[chunk] != Status.PENDING))
 
     def write(self, chunk: Chunk, arrays: dict[str, Any]) -> None:
         place = tuple(side.start // step for side, step in zip(chunk, self._arrays["status"].chunks, strict=True))
+        for name in sorted(arrays.keys() | self._arrays.keys()):
+            fits = name in arrays and name in self._arrays
+            if not fits or arrays[name].shape[len(chunk) :] != self._arrays[name].shape[len(chunk) :]:
+                problem = f"has no room for {name} in the shape that these points, or this release, give it"
+                raise InputError("", f"{problem}; what it holds is kept, so sweep the rest under another name")
         for name in sorted(self._arrays, key=lambda name: name == "status"):
-            array, values = self._arrays[name], arrays.get(name)
-            if values is None or values.shape[len(chunk) :] != array.shape[len(chunk) :]:
-                raise InputError("", f"holds {name} in another shape than this release gives it; give another name")
             if name != "status":
                 self._stored[name].file(place).unlink(missing_ok=True)  # Zarr would read it, and it may be cut short
-            array[chunk] = values
+            self._arrays[name][chunk] = arrays[name]
 
     def finish(self) -> xr.Dataset:
         if not self._group.attrs.get("finished"):
@@ -151,21 +164,31 @@ def _laid_out(path: Path, frame: Frame, chunk_shape: tuple[int, ...], attrs: dic
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """A lock that ends with its process. Where a file system has none, two writers write the same whole files."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
+def _locked(store: Path) -> Iterator[None]:
+    """A lock on a file beside the store, which ends with its process.
 
-    handle = os.open(folder, os.O_RDONLY)
-    try:
+    Where the file system has no locks, the file's being there is the lock, and a sweep that is killed may leave it.
+    """
+    file = store.resolve().with_name(f".{store.resolve().name}.lock")
+    busy = "is being written by another sweep; wait for it, or give another name"
+    with ExitStack() as stack:
         try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError("", "is being written by another sweep; wait for it, or give another name") from None
-        except OSError:
-            pass
+            stack.enter_context(filelock.FileLock(file, blocking=False, fallback_to_soft=False))
+            stack.callback(_remove, file)
+        except filelock.Timeout:
+            raise InputError("", busy) from None
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            _remove(file)
+            marker = file.with_suffix(".writing")
+            try:
+                stack.enter_context(filelock.SoftFileLock(marker, blocking=False))
+            except filelock.Timeout:
+                raise InputError("", f"{busy}. If none runs, delete {marker}") from None
         yield
-    finally:
-        os.close(handle)
+
+
+def _remove(file: Path) -> None:
+    with suppress(OSError):  # Windows refuses while it is open, and there the lock removes it
+        file.unlink()

@@ -196,4 +196,8 @@ def test_a_long_wait_is_told_to_a_terminal_alone_and_wiped(monkeypatch, terminal
         while not screen.getvalue() and time.monotonic() < deadline:
             time.sleep(0.01)
     told = screen.getvalue()
-    assert ("refining: compiling (" in told and told.endswith("\x1b[K\r")) if terminal else told == ""
+    assert (
+        ("refining: compiling (" in told and told.endswith(" " * 20 + "\r") and "\x1b" not in told)
+        if terminal
+        else told == ""
+    )

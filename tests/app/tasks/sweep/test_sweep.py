@@ -1,6 +1,7 @@
 import json
 from functools import cached_property
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -148,7 +149,7 @@ KINDS = ["repair-replace", "quality-shift", "control-chart", "lot-sizing", "oper
     ("model", "options"),
     [
         *((example(kind), {}) for kind in KINDS),
-        (PAPER.updated({"repair.age_kept": 0.5, "pm.age_kept": 0.5}), PAPER_GRID),
+        (PAPER.updated({"repair.age_kept": 0.5, "pm.repair_time_factor": 0.5}), PAPER_GRID),
     ],
     ids=[*KINDS, "upwind"],
 )
@@ -156,7 +157,12 @@ def test_every_batched_kernel_lowers_for_cuda_with_no_host_call(model, options):
     method = form_of(model).solver(model, options)
     structure, numbers = pack((model, method))
     group = batch.Group(structure, np.zeros(1, int), numbers[None])
-    plan = batch.plan_of(group, batch.kept(layout_of(model, method), details=False), "gpu")
+    plan = batch.plan_of(
+        group,
+        batch.kept(layout_of(model, method), details=False),
+        SimpleNamespace(platform="gpu", memory_stats=dict),
+        64,
+    )
     kernel = jax.jit(lambda rows, count: batch.solve_batch(structure, plan, rows, count))
     with jax.enable_x64(True):
         lowered = jax.export.export(kernel, platforms=["cuda"])(np.tile(numbers, (plan.size, 1)), np.int64(1))
