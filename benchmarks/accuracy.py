@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from common import PAPER_GRID, against_quantecon, example, quantecon_seconds, seconds, verdict
+from common import PAPER_GRID, against_peer, example, quantecon_seconds, seconds, verdict
 from matplotlib.figure import Figure
 
 import overhaul
@@ -47,7 +47,7 @@ def main() -> bool:
     taken = seconds(lambda: overhaul.simulate(average, result, runs=100_000), 2)
     return all(
         [
-            against_quantecon("the default solve", default[0] / 1e3, theirs),
+            against_peer("the default solve", default[0] / 1e3, theirs),
             verdict("times as accurate", peer[1] / default[1], 1000),
             verdict("simulation, million events a second", events / taken / 1e6, 1),
         ]

@@ -1,18 +1,18 @@
-"""The upwind chain: speed against QuantEcon, growth with the nodes, and memory."""
+"""The upwind chain: speed against QuantEcon and mdpsolver, growth with the nodes, and memory."""
 
 import resource
 import subprocess
 import sys
 from pathlib import Path
 
-from common import PAPER_GRID, against_quantecon, example, quantecon_seconds, seconds, verdict
+from common import PAPER_GRID, against_peers, example, seconds, verdict
 
 import overhaul
 
 
 def race(name: str, model: overhaul.Dynamics) -> bool:
     ours = seconds(lambda: overhaul.solve(model, **PAPER_GRID), 100)
-    return against_quantecon(name, ours, quantecon_seconds(model))
+    return against_peers(name, ours, model)
 
 
 def gigabytes() -> float:

@@ -1,10 +1,11 @@
-"""Timing, verdicts, and the peer for the paper's chain."""
+"""Timing, verdicts, and the peers for the paper's chain."""
 
 import os
 import time
 from collections.abc import Callable
 from functools import partial
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,26 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def in_turns(*works: Callable[[], object], seconds: float = 2.0, clock: Any = time.perf_counter) -> list[float]:
+    """The best time of each work, which take five turns that fill about so many seconds for each."""
+    best = [np.inf] * len(works)
+    for turn in range(6):
+        for number, work in enumerate(works):
+            end = time.perf_counter() + seconds / 5 * (turn > 0)  # the first turn only compiles
+            while True:
+                start = clock()
+                work()
+                best[number] = min(best[number], clock() - start)
+                if time.perf_counter() > end:
+                    break
+    return best
+
+
+def variants(points: int) -> dict[str, np.ndarray]:
+    """Of the paper's machine."""
+    return {"pm.cost_rate": np.linspace(50, 150, points // 25), "lifetime.shape": np.linspace(1.8, 2.2, 25)}
 
 
 def verdict(what: str, measured: float, at_least: float = -np.inf, at_most: float = np.inf) -> bool:
@@ -69,6 +90,43 @@ def quantecon_seconds(model: overhaul.Dynamics) -> float:
     return min(timed(reversed_ages, "policy_iteration"), timed(plain, "modified_policy_iteration"))
 
 
-def against_quantecon(what: str, ours: float, theirs: float) -> bool:
-    times = f"{what}: {1e3 * ours:.2f} ms against QuantEcon's {1e3 * theirs:.0f} ms"
+def mdpsolver_seconds(model: overhaul.Dynamics) -> float:
+    """mdpsolver's time on the same chain, by its own clock, at the same objective as ours.
+
+    Its rows must sum to 1, so what the discount takes from them goes to a state of no cost. This is the faster of
+    policy iteration and modified policy iteration, with Gauss–Seidel updates that go down the ages and the counts.
+    """
+    import mdpsolver
+    from scipy import sparse
+
+    chain = overhaul.export_chain(model, **PAPER_GRID)
+    order = np.lexsort((-chain.age, -chain.count))
+    sums = chain.transitions.sum(axis=1)
+    rows = sparse.hstack([chain.transitions[:, order], (sums.max() - sums)[:, None]], "lil") / sums.max()
+    by_state = np.split(np.arange(len(sums)), np.flatnonzero(np.diff(chain.state)) + 1)
+    rows = rows.tolil()
+    tables = {
+        "rewards": [*((-chain.cost[by_state[state]]).tolist() for state in order), [0.0]],
+        "tranMatProbs": [*(rows.data[by_state[state]].tolist() for state in order), [[1.0]]],
+        "tranMatColumns": [*(rows.rows[by_state[state]].tolist() for state in order), [[len(order)]]],
+    }
+    ours = float(overhaul.solve(model, **PAPER_GRID)["objective"])
+
+    def timed(algorithm: str) -> float:
+        peer = mdpsolver.model()
+        peer.mdp(discount=float(sums.max()), **tables)
+        peer.solve(algorithm, tolerance=1e-6, update="gs", makeFinalCheck=False, parallel=False)
+        np.testing.assert_allclose(-peer.getValue(len(order) - 1), ours, rtol=1e-8)
+        return peer.getRuntime() / 1e3
+
+    return min(timed(algorithm) for algorithm in ("pi", "mpi") for _ in range(3))
+
+
+def against_peer(what: str, ours: float, theirs: float, peer: str = "QuantEcon") -> bool:
+    times = f"{what}: {1e3 * ours:.2f} ms against {peer}'s {1e3 * theirs:.0f} ms"
     return verdict(f"{times}, times as fast", theirs / ours, at_least=1)
+
+
+def against_peers(what: str, ours: float, model: overhaul.Dynamics) -> bool:
+    peers = {"QuantEcon": quantecon_seconds, "mdpsolver": mdpsolver_seconds}
+    return all([against_peer(what, ours, timed(model), peer) for peer, timed in peers.items()])  # noqa: C419

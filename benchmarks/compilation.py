@@ -1,6 +1,6 @@
-"""Compilation must not explode with a model's size: three large models, each against the bundled `repair-replace`.
+"""A first solve must not explode with a model's size: three large models, each against the bundled `repair-replace`.
 
-Each is traced and compiled in a process of its own, with no cache, in both of the ways in which kernels are compiled.
+Each is solved in a process of its own, with no cache, in both of the ways in which kernels are compiled.
 """
 
 import os
@@ -14,9 +14,6 @@ from common import example, verdict
 
 import overhaul
 from overhaul import Event, Exponential, Intervention, Jump, Mode
-from overhaul.solvers.runtime.compiled import pack
-from overhaul.solvers.runtime.executables import executable
-from overhaul.studies.kinds import form_of
 
 LEVELS = 10
 SCRIPT = Path(__file__).parents[1] / "examples" / "literature" / "condition-states.py"
@@ -54,23 +51,16 @@ MODELS = {
 }
 
 
-def compile_one(name: str, effort: str) -> None:
-    import jax
-
-    model, start = MODELS[name](), time.process_time()
-    structure, numbers = pack((model, form_of(model).solver(model, {})))
-
-    def kernel(numbers):
-        model, method = structure.filled(numbers)
-        return method.run(model)
-
-    with jax.enable_x64(True):
-        executable(kernel, [numbers], None, well=effort == "well")
+def solve_one(name: str) -> None:
+    model = MODELS[name]()
+    start = time.process_time()
+    overhaul.solve(model)
     print(time.process_time() - start)
 
 
 def cpu_seconds(name: str, effort: str) -> float:
-    line, uncached = [sys.executable, __file__, name, effort], {**os.environ, "OVERHAUL_CACHE": "off"}
+    line = [sys.executable, __file__, name]
+    uncached = {**os.environ, "OVERHAUL_CACHE": "off", "OVERHAUL_COMPILE": effort}
     done = subprocess.run(line, env=uncached, capture_output=True, text=True, check=True)
     assert not done.stderr, done.stderr  # no log of XLA's
     return float(done.stdout)
@@ -86,4 +76,4 @@ def main() -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(compile_one(*sys.argv[1:]) if sys.argv[1:] else not main())
+    sys.exit(solve_one(*sys.argv[1:]) if sys.argv[1:] else not main())

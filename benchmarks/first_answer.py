@@ -1,6 +1,6 @@
 """Whole processes, with an empty cache and then again, as multiples of `python -c "import jax, xarray"`.
 
-Each process runs in turns with that baseline and with the first release. Name rows to run only those.
+Each process runs in turns with that baseline and with the last release. Name rows to run only those.
 """
 
 import resource

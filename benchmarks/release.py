@@ -1,4 +1,4 @@
-"""The first release, to run beside this checkout."""
+"""The last release, to run beside this checkout."""
 
 import os
 import subprocess
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-COMMIT = "769a7d7"
+COMMIT = "dff3544"
 
 
 @contextmanager
@@ -29,4 +29,5 @@ def released() -> Iterator[dict[str, str]]:
 
 def as_a_user() -> dict[str, str]:
     """This environment, less what steers compilation."""
-    return {name: value for name, value in os.environ.items() if not name.startswith(("OVERHAUL_", "JAX_COMPILATION"))}
+    kept = {name: value for name, value in os.environ.items() if not name.startswith(("OVERHAUL_", "JAX_COMPILATION"))}
+    return kept | {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}  # so that several processes fit on one GPU

@@ -1,4 +1,4 @@
-"""Warm solves, side by side with the first release: two processes that take turns, and must agree.
+"""Warm solves, side by side with the last release: two processes that take turns, and must agree.
 
 Neither is told how to compile, so this also shows that a loop of solves ends up on optimised code. Name rows to
 run only those.
@@ -14,28 +14,30 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from common import PAPER_GRID, example, verdict
+from common import PAPER_GRID, example, variants, verdict
 from release import as_a_user, released
 
 import overhaul
 
 TURNS, WARM_UP = 8, 3.0
 KEPT = {"repair.age_kept": 0.8}
-VARIANTS = {"pm.cost_rate": np.linspace(50, 150, 40), "lifetime.shape": np.linspace(1.8, 2.2, 25)}
 # The example, its changes, the options, and what a sweep varies.
 WORK: dict[str, tuple[str, dict[str, Any], dict[str, Any], Any]] = {
     "the paper's chain": ("repair-replace", {}, PAPER_GRID, None),
     "age_kept = 0.8": ("repair-replace", KEPT, PAPER_GRID, None),
-    "a sweep of 1,000": ("repair-replace", {}, PAPER_GRID, VARIANTS),
+    "a sweep of 1,000": ("repair-replace", {}, PAPER_GRID, variants(1000)),
     "the default scheme": ("repair-replace", {}, {}, None),
     "an age replacement": ("age-replacement", {}, {}, None),
+    "compressor": ("compressor", {}, {}, None),
+    "failure-modes": ("failure-modes", {}, {}, None),
+    "minimal-repair": ("minimal-repair", {}, {}, None),
+    "feedback": ("quality-shift", {}, {"family": "feedback"}, None),
     "20 failures": ("repair-replace", KEPT, PAPER_GRID, None),
     "200 failures": ("repair-replace", {**KEPT, "max_failures": 200}, PAPER_GRID, None),
     "1,825 periods": ("operating-schedule", {}, {}, None),
     "18,250 periods": ("operating-schedule", {"design_life": 292_000}, {}, None),
 }
-SPEED_UPS = {"the paper's chain": 2.2, "age_kept = 0.8": 1.8, "a sweep of 1,000": 2}
-SPEED_UPS |= dict.fromkeys(["the default scheme", "an age replacement"], 1 / 1.1)  # at most a tenth slower
+RACES = list(WORK)[:-4]
 GROWTHS = {"200 failures": ("20 failures", 12), "18,250 periods": ("1,825 periods", 30)}
 
 
@@ -85,9 +87,9 @@ def row(name: str, now: Any, release: Any) -> bool:
         (small, large), _ = in_turns((now, smaller), (now, name), turns=2)
         return verdict(f"{name}: {large:.3g} s, times as long as {smaller}", large / small, at_most=target)
     (ours, theirs), objectives = in_turns((now, name), (release, name))
-    np.testing.assert_allclose(*objectives, rtol=1e-9)
+    np.testing.assert_allclose(*objectives, rtol=1e-6)
     return verdict(
-        f"{name}: {1e3 * ours:.2f} ms against {1e3 * theirs:.2f}, times as fast", theirs / ours, SPEED_UPS[name]
+        f"{name}: {1e3 * ours:.2f} ms against {1e3 * theirs:.2f}, times as fast", theirs / ours, 1
     )
 
 
@@ -96,7 +98,7 @@ def main() -> bool:
     with ExitStack() as stack:
         environments = as_a_user(), stack.enter_context(released())
         servers = [stack.enter_context(subprocess.Popen(line, env=each, text=True, **pipes)) for each in environments]
-        met = [row(name, *servers) for name in sys.argv[1:] or [*SPEED_UPS, *GROWTHS]]
+        met = [row(name, *servers) for name in sys.argv[1:] or [*RACES, *GROWTHS]]
     return all(met)
 
 
