@@ -88,9 +88,7 @@ def row(name: str, now: Any, release: Any) -> bool:
         return verdict(f"{name}: {large:.3g} s, times as long as {smaller}", large / small, at_most=target)
     (ours, theirs), objectives = in_turns((now, name), (release, name))
     np.testing.assert_allclose(*objectives, rtol=1e-6)
-    return verdict(
-        f"{name}: {1e3 * ours:.2f} ms against {1e3 * theirs:.2f}, times as fast", theirs / ours, 1
-    )
+    return verdict(f"{name}: {1e3 * ours:.2f} ms against {1e3 * theirs:.2f}, times as fast", theirs / ours, 1)
 
 
 def main() -> bool:

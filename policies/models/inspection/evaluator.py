@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any, ClassVar
 
 import jax
@@ -133,24 +134,27 @@ class Visits(Counted):
         never = interval == jnp.inf
         half_delay = jnp.asarray(self.model.warning.expectation() / 2)
         nearby = jnp.where(never, self.mean_life, interval) * _NEARBY
-        by_thumb = self._held(jnp.where(half_delay > 0, half_delay, jnp.inf), jnp.array(np.inf)).cost
+        # In one map, they are compiled once.
+        intervals = jnp.hstack([interval, jnp.where(half_delay > 0, half_delay, jnp.inf), nearby])
+        counts = jnp.full(len(intervals), count).at[1].set(jnp.inf)
+        endings = lax.map(lambda policy: self._held(*policy), (intervals, counts))
         age, by_age = self._age_replacement()
         return {
-            **self._undiscounted(interval, count),
+            **self._undiscounted(interval, count, jax.tree.map(itemgetter(0), endings.tally)),
             "inspections": jnp.where(never, 0.0, count),
             "run_to_failure": self.life.cost(self.life.left_alone()),
             "age_replacement": by_age,
             "replacement_age": age,
             "half_delay": half_delay,
-            "rule_of_thumb": by_thumb,
+            "rule_of_thumb": endings.cost[1],
             "nearby_interval": nearby,
-            "nearby_objective": lax.map(lambda interval: self._held(interval, count).cost, nearby),
+            "nearby_objective": endings.cost[2:],
         }
 
-    def _undiscounted(self, interval: Array, count: Array) -> dict[str, Scalar]:
+    def _undiscounted(self, interval: Array, count: Array, tally: Tally) -> dict[str, Scalar]:
         life = Life(self.model, None, self.quadrature, self.life.lags)
-        plain = self.model.discount is None
-        tally: Tally = (self._held(interval, count) if plain else self._ending(life, interval, count, count)).tally
+        if self.model.discount is not None:
+            tally = self._ending(life, interval, count, count).tally
         length = life.cycle(tally).length
         abandoned = (interval > _AS_NEVER * self.mean_life) & self.model.hidden
         return {
@@ -163,7 +167,7 @@ class Visits(Counted):
 
     def _age_replacement(self) -> tuple[Array, Array]:
         """The best age with no inspection, and its objective: each scan spans the neighbours of the last one's best."""
-        life = Life(self.model, self.model.discount, self.quadrature, 2)
+        life = Life(self.model, self.model.discount, self.quadrature, lags=2, block=1)
 
         def zoom(ages: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
             costs = lax.map(lambda age: life.best(age, 0.0, 0.0).cost, ages)

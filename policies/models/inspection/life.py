@@ -2,13 +2,15 @@
 
 What a defect leads to depends only on its phase and on the visits since it came. So each interval's new defects
 are multiplied by one table of those fates, and added to what earlier defects have left pending. At each visit the
-running sum prices the policy that ends there, until no later end can be better.
+running sum prices the policy that ends there, until no later end can be better. Visits are taken in blocks.
 """
 
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from overhaul.control.keys.numbers import Scalar
@@ -18,6 +20,7 @@ from overhaul.policies.renewal.evaluator import Cycle
 from overhaul.policies.renewal.quadrature import Quadrature
 
 MOST_INSPECTIONS = 100_000
+_BLOCK = 16  # visits in one step of a walk, which costs little more than one visit would
 
 
 class Tally(NamedTuple):
@@ -75,10 +78,13 @@ def _new_part(no_fates: Array) -> _Walk:
 class Life:
     """A model's part under one discount, which may be `None`. A defect is followed for `lags` visits."""
 
-    def __init__(self, model: Inspection, discount: Scalar | None, quadrature: Quadrature, lags: int) -> None:
+    def __init__(
+        self, model: Inspection, discount: Scalar | None, quadrature: Quadrature, lags: int, block: int = _BLOCK
+    ) -> None:
         self.model = model
         self.discount = discount
         self.lags = lags
+        self.block = block
         self.rate = 0.0 if discount is None else discount
         self.panels = Panels(model, discount, quadrature)
         self.negligible = 1e-9 if quadrature.rough else 1e-10
@@ -121,6 +127,10 @@ class Life:
         interval *= 1 + self.model.lateness
         phases = self.panels.phases(interval)
         fates = self._fates(phases, interval)
+        to_defect = (1 - phases.nodes.ravel()) * interval
+        table = jnp.vstack([*(fates * jnp.exp(-self.rate * to_defect)), self._worth(to_defect)])
+        effects = phases.effects(table, self.model.defect, interval)
+        tie = 10 * self.negligible  # within which the most inspections win
 
         def going_on(walk: _Walk) -> Array:
             beaten = self._cannot_beat(walk, interval, jnp.minimum(walk.best.cost, ceiling))
@@ -128,15 +138,18 @@ class Life:
             return allowed & ~self._spent(walk, interval, most) & ~beaten
 
         def advance(walk: _Walk) -> _Walk:
-            after, ended = self._next_visit(walk, phases, fates, interval)
-            cost = jnp.where(walk.visits >= fewest, self.cost(ended), jnp.inf)
-            return after._replace(best=_better(walk.best, Ending(cost, walk.visits, ended), 0.0))
+            counts = walk.visits + np.arange(self.block)
+            after, ended = self._next_visits(walk, counts, effects(counts), interval)
+            costs = jnp.where((fewest <= counts) & (counts <= most), self.cost(ended), jnp.inf)
+            favoured = jnp.where(counts == most, costs / (1 + tie), costs)
+            best = jax.tree.map(itemgetter(jnp.argmin(favoured)), Ending(costs, counts, ended))
+            return after._replace(best=_better(walk.best, best, jnp.where(best.inspections == most, tie, 0.0)))
 
         last = lax.while_loop(going_on, advance, _new_part(jnp.zeros(fates.shape[:2])))
         endless = self._for_ever(last, phases, fates, interval)
         reached = (last.visits <= most) & (self._spent(last, interval, most) | (last.visits > MOST_INSPECTIONS))
         cost = jnp.where(reached, self.cost(endless), jnp.inf)
-        return _better(last.best, Ending(cost, jnp.asarray(most, float), endless), 10 * self.negligible)
+        return _better(last.best, Ending(cost, jnp.asarray(most, float), endless), tie)
 
     def _fates(self, phases: Phases, interval: Array) -> Array:
         """By fate, visit and phase, for one defect.
@@ -160,33 +173,40 @@ class Life:
             unseen = 0 * working
         return (missed * jnp.stack([unfailed * factor, working, failed, unseen])).reshape(4, self.lags, -1)
 
-    def _next_visit(self, walk: _Walk, phases: Phases, fates: Array, interval: Array) -> tuple[_Walk, Tally]:
-        """The life after one more inspection, and its tally if it is instead replaced unseen at that visit."""
-        defect = self.model.defect
-        start = walk.visits * interval
-        to_defect = (1 - phases.nodes) * interval
-        chances = phases.chances(defect, interval, walk.visits) * jnp.exp(-self.rate * start)
-        pending = walk.pending + fates @ (chances * jnp.exp(-self.rate * to_defect)).ravel()
-        defective, working, failed, unseen = pending[:, 0]
-        exposures = defect.cumulative_hazard(jnp.stack([walk.visits, walk.visits + 1]) * interval)
-        stays_sound = jnp.exp(-exposures[1] - self.rate * start)
+    def _next_visits(self, walk: _Walk, counts: Array, effects: Array, interval: Array) -> tuple[_Walk, Tally]:
+        """The life after a block of inspections; and for each, the tally if it is instead replaced unseen there.
+
+        The `effects` of each interval's new defects are their fates, and last the time before they came.
+        """
+        factors = jnp.exp(-self.rate * interval * counts)
+        effects = effects * factors[:, None]
+        pending = _in_turn(effects[:, :-1].reshape(self.block, -1, self.lags))
+        pending += jnp.pad(walk.pending, ((0, 0), (0, self.block)))
+        defective, working, failed, unseen = pending[:, : self.block]
+        exposures = self.model.defect.cumulative_hazard(
+            (walk.visits + np.arange(-1, self.block + 1)).clip(0) * interval
+        )
+        hazard_before, hazard = jnp.diff(exposures[-3:])
+        stays_sound = jnp.exp(-exposures[2:]) * factors
         sound = stays_sound * jnp.exp(-self.rate * interval)
-        hazard = exposures[1] - exposures[0]
-        sound_time = stays_sound * self._worth(interval) + jnp.sum(chances * self._worth(to_defect))
-        tally = walk.tally.plus(Tally(failures=failed, working=sound_time + working, unseen=unseen))
+        sound_time = stays_sound * self._worth(interval) + effects[:, -1]
         inspected = self._inspected(sound, defective, failed)
+        added = inspected.plus(Tally(failures=failed, working=sound_time + working, unseen=unseen))
+        is_done = np.tri(self.block)  # by the visit, each of those up to it
+        tallies = walk.tally.plus(Tally(*jnp.stack(jnp.broadcast_arrays(*added)) @ is_done.T))
         after = _Walk(
-            visits=walk.visits + 1,
-            tally=tally.plus(inspected),
-            pending=jnp.pad(pending[:, 1:], ((0, 0), (0, 1))),
-            sound=sound,
-            alive=sound + defective - inspected.found,
-            sound_time=walk.sound_time + sound_time,
-            easing=(hazard > 0) & (hazard <= walk.hazard * (1 + 1e-9)),
+            visits=walk.visits + self.block,
+            tally=jax.tree.map(itemgetter(-1), tallies),
+            pending=pending[:, self.block :],
+            sound=sound[-1],
+            alive=(sound + defective - jnp.asarray(inspected.found))[-1],
+            sound_time=walk.sound_time + sound_time.sum(),
+            easing=(hazard > 0) & (hazard <= hazard_before * (1 + 1e-9)),
             hazard=hazard,
             best=walk.best,
         )
-        return after, tally.plus(Tally(planned=sound + defective))
+        uninspected = Tally(inspections=-inspected.inspections, found=-inspected.found, planned=sound + defective)
+        return after, tallies.plus(uninspected)
 
     def _worth(self, time: Array) -> Array:
         """∫ exp(-ρt) from 0 to `time`."""
@@ -229,7 +249,15 @@ class Life:
         return jnp.asarray(excess > 1e-7 * objective * length)
 
 
-def _better(old: Ending, new: Ending, tie: float) -> Ending:
+def _in_turn(fates: Array) -> Array:
+    """By fate and visit, the sum of fates that are by interval, fate and the visits since that interval."""
+    block, kinds, lags = fates.shape
+    # Read with rows that are one shorter, each interval's row starts one visit later.
+    padded = jnp.pad(fates.swapaxes(0, 1), ((0, 0), (0, 0), (0, block + 1))).reshape(kinds, -1)
+    return padded[:, : block * (lags + block)].reshape(kinds, block, -1).sum(axis=1)
+
+
+def _better(old: Ending, new: Ending, tie: Scalar) -> Ending:
     wins = new.cost < old.cost * (1 + tie)
     chosen: Ending = jax.tree.map(lambda a, b: jnp.where(wins, a, b), new, old)
     return chosen

@@ -5,12 +5,13 @@ next. So one set of phases serves every interval and every visit, if its panels 
 corner or a quantile. No density is used, so a law may have an infinite one, or none.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
@@ -22,6 +23,10 @@ from overhaul.policies.renewal.quadrature import Quadrature
 _HAZARDS = np.array([1e-8, 1e-5, 1e-3, 0.03, 0.3, 1.2, 3, 6, 11, 20])  # cumulative hazards at the panels' edges
 # Shares of an interval from a law's start, where it may jump, or rise like a root.
 _NEAR_START = np.array([-1e-4, *0.2 ** np.arange(1, 6)])
+_FEW_PHASES = (1 - np.cos(np.linspace(0, np.pi, 9))) / 2  # Chebyshev's points, with both ends
+_TO_POWERS = np.linalg.inv(polynomial.polyvander(2 * _FEW_PHASES - 1, len(_FEW_PHASES) - 1))
+_ROUGHNESS = 1e-8  # of an interval's chance: what the two highest powers may hold; the next would hold far less
+_ROUNDING = 1e-12  # of those coefficients
 
 
 class _Rule(NamedTuple):
@@ -105,8 +110,31 @@ class Phases:
 
         Each panel is integrated by parts, ∫ g dF = [g F] - ∫ F g', with g the polynomial through the nodes.
         """
-        later = lasts(law, (number + 1 - self._with_ends) * interval)
-        return (later[:, 1:] - later[:, :1]) @ self._rule.by_parts
+        return self._by_parts(lasts(law, (number + 1 - self._with_ends) * interval))
+
+    def effects(self, table: Array, law: Law, interval: Array) -> Callable[[Array], Array]:
+        """From some intervals' numbers to `table` · `chances` for each, where the table is by effect and phase.
+
+        Where intervals are short, the survival over each is a polynomial to all digits. A few values then tell it.
+        """
+        powers = jnp.stack([(2 * self._with_ends - 1) ** power for power in range(len(_FEW_PHASES))])
+        of_powers = self._by_parts(powers).reshape(len(powers), -1) @ table.T
+
+        def of_intervals(numbers: Array) -> Array:
+            def in_full() -> Array:
+                return self.chances(law, interval, numbers[:, None, None]).reshape(len(numbers), -1) @ table.T
+
+            later = lasts(law, (numbers[:, None] + 1 - _FEW_PHASES) * interval)
+            rises = later - later[:, :1]
+            coefficients = rises @ _TO_POWERS.T
+            is_smooth = jnp.all(jnp.abs(coefficients[:, -2:]) <= _ROUGHNESS * rises[:, -1:] + _ROUNDING)
+            found: Array = lax.cond(is_smooth, lambda: coefficients @ of_powers, in_full)
+            return found
+
+        return of_intervals
+
+    def _by_parts(self, later: Array) -> Array:
+        return (later[..., 1:] - later[..., :1]) @ self._rule.by_parts
 
     def integral(self, values: Array) -> Array:
         """From f at the times j + nodes, for j = 0, 1, …: its integral from 0 to each of them."""

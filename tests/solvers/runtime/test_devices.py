@@ -78,7 +78,9 @@ def test_a_tight_loop_is_tagged_for_the_cpu_alone_and_may_ignore_an_operand():
 def test_only_the_cpu_is_given_options(monkeypatch):
     given = []
     monkeypatch.setenv("OVERHAUL_CACHE", "off")
-    monkeypatch.setattr(executables, "_with_known_options", lambda lowered, options: given.append(1) or lowered.compile())
+    monkeypatch.setattr(
+        executables, "_with_known_options", lambda lowered, options: given.append(1) or lowered.compile()
+    )
     for on_cpu in (False, True):
         monkeypatch.setattr(executables, "_on_cpu", lambda on_cpu=on_cpu: on_cpu)
         assert (Kernel(jnp.sqrt, static=0)(4.0), len(given)) == (2, on_cpu)
