@@ -1,4 +1,4 @@
-"""The speed limit: bare kernels for the paper's chain, which find its value and nothing else; and our times against them.
+"""The speed limit: bare kernels that find the value of the paper's chain and nothing else; and our times against them.
 
 They know the paper's numbers, check nothing, and return no policy, cost split or dataset.
 """

@@ -131,7 +131,7 @@ class Adaptive(ChainMethod):
 
     def beyond(self, solved: Solved) -> Array:
         rests_for_good = solved.solution.price.is_endless & grids.has_exact_cells(self.keys.outline)
-        return jnp.where(rests_for_good, 0.0, _TAIL_WEIGHT * last_share(solved.chain, solved.actions, solved.flows))
+        return jnp.where(rests_for_good, 0.0, _TAIL_WEIGHT * last_share(solved.chain, solved.solution, solved.flows))
 
     def held_ages(self, model: Dynamics, ages: Array) -> Array:
         return grids.pinned(ages, grids.first_nodes(model, self.keys.outline, self.cells)[1])

@@ -15,8 +15,9 @@ from overhaul.solvers.fused.arrays import between, locate
 
 _MOST_MODES = 6  # the scan is written out for each mode's anchors
 _LAST_EXPOSURE = 36.0  # the cumulative hazard at the last quantile: a survival of 2e-16
-_FAR_EXPOSURE = 200.0
-_OLDEST = 1e120
+_TAIL_DECAYS = 25.0  # the last quantile leaves out at most exp(-this) of the mean life,
+_FARTHEST_EXPOSURE = 280.0  # unless it would lie past this cumulative hazard,
+_OLDEST = 1e120  # or past this age, whose square is still a float
 _GOLDEN = 0.618  # a share that no round number meets
 _HUDDLE = 1 / 128  # of a cell: how far apart the nodes lie that a rough grid does not need
 _SHORTEST = 1e-6  # of its age: a shorter cell would hide a switch in rounding
@@ -86,10 +87,11 @@ def first_nodes(model: Dynamics, outline: Outline, cells: int) -> tuple[Array, A
 
 
 def _quantiles(law: Law, exposures: Array) -> Array:
-    """If the tail at the last one has no mean, that one moves far out, where it shows whether the law has."""
-    ages = law.age_at(jnp.hstack([exposures, exposures[-1] - 1, _FAR_EXPOSURE]))
-    last, just_before, far = ages[-3:]
-    return jnp.append(ages[:-3], jnp.where(last > np.e * just_before, jnp.clip(far, last, _OLDEST), last))
+    """A heavy tail stretches them. If the age grows as exp(H/k) there, a share exp(H/k - H) of the mean lies past H."""
+    before, last = law.age_at(exposures[-1] - np.array([1.0, 0.0]))
+    decay = jnp.maximum(1 - jnp.nan_to_num(jnp.log(last / before)), _TAIL_DECAYS / _FARTHEST_EXPOSURE)
+    stretch = jnp.maximum(_TAIL_DECAYS / decay / exposures[-1], 1.0)
+    return jnp.minimum(law.age_at(stretch * exposures), _OLDEST)
 
 
 def _exposures(laws: int, cells: int, last: float) -> Array:

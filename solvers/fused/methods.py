@@ -32,6 +32,7 @@ from overhaul.solvers.runtime.method import Found, Layout, Method
 
 MOST_STATES = 4_000_000
 _ROUNDING = 2e-11  # the relative error that rounding and ties leave in an objective
+_MOST_BEYOND = 0.01  # if more of the objective is in doubt past the grid, it may have no limit
 _NO_GAIN = 1e-120  # a gain below this comes from an infinite mean life, and is 0
 
 
@@ -125,7 +126,7 @@ class ChainMethod(Method):
         ages, values, actions = self.maps(model, solved, policy["_windows"][:, 0, 0, 0])
         # The engine takes a machine that gets past the grid, or past the last window that a result has room for.
         beyond = self.beyond(solved)
-        is_contained = (beyond < self.tolerance / 2) & jnp.all(jnp.isinf(policy["_windows"][:, -1, 1]))
+        is_contained = (beyond < _MOST_BEYOND) & jnp.all(jnp.isinf(policy["_windows"][:, -1, 1]))
         error = solved.error + (solution.residual + _ROUNDING + beyond) * jnp.abs(solved.gain)
         return {
             **policy,

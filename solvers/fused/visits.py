@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from overhaul.control.language.outline import CALLS, RESPONSES, Outline
+from overhaul.control.language.outline import CALLS, Outline
 from overhaul.policies.windows import Actions
 from overhaul.solvers.fused.anchors import Anchors, Weights, arriving
 from overhaul.solvers.fused.arrays import COUNT, MODE, NODE, ROW, STAGE, along, part, picked
 from overhaul.solvers.fused.cells import Step
 from overhaul.solvers.fused.chain import Chain, Move, Tables
 from overhaul.solvers.fused.grids import keeps_age, lands_behind
+from overhaul.solvers.fused.improvement import Solution
 from overhaul.solvers.fused.pricing import MOST_SCANS
 from overhaul.solvers.runtime.compiled import tight
 
@@ -46,12 +47,12 @@ def occupation(chain: Chain, actions: Actions) -> Flows:
     return cycle.times(1 / sum(map(jnp.sum, down_times), jnp.sum(cycle.running)))
 
 
-def last_share(chain: Chain, actions: Actions, flows: Flows) -> Array:
-    """The last cell's share of the time, or of the events if that is more."""
-    steps, call, visits = part((chain.tables.steps, actions[CALLS], flows.visits), chain.shape[NODE] - 1, NODE)
+def last_share(chain: Chain, solution: Solution, flows: Flows) -> Array:
+    """The last cell's share of the time, or of the gain if that is more."""
+    by_state = chain.tables.steps, solution.actions[CALLS], solution.values, flows.visits
+    steps, call, value, visits = part(by_state, chain.shape[NODE] - 1, NODE)
     step = picked(call, steps)
-    events = sum(jnp.sum(flows.jumps[number]) for number in chain.outline.options(RESPONSES))
-    return jnp.fmax(jnp.sum(visits * step.scale * step.time), jnp.sum(visits * step.scale * step.fires) / events)
+    return jnp.fmax(jnp.sum(visits * step.scale * step.time), jnp.sum(visits * jnp.abs(value / solution.price.gain)))
 
 
 def _in_a_cycle(chain: Chain, actions: Actions) -> Flows:

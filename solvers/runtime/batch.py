@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from overhaul.control.errors import InputError, SolveError
 from overhaul.solvers.runtime import devices
 from overhaul.solvers.runtime.compiled import Kernel, Structure, pack
-from overhaul.solvers.runtime.driver import Status, layout_of, next_method, run, status_of
+from overhaul.solvers.runtime.driver import Status, doubt_of, layout_of, next_method, run, status_of
 from overhaul.solvers.runtime.identity import remembered
 from overhaul.solvers.runtime.method import Arrays, Found, HostMethod, Layout
 from overhaul.solvers.runtime.waiting import doing
@@ -144,21 +144,26 @@ def _shapes(structure: Structure) -> dict[str, tuple[tuple[int, ...], Any]]:
 
 
 def solve_group(group: Group, names: tuple[str, ...], turn: int = 0, points: int = 0) -> Iterator[_Part]:
-    """Yield places and their outputs. A place comes again if it missed its tolerance and another method exists.
+    """Yield places and their outputs. A place comes again if it missed its tolerance, and another method did better.
 
     Groups take turns on the devices. Those that are meant to share a compilation give the same count of `points`.
     """
     is_on_host = isinstance(group.point()[1], HostMethod)
+    doubts = np.full(group.places.max() + 1, np.inf)
     again = []
     for rows, found in _one_by_one(group, names) if is_on_host else _in_batches(group, names, turn, points):
         yield group.places[rows], found
+        doubts[group.places[rows]] = doubt_of(found)
         for number in np.flatnonzero(found["status"]):
             model, method = group.point(rows[number])
             if following := next_method(model, method, found["status"][number], found["objective"][number]):
                 structure, numbers = pack((model, following))
                 again.append(Group(structure, group.places[rows[[number]]], numbers[None]))
     for next_group in merged(again):
-        yield from solve_group(next_group, names, turn)
+        for places, found in solve_group(next_group, names, turn):
+            is_better = doubt_of(found) <= doubts[places]
+            if is_better.any():
+                yield places[is_better], {name: values[is_better] for name, values in found.items()}
 
 
 def _in_batches(group: Group, names: tuple[str, ...], turn: int, points: int) -> Iterator[_Part]:

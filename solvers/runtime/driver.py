@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from overhaul.control.errors import SolveError
 from overhaul.solvers.runtime.compiled import call, per_structure
 from overhaul.solvers.runtime.method import Arrays, Found, HostMethod, Layout, Method
 from overhaul.solvers.runtime.waiting import doing
@@ -42,15 +43,28 @@ def next_method(model: Any, method: Method, status: int, objective: float) -> Me
     return method.finer(model) if np.isfinite(objective) else None
 
 
+def doubt_of(found: Arrays) -> Any:
+    """By which the outcomes of several methods are ranked: the error of one that missed its tolerance."""
+    status = found["status"]
+    error = np.where(status == Status.MISSED_TOLERANCE, found.get("objective_error", np.inf), np.inf)
+    return np.where(status == Status.OK, 0.0, error)
+
+
 def refine(model: Any, method: Method) -> tuple[Method, Arrays]:
-    """The first method, from `method` on, that meets its tolerance, or else the last; and its output."""
-    while True:
-        with doing("solving"):
-            found = method.solve(model) if isinstance(method, HostMethod) else call(run, model, method)
-        status = status_of(found)
-        if (following := next_method(model, method, int(status), float(found["objective"]))) is None:
-            return method, {**found, "status": status}
-        method = following
+    """The first method, from `method` on, that meets its tolerance, or else the nearest to it; and its output."""
+    with doing("solving"):
+        found = method.solve(model) if isinstance(method, HostMethod) else call(run, model, method)
+    found = {**found, "status": status_of(found)}
+    following = next_method(model, method, int(found["status"]), float(found["objective"]))
+    if following is None:
+        return method, found
+    try:
+        later = refine(model, following)
+    except SolveError:
+        if found["status"] == Status.NOT_CONVERGED:
+            raise
+        return method, found
+    return later if doubt_of(later[1]) <= doubt_of(found) else (method, found)
 
 
 def layout_of(model: Any, method: Method) -> Layout:
