@@ -20,7 +20,8 @@ from overhaul.solvers.fused.arrays import by_count, picked
 from overhaul.solvers.fused.cells import ExactScheme, Scheme
 from overhaul.solvers.fused.chain import Chain, build
 from overhaul.solvers.fused.improvement import Opens, blank_solution
-from overhaul.solvers.fused.methods import MOST_STATES, ChainMethod, Solved
+from overhaul.solvers.fused.measures import Solved
+from overhaul.solvers.fused.methods import MOST_STATES, ChainMethod
 from overhaul.solvers.fused.visits import last_share
 from overhaul.solvers.runtime.method import Method
 
@@ -32,7 +33,7 @@ _FINER = 8  # times the cells, for a second try
 # and both be wrong, so where that can happen they do not nest.
 _EXACT_STRIDES = (1, 1, 2, 1, 2, 1)
 _STRIDES = (1, 4.3, 2.1, 1)
-_FEWEST_PASSES = 4
+_FEWEST_PASSES = 4  # two to place the thresholds, and two whose change is then that of the step
 _PASSES_WEIGHT = 8  # how many upwind states take the time of one on a fine grid
 _ROUGH_DEGREE = 5.0  # of Gauss's rule, on a grid of a longer step
 _MARGIN = 2.0  # a halved step leaves a third of the change that it makes, so this is about six times the error

@@ -117,7 +117,8 @@ class ExactScheme(NamedTuple):
 
     def steps(self, cells: Cells, discount: Scalar | None, call_rates: Sequence[Array | None]) -> list[Step]:
         """The step at each rate of a call, which is by mode. None is no call."""
-        ages, speed = cells.ages, cells.speed
+        ages = cells.ages
+        speed = cells.speed
         is_last = np.arange(len(ages)) == len(ages) - 1
         edges = jnp.append(ages, ages[-1] * (1 + _TAIL))
         width = jnp.diff(edges)

@@ -24,7 +24,7 @@ from overhaul.solvers.fused.arrays import MODE, STAGE, between, staged, total, w
 from overhaul.solvers.fused.cells import Cells, Scheme, Step
 from overhaul.solvers.fused.grids import keeps_age, stages_of
 
-_FASTEST_CALL = 1e150
+_FASTEST_CALL = 1e150  # stands for inf where only some modes have an instant call
 
 
 class Split(NamedTuple):
@@ -36,9 +36,9 @@ class Split(NamedTuple):
 
     def gathered(self, values: Array) -> Array:
         """Σ chance · value where it lands. `values` holds, in the place of each stage, those of the next."""
-        stages, modes = values.shape[STAGE], values.shape[MODE]
+        stages = values.shape[STAGE]
         first = np.arange(stages, dtype=np.int32).reshape(-1, 1, 1, 1) * (values.size // stages)
-        return total(self.chance * between(values, first + self.place, self.share, modes), 0)
+        return total(self.chance * between(values, first + self.place, self.share, values.shape[MODE]), 0)
 
     def scattered(self, jumps: Array, arrivals: Array, modes: int) -> Array:
         """The transpose, for one stage: `arrivals`, which are flat, and those that come of so many `jumps`."""

@@ -1,6 +1,6 @@
 """The fused kernel as a method: from a chain to all that a result holds. And its upwind form, on a given grid."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -15,51 +15,15 @@ from overhaul.policies.windows import Actions, binds, pick, rules_at
 from overhaul.solvers.fused import measures
 from overhaul.solvers.fused.arrays import by_count
 from overhaul.solvers.fused.cells import Scheme, UpwindScheme
-from overhaul.solvers.fused.chain import Chain, build, in_stages, undiscounted
-from overhaul.solvers.fused.improvement import (
-    SETTLED,
-    Opens,
-    Solution,
-    all_opens,
-    blank_solution,
-    first_jumps,
-    optimise,
-    option_values,
-)
+from overhaul.solvers.fused.chain import Chain, build, in_stages
+from overhaul.solvers.fused.improvement import SETTLED, Opens, all_opens, blank_solution, option_values
+from overhaul.solvers.fused.measures import Solved, as_objective
 from overhaul.solvers.fused.pricing import Price, landings_of
-from overhaul.solvers.fused.visits import Flows, occupation
 from overhaul.solvers.runtime.method import Found, Layout, Method
 
 MOST_STATES = 4_000_000
 _ROUNDING = 2e-11  # the relative error that rounding and ties leave in an objective
 _MOST_BEYOND = 0.01  # if more of the objective is in doubt past the grid, it may have no limit
-_NO_GAIN = 1e-120  # a gain below this comes from an infinite mean life, and is 0
-
-
-class Solved(NamedTuple):
-    chain: Chain
-    solution: Solution
-    flows: Flows
-    error: Array  # of the gain, from the grid
-
-    @classmethod
-    def of(cls, chain: Chain, opens: Opens, start: Solution) -> "Solved":
-        solution = optimise(chain, opens, start)
-        return cls(chain, solution, occupation(chain, solution.actions), error=jnp.zeros(()))
-
-    @property
-    def gain(self) -> Array:
-        return _settled(self.solution.price.gain)
-
-    @property
-    def actions(self) -> Actions:
-        return self.solution.actions
-
-    @property
-    def action_map(self) -> Actions:
-        """The actions by count, row, mode and node."""
-        responses, calls = map(by_count, self.actions)
-        return jnp.broadcast_to(responses, (len(calls), len(self.chain.outline.events), *calls.shape[2:])), calls
 
 
 class ChainMethod(Method):
@@ -121,7 +85,8 @@ class ChainMethod(Method):
 
     def run(self, model: Dynamics) -> Found:
         solved = self.solve(model)
-        chain, solution = solved.chain, solved.solution
+        chain = solved.chain
+        solution = solved.solution
         policy = self.keys.read_off(_open_jumps(chain), solved.action_map, chain.ages)
         ages, values, actions = self.maps(model, solved, policy["_windows"][:, 0, 0, 0])
         # The engine takes a machine that gets past the grid, or past the last window that a result has room for.
@@ -130,13 +95,12 @@ class ChainMethod(Method):
         error = solved.error + (solution.residual + _ROUNDING + beyond) * jnp.abs(solved.gain)
         return {
             **policy,
-            **_objectives(model, solved, error),
-            **self._measures(model, solved),
+            **measures.objectives(model, solved, error),
+            **measures.long_run(model, solved, self.scheme()),
             **({"on_bound": self._on_bound(policy)} if self.is_bounded else {}),
+            "components": as_objective(model, measures.cost_split(solved)),
             "age": ages,
-            "value": self.keys.shaped(
-                _signed(model, values + (0 if model.discount is None else solved.gain / model.discount))
-            ),
+            "value": self.keys.shaped(measures.as_value(model, solved.gain, values)),
             "action": self.keys.shaped(self.keys.taken(actions), 1),
             "rounds": solution.rounds,
             "residual": solution.residual,
@@ -159,16 +123,7 @@ class ChainMethod(Method):
         actions = found["_responses"], found["_calls"]
         held = blank_solution(chain, all_opens(chain))._replace(price=price, actions=actions, values=values)
         change = jnp.sum(found["_visits"] * pick(actions[CALLS], option_values(chain, held)[CALLS]))
-        return _as_objective(model, found["_gain"] + (change - lax.stop_gradient(change)))
-
-    def _measures(self, model: Dynamics, solved: Solved) -> Found:
-        chain = solved.chain
-        flows = solved.flows
-        split = measures.cost_split(chain, flows)
-        if model.discount is not None:
-            chain = undiscounted(model, chain, self.scheme())
-            flows = occupation(chain, solved.actions)
-        return {"components": _as_objective(model, split), **measures.long_run(chain, flows)}
+        return as_objective(model, found["_gain"] + (change - lax.stop_gradient(change)))
 
     def _on_bound(self, policy: Found) -> Array:
         """For each decision, whether some threshold lies on a bound that was given."""
@@ -180,36 +135,8 @@ class ChainMethod(Method):
         return jnp.array(flags, bool)
 
 
-def _settled(gain: Array) -> Array:
-    return jnp.where(jnp.abs(gain) < _NO_GAIN, 0.0, gain)
-
-
 def _open_jumps(chain: Chain) -> list[Array]:
     return [by_count(move.open) for move in chain.tables.moves]
-
-
-def _objectives(model: Dynamics, solved: Solved, error: Array) -> Found:
-    """The variables that follow from the gain and its error."""
-    is_idle = jnp.all(solved.actions[RESPONSES] == first_jumps(solved.chain)) & ~jnp.any(solved.actions[CALLS])
-    idle_gain = jnp.where(is_idle, solved.gain, _settled(solved.solution.idle_gain))
-    return {
-        "objective": _as_objective(model, solved.gain),
-        "objective_error": jnp.abs(_as_objective(model, error)),
-        "run_to_failure": _as_objective(model, idle_gain),
-        "saving": _over_time(model, idle_gain - solved.gain),
-    }
-
-
-def _over_time(model: Dynamics, gain: Array) -> Array:
-    return gain if model.discount is None else gain / model.discount
-
-
-def _signed(model: Dynamics, cost: Array) -> Array:
-    return 0.0 - cost if model.sense == "max" else cost
-
-
-def _as_objective(model: Dynamics, gain: Array) -> Array:
-    return _signed(model, _over_time(model, gain))
 
 
 class Upwind(ChainMethod):

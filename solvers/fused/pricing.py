@@ -25,9 +25,9 @@ from overhaul.solvers.fused.chain import Chain, Move, Tables
 from overhaul.solvers.fused.grids import keeps_age, lands_behind
 from overhaul.solvers.runtime.compiled import tight
 
-MOST_SCANS = 1000
-_ROUNDING = 1e-13
-_ENDLESS = 1e110
+MOST_SCANS = 1000  # where jumps land behind the scan; a life with more of them goes to the engine
+_ROUNDING = 1e-13  # the relative change at which those scans end
+_ENDLESS = 1e110  # no cycle is longer, but for one in which the last cell holds the machine for good
 
 
 class Price(NamedTuple):

@@ -1,6 +1,5 @@
 """Where a policy takes the machine: the transpose of a round, from the first count and the youngest age on."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from jax import Array, lax
 from overhaul.control.language.outline import CALLS, Outline
 from overhaul.policies.windows import Actions
 from overhaul.solvers.fused.anchors import Anchors, Weights, arriving
-from overhaul.solvers.fused.arrays import COUNT, MODE, NODE, ROW, STAGE, along, part, picked
+from overhaul.solvers.fused.arrays import MODE, NODE, ROW, STAGE, along, part, picked
 from overhaul.solvers.fused.cells import Step
 from overhaul.solvers.fused.chain import Chain, Move, Tables
 from overhaul.solvers.fused.grids import keeps_age, lands_behind
@@ -29,12 +28,6 @@ class Flows(NamedTuple):
     running: Array  # time
     jumps: list[Array]  # by bundle
 
-    def of_jumps(self, amounts: Sequence[Array | float]) -> list[Array]:
-        """For each bundle, by row and mode: the amount that its jumps bring."""
-        return [
-            jnp.sum(jumps * amount, (STAGE, NODE, COUNT)) for jumps, amount in zip(self.jumps, amounts, strict=True)
-        ]
-
     def times(self, factor: Array) -> "Flows":
         scaled: Flows = jax.tree.map(lambda flow: factor * flow, self)
         return scaled
@@ -43,8 +36,8 @@ class Flows(NamedTuple):
 def occupation(chain: Chain, actions: Actions) -> Flows:
     """The flows in a unit of discounted time."""
     cycle = _in_a_cycle(chain, actions)
-    down_times = cycle.of_jumps([move.time for move in chain.tables.moves])
-    return cycle.times(1 / sum(map(jnp.sum, down_times), jnp.sum(cycle.running)))
+    down_time = sum(jnp.sum(jumps * move.time) for jumps, move in zip(cycle.jumps, chain.tables.moves, strict=True))
+    return cycle.times(1 / (jnp.sum(cycle.running) + down_time))
 
 
 def last_share(chain: Chain, solution: Solution, flows: Flows) -> Array:

@@ -113,7 +113,7 @@ def tight(function: Callable[..., T], *arguments: Any) -> T:
     @jax.jit
     def with_probes(*operands: Array) -> tuple[list[Array], list[Array]]:
         """XLA also aborts on an operand that it finds no use for, so the first item of each is a result too."""
-        return jax.core.eval_jaxpr(traced.jaxpr, operands), [operand.ravel()[:1] for operand in operands]
+        return jax.core.eval_jaxpr(traced.jaxpr, operands), [*map(_first, operands)]
 
     def natively(*operands: Array) -> list[Array]:
         # The barriers keep XLA from copying constants in, and from dropping the probes.
@@ -124,3 +124,7 @@ def tight(function: Callable[..., T], *arguments: Any) -> T:
     results = lax.platform_dependent(*traced.consts, cpu=natively, default=lambda *operands: with_probes(*operands)[0])
     result: T = jax.tree.unflatten(jax.tree.structure(shapes), results)
     return result
+
+
+def _first(array: Array) -> Array:
+    return lax.slice(array, [0] * array.ndim, [min(size, 1) for size in array.shape])
