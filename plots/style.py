@@ -1,11 +1,12 @@
 """What all figures share. Nothing here touches pyplot or matplotlib's global settings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from overhaul.plots.fonts import drawable
 from overhaul.plots.text import printable
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -35,22 +36,47 @@ class Canvas:
     ) -> list[Axes]:
         """A grid of axes, row by row. `size` is one panel's, in inches."""
         if self._given is not None:
-            if columns * rows > 1:
-                raise ValueError(f"ax: this figure has {columns * rows} panels; leave ax out")
-            return [self._given]
+            return _alone(self._given, columns * rows)
         self.figure.set_size_inches(size[0] * columns, size[1] * rows)
-        axes = list(self.figure.subplots(rows, columns, squeeze=False, sharex=share, sharey=share).flat)
-        for ax in axes:
-            ax.spines[["top", "right"]].set_visible(False)
-        return axes
+        return _open(list(self.figure.subplots(rows, columns, squeeze=False, sharex=share, sharey=share).flat))
+
+    def rows(self, lengths: Sequence[int | None], columns: int, heights: Sequence[float]) -> list[Axes]:
+        """Rows of so many axes, or of one across all columns for None. The figure's size is left to the caller."""
+        if self._given is not None:
+            return _alone(self._given, sum(length or 1 for length in lengths))
+        grid = self.figure.add_gridspec(len(lengths), columns, height_ratios=heights)
+        places = []
+        for row, length in enumerate(lengths):
+            places += [grid[row, :]] if length is None else [grid[row, column] for column in range(length)]
+        return _open([self.figure.add_subplot(place) for place in places])
+
+    @property
+    def inches(self) -> tuple[float, float] | None:
+        """The size of the axes that the user gave, if any."""
+        if self._given is None:
+            return None
+        box = self._given.bbox
+        return box.width / self.figure.dpi, box.height / self.figure.dpi
+
+
+def _alone(ax: Axes, panels: int) -> list[Axes]:
+    if panels > 1:
+        raise ValueError(f"ax: this figure has {panels} panels; leave ax out")
+    return [ax]
+
+
+def _open(axes: list[Axes]) -> list[Axes]:
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return axes
 
 
 Drawing = Callable[[xr.Dataset, Canvas], None]
 
 
 def literal(text: object) -> str:
-    """Users' text as a label: never mathematics, and with control characters spelt out."""
-    return printable(text).replace("$", r"\$")
+    """Users' text as a label: never mathematics, and with control characters and letters that no font has spelt out."""
+    return drawable(printable(text)).replace("$", r"\$")
 
 
 def label(variable: xr.DataArray) -> str:

@@ -1,5 +1,6 @@
 """The commands that work on one model."""
 
+import io
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import overhaul
-from overhaul.cli.common import PICTURES, Changes, Delivery, Json, ModelFile, Output, Plot, picture, study_at
+from overhaul.cli.common import PICTURES, Changes, Delivery, Json, ModelFile, Output, Plot, study_at
 from overhaul.control.errors import InputError, in_file, suggestion
 from overhaul.results.whole_files import check_target, write_whole
 
@@ -92,9 +93,27 @@ def plot(
     path: Annotated[Path, typer.Argument(metavar="RESULT.nc", help="A saved result.", show_default=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.png", help="A .png, .svg or .pdf file.")],
     figure: Annotated[str | None, typer.Option(metavar="NAME", help="Another of its figures, such as value.")] = None,
+    variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Draw this variable instead, such as a sweep's pm_age.")
+    ] = None,
+    against: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="OTHER.nc", help="Draw this result's policy too, dashed. May be repeated."),
+    ] = None,
 ) -> None:
     """Draw a saved result."""
     check_target(output, PICTURES)
+    stems = [other.stem for other in against or []]
+    others = {}
+    for other in against or []:
+        with in_file(other):
+            others[other.stem if stems.count(other.stem) == 1 else str(other)] = overhaul.open_result(other)
     with in_file(path):
-        content = picture(overhaul.open_result(path), output, figure)
-    write_whole(output, content)
+        result = overhaul.open_result(path)
+        try:
+            drawn = overhaul.plot(result, figure, variable=variable, against=others or None)
+        except ValueError as error:
+            raise InputError("", str(error)) from None
+    content = io.BytesIO()
+    drawn.savefig(content, format=output.suffix[1:].lower())
+    write_whole(output, content.getvalue())

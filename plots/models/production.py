@@ -1,11 +1,8 @@
-"""A production policy: the regions of PM and replacement, and the hedging level."""
+"""A production policy. The figure of its one change of drift is named for the hedging level."""
 
-from functools import partial
+from overhaul.plots.levels import switches
+from overhaul.plots.policy_map import policy
+from overhaul.plots.style import Drawing
+from overhaul.plots.values import value
 
-from overhaul.plots.levels import regions, switches, value
-
-FIGURES = {
-    "policy": partial(regions, words={"pm": "call PM", "replace": "replace at a failure"}),
-    "hedging": switches,
-    "value": value,
-}
+FIGURES: dict[str, Drawing] = {"policy": policy, "hedging": switches, "value": value}

@@ -1,12 +1,18 @@
-"""A policy of inspections: by the last reading, the time to the next job."""
+"""A policy of inspections: by the last reading, the time to the next job, with the best periodic rule over it."""
 
 import json
+from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 
-from overhaul.plots.levels import value
-from overhaul.plots.style import BLUE, GREY, VERMILION, Canvas
+from overhaul.plots.maps.choices import word
+from overhaul.plots.maps.panels import policy_panels
+from overhaul.plots.page import Inches, Panel, arrange
+from overhaul.plots.style import INK, Canvas
+from overhaul.plots.values import value
 
 
 def from_new(result: xr.Dataset) -> xr.Dataset:
@@ -16,28 +22,21 @@ def from_new(result: xr.Dataset) -> xr.Dataset:
 
 
 def _next_job(result: xr.Dataset, canvas: Canvas) -> None:
-    result = from_new(result)
-    (ax,) = canvas.panels()
-    readings = result["reading"].values
-    for key, colour, words in (("inspect_age", BLUE, "inspect"), ("pm_age", VERMILION, "do PM")):
-        times = result[key].where(np.isfinite(result[key]))
-        if times.notnull().any():
-            ax.plot(readings, times, color=colour, lw=2, label=words, clip_on=False)
-    if np.isfinite(at_once := float(result["pm_level"])) and at_once != readings[-1]:
-        ax.axvspan(at_once, readings[-1], color=VERMILION, alpha=0.15, lw=0, label="PM at once")
-    if "periodic_rule" in result and np.isfinite(interval := float(result["periodic_interval"])):
-        limit = np.nan_to_num(float(result["periodic_level"]), posinf=readings[-1])
-        ax.plot(
-            [readings[0], limit, limit],
-            [interval, interval, 0],
-            color=GREY,
-            ls="--",
-            lw=1,
-            label="the best periodic rule",
-        )
-    ax.set(xlabel="last reading", ylabel="time to the next job", xlim=(readings[0], readings[-1]), ylim=(0, None))
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
+    (panel, *others), note = policy_panels(result, together=True)
+    arrange(canvas, [panel._replace(draw=partial(_with_periodic_rule, result, panel)), *others], note)
+
+
+def _with_periodic_rule(result: xr.Dataset, panel: Panel, ax: Axes, inches: Inches) -> list[Artist]:
+    keys = panel.draw(ax, inches)
+    new, limit = from_new(result)["reading"].values[[0, -1]]
+    if ax.get_xlabel() == word(result, "reading"):
+        ax.xaxis.set_inverted(limit < new)
+    interval = float(result.get("periodic_interval", np.inf))
+    if ax.get_ylabel() != word(result, "age") or not np.isfinite(interval):
+        return keys
+    level = np.nan_to_num(float(result["periodic_level"]), posinf=limit)
+    corners = [new, level, level], [interval, interval, 0]
+    return [*keys, *ax.plot(*corners, color=INK, ls="--", lw=1.2, label="the best periodic rule")]
 
 
 FIGURES = {"policy": _next_job, "value": value}
