@@ -104,10 +104,11 @@ def _through_stairs(loop: Points, is_frame: NDArray[np.bool_]) -> tuple[Points, 
     sides = _next(loop) - loop
     lengths = np.abs(sides).sum(axis=1)
     goes_on = (_next(sides) * _last(sides)).sum(axis=1) > 0
-    is_stair = goes_on & (lengths < _STAIR) & ~is_frame & (lengths <= np.maximum(_next(lengths), _last(lengths)))
+    is_stair = goes_on & (lengths < _STAIR) & ~is_frame
+    is_crossing = is_stair & (lengths <= np.maximum(_next(lengths), _last(lengths)))
     is_corner = ~is_stair & ~_last(is_stair) | is_frame | _last(is_frame)
     points = np.stack([loop, loop + sides / 2], axis=1)
-    is_kept = np.column_stack([is_corner, is_stair])
+    is_kept = np.column_stack([is_corner, is_crossing])
     return points[is_kept], np.broadcast_to([True, False], is_kept.shape)[is_kept]
 
 

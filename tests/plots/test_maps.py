@@ -61,7 +61,7 @@ def test_a_boundary_is_nearer_to_the_curve_than_the_grids_staircase_is():
     x, y = boundary(overhaul.plot(result_of({"pm": stairs})).axes[0].lines[0])
     # Where each tread has exactly one riser, the nodes tell the curve only to half a riser.
     assert np.abs(y - curve(x)).max() < 0.125 < 0.24 < np.abs(stairs - curve(wear)).max()
-    assert np.all(np.diff(x) * np.diff(y) < 0)
+    assert np.all(np.diff(y[np.argsort(x)]) <= 0) and len(set(y.round(6))) > 100
 
 
 def test_a_true_step_stays_sharp():

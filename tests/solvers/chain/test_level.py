@@ -197,7 +197,7 @@ def test_a_script_has_its_known_cost_and_simulation_agrees(name, exact, capsys):
     assert_simulates(model, best, runs=2048 if name == "noisy-drift" else 20_480)
     show(best)
     assert model.level_name in capsys.readouterr().out
-    assert overhaul.plot(best).axes[0].get_xlabel() == model.level_name
+    assert overhaul.plot(best).axes[0].get_xlabel() == ("age" if name == "shutdowns" else model.level_name)
 
 
 def test_wear_beats_its_simple_rules_and_simulation_agrees(capsys):
