@@ -13,7 +13,9 @@ from overhaul.plots.maps.keys import LEVEL, dims_of, jumps_of, reached_of, windo
 _MARGIN = 0.15  # of the reached range: the view goes on so far, to show what stops the machine
 _NEARBY = 2.0  # times the oldest age that is reached: a threshold up to here is in view
 _FAR = 10.0  # times the usual ages: an axis that goes further turns logarithmic
-_USUAL_TIME = (0.002, 0.9995)  # the shares of the time between which the levels in view lie, if `reached` is not known
+_USUAL_TIME = (0.002, 0.9995)  # the shares of the time between which the levels in view lie
+_USUAL_AREA = (0.01, 0.99)  # and of the reached states
+_GAUGED = ("wear",)  # the kinds whose level is shown whole, since a user may come with any reading
 _FINEST = 500  # cells of age, with a level: about one for each pixel
 
 Table = NDArray[Any]
@@ -118,9 +120,17 @@ def _levels(results: Sequence[xr.Dataset], dim: str) -> Axis:
 
 
 def _usual_levels(result: xr.Dataset, dim: str) -> NDArray[Any]:
-    if "reached" in result and len(reached := _reached_points(result, dim)):
-        return reached[[0, -1]]
-    return np.asarray(np.interp(_USUAL_TIME, result["time_below"], result[dim]))
+    """Those that hold nearly all the time, and nearly all the area that is reached: a choice may take no time."""
+    levels = result[dim].values
+    if result.attrs["kind"] in _GAUGED:
+        return levels[[0, -1]]
+    shares = [(np.array(_USUAL_TIME), result["time_below"].values)] if "time_below" in result else []
+    if "reached" in result:
+        reached = reached_of(result)
+        areas = np.cumsum(reached.sum(set(reached.dims) - {dim}).values * np.gradient(levels))
+        shares.append((np.multiply(_USUAL_AREA, areas[-1]), areas))
+    ends = np.concatenate([levels.take(np.searchsorted(so_far, own), mode="clip") for own, so_far in shares])
+    return np.array([ends.min(), ends.max()])
 
 
 def _ages(results: Sequence[xr.Dataset], dim: str) -> Axis:

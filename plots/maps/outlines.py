@@ -12,6 +12,8 @@ from scipy.ndimage import gaussian_filter1d
 from overhaul.plots.maps.frame import Axis
 
 _STAIR = 0.08  # of an axis: a longer step is the policy's own, and not the grid's
+_FINE_STAIR = 0.025  # and a shorter one is always the grid's
+_UNEVEN = 4  # between those: a step that is so many times the next one is the policy's
 _BLUR = 0.012  # of an axis: about the unevenness that two grids' rounding leaves in a curve
 _SAMPLES = 4  # points of a curve in each length of the blur
 _LEAP = 0.3  # of an axis: thresholds of two counts that lie further apart are not joined
@@ -104,7 +106,9 @@ def _through_stairs(loop: Points, is_frame: NDArray[np.bool_]) -> tuple[Points, 
     sides = _next(loop) - loop
     lengths = np.abs(sides).sum(axis=1)
     goes_on = (_next(sides) * _last(sides)).sum(axis=1) > 0
-    is_stair = goes_on & (lengths < _STAIR) & ~is_frame
+    least_nearby = np.minimum(np.roll(lengths, 2), np.roll(lengths, -2))
+    longest_stair = np.clip(_UNEVEN * least_nearby, _FINE_STAIR, _STAIR)
+    is_stair = goes_on & (lengths < longest_stair) & ~is_frame
     is_crossing = is_stair & (lengths <= np.maximum(_next(lengths), _last(lengths)))
     is_corner = ~is_stair & ~_last(is_stair) | is_frame | _last(is_frame)
     points = np.stack([loop, loop + sides / 2], axis=1)

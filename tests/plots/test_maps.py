@@ -69,6 +69,11 @@ def test_a_true_step_stays_sharp():
     assert [holds(ax, "pm", *point) for point in [(2, 3.02), (1.98, 6.98), (1.98, 7.02)]] == [True, False, True]
 
 
+def test_a_small_step_among_far_smaller_ones_stays_too():
+    (ax,) = overhaul.plot(result_of({"pm": xr.where(wear < 1.5, 7.0, 6.4) - 0.02 * np.floor(wear)})).axes
+    assert holds(ax, "pm", 1.55, 6.42) and not holds(ax, "pm", 1.45, 6.94)
+
+
 @settings(max_examples=10)
 @given(st.lists(st.sampled_from([0, 1.5, 3.5, 4.5, 8.5, NEVER]), min_size=6, max_size=12))
 def test_at_each_whole_count_the_map_is_the_policy(firsts):
