@@ -29,15 +29,13 @@ def _parts(result: xr.Dataset, dims: list[str], most: int) -> list[tuple[str, xr
 def value(result: xr.Dataset, canvas: Canvas) -> None:
     """An age on which the value does not depend is left out."""
     count, mode, _, level = dims_of(result)
-    if not level:
-        _curves(result, canvas, "age", rows=count or mode, apart=[mode] if count and mode else [])
-        return
-    low, high = frame_of([result])[LEVEL].edges[[0, -1]]
-    shown = result.sel({level: slice(low, high)})
+    shown = result.sel({level: slice(*frame_of([result])[LEVEL].edges[[0, -1]])}) if level else result
     values = shown["value"].where(np.isfinite(shown["value"]))
-    is_ageless = (values.max("age") - values.min("age")).max() <= 1e-6 * (values.max() - values.min())
-    if is_ageless:
-        _curves(shown.isel(age=0), canvas, level, rows=count or mode, apart=[mode] if count and mode else [])
+    is_ageless = (values.max("age") - values.min("age")).max() < 1e-6 * (values.max() - values.min())
+    dims = list(filter(None, [level, "" if is_ageless else "age", count, mode]))
+    if dims[:2] != [level, "age"]:
+        across, rows, *apart = [*dims, ""]
+        _curves(shown.isel(age=0) if is_ageless else shown, canvas, across, rows, list(filter(None, apart)))
         return
     scale: dict[str, Any] = {"vmin": float(values.min()), "vmax": float(values.max()), "rasterized": True}
     parts = some_states(shown.assign(value=values), _MOST_PANELS)

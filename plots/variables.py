@@ -25,15 +25,18 @@ def draw_variable(result: xr.Dataset, canvas: Canvas, name: str) -> None:
     values = _checked(result, name)
     swept = [str(dim) for dim in values.dims if "objective" in result and dim in result["objective"].dims]
     own = [str(dim) for dim in values.dims if dim not in swept]
-    values = values.sortby([dim for dim in swept if dim in values.coords and values[dim].dtype.kind in "iuf"])
+    ordered = values.sortby([dim for dim in swept if dim in values.coords and values[dim].dtype.kind in "iuf"])
     (ax,) = canvas.panels()
     if len(swept) == 2:
-        _heat_map(ax, values, *swept)
+        _heat_map(ax, ordered, *swept)
         return
     across, rows, *_ = [*swept, *own[::-1], ""]
-    if across in result and result[across].dims == (across,):
-        values = values.assign_coords({across: values[across] if across in values.coords else result[across].values})
-    draw_lines(ax, values, across, rows)
+    if rows in result.data_vars:  # an age or a level, whose points differ from one point of a sweep to the next
+        _over_own_grids(ax, values, result[rows], across)
+        return
+    if across in result.data_vars and result[across].dims == (across,):
+        ordered = ordered.assign_coords({across: result[across].values})
+    draw_lines(ax, ordered, across, rows)
     if name == "objective" and across.startswith(_TARGETS) and "optimum" in result:
         ax.axhline(float(result["optimum"].median()), color=GREY, ls="--", lw=1, label="with no target")
         ax.legend(frameon=False)
@@ -90,6 +93,15 @@ def draw_lines(ax: Axes, values: xr.DataArray, across: str, rows: str = "") -> N
         ax.legend(title=None if has_scale or len(curves) == 1 else literal(rows), frameon=False, fontsize=9)
     ax.set_ylabel(label(values))
     _label_bottom(ax, across, points)
+
+
+def _over_own_grids(ax: Axes, values: xr.DataArray, grids: xr.DataArray, swept: str) -> None:
+    curves = values.transpose(swept, ...)
+    points = grids.variable.set_dims(curves.sizes).transpose(*curves.dims).values
+    for own, curve, look in zip(points, curves, line_looks(len(curves)), strict=True):
+        ax.plot(own, curve, label=literal(curve[swept].values), **look)
+    ax.set(xlabel=label(grids), ylabel=label(values))
+    ax.legend(title=_words(swept), frameon=False, fontsize=9)
 
 
 def _heat_map(ax: Axes, values: xr.DataArray, rows: str, across: str) -> None:

@@ -127,6 +127,12 @@ def test_a_control_has_a_colour_scale_or_over_one_axis_a_curve():
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("wear", "load") and y == pytest.approx(x**2, abs=0.07)
 
 
+def test_a_value_that_does_not_depend_on_the_age_is_drawn_over_the_count():
+    result = result_of({"pm": by("shocks", [NEVER, 0, 0])})
+    (ax,) = overhaul.plot(result.assign(value=result["value"] + result["shocks"] ** 2), "value").axes
+    assert ax.get_xlabel() == "shocks" and list(ax.lines[0].get_ydata()) == [0, 1, 4]
+
+
 def test_two_policies_share_a_map_with_the_axes_that_either_needs():
     figure = overhaul.plot(result_of({"pm": 5.0}), against={"by wear": result_of({"pm": 8 - wear})})
     assert sides(figure) == [("wear", "age")] and legend(figure) == ["by wear"]

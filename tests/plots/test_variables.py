@@ -27,6 +27,12 @@ def test_a_variable_with_a_dimension_of_its_own_has_a_curve_for_each_label(swept
     assert ax.lines[0].get_ydata()[-1] == swept["frequency"].sel({"pm.cost": 6})[0]
 
 
+def test_a_variable_over_the_age_has_a_curve_for_each_point_on_that_points_own_ages(swept):
+    (ax,) = overhaul.plot(swept, variable="value").axes
+    assert [line.get_label() for line in ax.lines] == ["2", "6", "1"]
+    assert np.array_equal(ax.lines[2].get_xydata().T, [swept["age"][2], swept["value"][2, 0]])
+
+
 def test_maps_side_by_side_share_their_axes_and_an_instant_pm_ends_the_ages_reached(swept):
     dear, _, cheap = overhaul.plot(swept, "policy").axes
     assert dear.get_xlim() == cheap.get_xlim()
