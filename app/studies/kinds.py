@@ -20,6 +20,7 @@ from overhaul.forms.quality_shift import WithFeedback
 from overhaul.forms.repair_replace import WithFailureModes
 from overhaul.forms.system.form import Together
 from overhaul.forms.wear import Gauged
+from overhaul.forms.wear.periodic import Compared
 from overhaul.policies.models.control_chart.evaluator import Spaced
 from overhaul.policies.models.inspection.evaluator import Visits
 from overhaul.policies.models.lot_sizing.evaluator import Runs
@@ -27,7 +28,6 @@ from overhaul.policies.models.operating_schedule.evaluator import Schedule
 from overhaul.policies.models.quality_shift.evaluator import TwoAges
 from overhaul.policies.renewal.evaluator import Evaluator
 from overhaul.solvers.chain.hjb import HJB
-from overhaul.solvers.chain.periodic import Compared
 from overhaul.solvers.runtime.method import Form
 from overhaul.solvers.search.renewal import Renewal
 

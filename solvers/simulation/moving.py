@@ -199,8 +199,21 @@ class Moving(Process):
         is_straight = not (self.motion.noisy or self.motion.curves or self.outline.is_steered)
         if is_straight and len(self.policy.levels) > 1:
             return jnp.append(self.policy.steps, self._break_ahead())
+        if self.motion.noisy and len(self.policy.levels) > 1:
+            return jnp.append(self.policy.steps, self._breaks_now())
         after = jnp.sum(self.policy.breaks <= self.state.level)
         return jnp.stack([self.policy.breaks[after - 1], self.policy.breaks[after]])
+
+    def _breaks_now(self) -> Array:
+        """The nearest levels below and above at which something else is called at the present age."""
+        state = self.state
+        starts, ends = jnp.moveaxis(self.policy.windows[self.calls][:, :, :, state.count, state.mode], 2, 0)
+        is_called = ((starts <= state.age) & (state.age < ends)).any(axis=1)
+        changes = (is_called[:, 1:] != is_called[:, :-1]).any(axis=0)
+        bounds = (self.policy.levels[1:] + self.policy.levels[:-1]) / 2
+        below = jnp.max(jnp.where(changes & (bounds <= state.level), bounds, -jnp.inf))
+        above = jnp.min(jnp.where(changes & (bounds > state.level), bounds, jnp.inf))
+        return jnp.stack([below, above])
 
     def _break_ahead(self) -> Array:
         """The level at which the path enters the first cell of the table where the calls change, or leaves sight."""

@@ -110,6 +110,17 @@ def test_a_law_that_depends_on_the_level():
     assert abs(best["objective"] - 2) <= best["objective_error"]
 
 
+def test_a_noisy_level_is_simulated_under_a_fine_table():
+    """A step need not stop at each of the table's points, of which a cycle would cross thousands."""
+    failure = Event("failure", LIFE, [Jump("renew", cost=5, level=0)])
+    model = model_of({"up": Mode([failure], [Intervention(Jump("pm", cost=1, level=0))], drift=1, noise=0.5)})
+    levels = np.linspace(-2, 8, 257)
+    policy = {"level": levels, "pm_age": 8.1 - levels}
+    played = overhaul.simulate(model, policy, runs=2048)
+    priced = overhaul.evaluate(model, policy, tolerance=1e-2)
+    assert abs(played["objective"] - priced["objective"]) < 4 * played["objective_error"] + priced["objective_error"]
+
+
 def failing(*jumps):
     return [Event("failure", LIFE, list(jumps))]
 

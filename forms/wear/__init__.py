@@ -97,6 +97,9 @@ class _Mirrored(HostMethod):
                 found[name] = np.flip(found[name], variable.dims.index(_READING))
             if name == _READING or name.endswith("_level"):
                 found[name] = np.where(np.isfinite(found[name]), -found[name], found[name])
+        for name in found.keys() & {"rule", "scanned_value"}:
+            is_level = np.char.endswith(self.inner.layout(model).coords["key"], "_level")
+            found[name] = np.where(is_level & np.isfinite(found[name].T), -found[name].T, found[name].T).T
         if "time_below" in found:
             found["time_below"] = np.append(1 - found["time_below"][1:], 1.0)
         return found

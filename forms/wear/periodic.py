@@ -1,7 +1,7 @@
-"""The best simple rules, for a level that is read by an instant job and only rises, and is renewed by all else.
+"""The two simple rules that every result of `wear` is set against: a periodic one, and replacement by age alone.
 
-Such a model has one mode and one count. Its first intervention reads the level, and its second is a PM. The rules are
-searched on the chains of the best policy, so that the three prices share their errors.
+`rule = ["inspect_age", "pm_level"]` finds the first too, but takes twenty solves' time. A reading only rises, so here
+one pass down the levels prices all intervals at once, on the chains of the best policy, whose errors it then shares.
 """
 
 from typing import Any, NamedTuple
