@@ -39,9 +39,9 @@ class LevelPolicy(NamedTuple):
     controls: Any = None  # by count, mode, age and level; None if there is no control, or if it is free
 
     @property
-    def edges(self) -> Array:
+    def edges(self) -> Any:
         """By count, the ages of the windows if they are plain numbers."""
-        by_count = jnp.moveaxis(self.windows, 3, 0).reshape(self.windows.shape[3], -1)
+        by_count = np.moveaxis(self.windows, 3, 0).reshape(self.windows.shape[3], -1)
         return by_count if len(self.levels) == 1 else by_count[:, :0]
 
     @property

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from overhaul.solvers.chain.grid import Grid
+from overhaul.solvers.chain.grid import Grid, is_solid_level
 from overhaul.solvers.chain.solved import Solved
 from overhaul.solvers.process import howard
 from overhaul.solvers.process.process import Flags, Floats, Ints
@@ -39,10 +39,12 @@ def actions_of(solved: Solved) -> list[ModeActions]:
     grid = solved.grid
     visits = np.abs(solved.visits)
     excess = (solved.option_costs - solved.option_costs.min(axis=0)) / howard.ties(solved.solution)
+    is_thin_above = np.append(~is_solid_level(grid.levels)[:-1], False)
+    is_beside_thin = is_thin_above | np.roll(is_thin_above, 1)
     found = []
     for number, mode in enumerate(chain.machine.modes):
         states = chain.running[number].states
-        inside = _inside(chain.limited[number])
+        inside = _inside(chain.limited[number] | (is_beside_thin & ~_is_clear(excess, states)))
         options = np.take_along_axis(_tidied(grid, solved.policy, excess, states), inside, axis=1)
         regime, call = np.array(chain.options[number])[options].transpose(2, 0, 1)
         jumps = [call.jump for call in mode.calls]
@@ -66,18 +68,21 @@ def _opens(jumps: list[Any]) -> list[Any]:
 
 
 def _inside(limited: Flags) -> Ints:
-    """Each level's nearest that is within the limits, past which there is no choice to show."""
+    """Each level's nearest that is within the limits. Past those, and just short of them, is no choice to show."""
     lowest = limited.argmin(axis=1)
     highest = limited.shape[1] - 1 - limited[:, ::-1].argmin(axis=1)
     return np.clip(np.arange(limited.shape[1]), lowest[:, None], highest[:, None])
 
 
+def _is_clear(excess: Floats, states: Ints) -> Flags:
+    return np.asarray((excess[:, states] < _UNDECIDED).sum(axis=0) == 1)
+
+
 def _tidied(grid: Grid, policy: Ints, excess: Floats, states: Ints) -> Ints:
     """A state that has no clear best option does as the next older one that has, if that is as good."""
-    is_clear = (excess[:, states] < _UNDECIDED).sum(axis=0) == 1
     # The last row only stands in for all ages beyond the grid.
     oldest = np.maximum(grid.last - 1, grid.first)[grid.count, None]
-    clear_rows = np.where(is_clear, grid.rows[:, None], len(grid.rows))
+    clear_rows = np.where(_is_clear(excess, states), grid.rows[:, None], len(grid.rows))
     example = np.minimum(np.minimum.accumulate(clear_rows[::-1])[::-1], oldest)
     option = policy[np.take_along_axis(states, example, axis=0)]
     is_as_good = excess[option, states] < np.where(grid.is_last[:, None], np.inf, _UNDECIDED)

@@ -6,7 +6,7 @@ import numpy as np
 
 from overhaul.control.language.triggers import hairs_past
 from overhaul.solvers.chain.described import Event
-from overhaul.solvers.chain.grid import Grid
+from overhaul.solvers.chain.grid import Grid, is_solid_level
 from overhaul.solvers.chain.regimes import Regime
 from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.process.process import Flags, Floats
@@ -129,8 +129,14 @@ def _by_rates(regime: Regime, exit_rate: Floats, span: Floats, grid: Grid, upwin
 
 def _crossing(regime: Regime, span: Floats, grid: Grid) -> tuple[Floats, Moves]:
     """The time in which the machine's straight path leaves its cell, and that point as weights on the corners."""
-    ageing = np.where(grid.is_last[:, None], 0.0, 1 / span)
-    up, down = (~grid.is_thin[:, None] * rate for rate in level_rates(grid.levels, regime.drift, 0.0))
+    is_thin = grid.is_thin[:, None]
+    is_thin_above = ~is_solid_level(grid.levels)
+    up, down = level_rates(grid.levels, regime.drift, 0.0)
+    # A limit that is reached at the moment of a tick or a threshold comes first.
+    up = np.where(is_thin & ~is_thin_above, 0.0, up)
+    down = np.where(is_thin & ~np.roll(is_thin_above, 1), 0.0, down)
+    waits = grid.is_last[:, None] | (is_thin & (up + down > 0))
+    ageing = np.where(waits, 0.0, 1 / span)
     fastest = np.maximum(ageing, up + down)
     rests = fastest == 0
     rises = np.minimum(ageing, up)

@@ -31,6 +31,7 @@ _POINTS_PER_CELL = 4  # in the table of a draw or a duration, so that its error 
 _FEWEST_POINTS = 256
 _ROUNDING = 1e-10  # of the turnover
 _MODEST = 1e-3  # of the tolerance: the least error that is stated, as three grids may agree by chance
+_FIRST_ORDER = 1.8, 2.2  # the ratio of the changes in two halvings
 _MARGIN = 1.3  # on the cells that should just meet the tolerance
 
 
@@ -58,11 +59,13 @@ class Estimate(NamedTuple):
     fine: Solved
     error: float
     nothing: float  # a gain that is as good as 0
+    changes: tuple[float, float] = (0.0, 0.0)  # of the gain, in the two halvings
+    order: int = 2
 
     def extrapolated(self, measure: Callable[[Solved], Any]) -> Any:
-        """Halving the step leaves a quarter of the error, so a third of the change is still to come."""
+        """At second order a halving leaves a quarter of the error, so a third of its change is still to come."""
         fine = measure(self.fine)
-        return fine if self.coarse is self.fine else fine + (fine - measure(self.coarse)) / 3
+        return fine if self.coarse is self.fine else fine + (fine - measure(self.coarse)) / (2**self.order - 1)
 
     @property
     def gain(self) -> float:
@@ -87,7 +90,7 @@ class Refinement:
         for _ in range(tries):
             if best.error <= self._allowed(best.gain) or not self._grow(best):
                 break
-            latest = self._nested(self._placed(best.fine))
+            latest = _at_lowest_error(self._nested(self._placed(best.fine)), best)
             if not latest.error < best.error:
                 return best._replace(error=max(best.error, abs(latest.gain - best.gain)))
             best = latest
@@ -141,7 +144,8 @@ class Refinement:
         if not (self.cells.ages and self.cells.levels):
             return None
         oldest = solved.grid.oldest(solved.busy.sum(axis=(0, 2)), min(self.tolerance, 1e-3))
-        return lattice.drawn(self.tables.by_count, self.ranges.backbone, oldest, self.cells.ages * self.cells.levels)
+        cells = self.cells.ages * self.cells.levels
+        return lattice.drawn(self.tables.by_count, self.setting.rules, self.ranges.backbone, oldest, cells)
 
     def _held(self, solved: Solved) -> tuple[Solved, float]:
         """On ranges that the machine stays within, or whose growth makes no difference; and that difference."""
@@ -187,11 +191,12 @@ class Refinement:
         if _entries(coarse) ** 2 / _entries(first) > MOST_ENTRIES:
             return self._smaller(rough)
         fine = self._halved(rough, 2, coarse)
-        of_grid = _left_by_extrapolation(coarse.gain - first.gain, fine.gain - coarse.gain)
+        changes = coarse.gain - first.gain, fine.gain - coarse.gain
+        of_grid = _left_by_extrapolation(*changes)
         pressed = np.dot(ranges.at_ends(self.ranges, fine), np.logical_not(self._ends_met(rough)))
         error = of_grid + threshold_error(fine) + cut + (_PRESSED * pressed + _ROUNDING) * fine.turnover
         error = max(error, _MODEST * self.tolerance * abs(fine.gain))
-        return Estimate(coarse=coarse, fine=fine, error=float(error), nothing=self.nothing)
+        return Estimate(coarse=coarse, fine=fine, error=float(error), nothing=self.nothing, changes=changes)
 
     def _halved(self, rough: Solved, halvings: int, before: Solved) -> Solved:
         """Ticks that have no cells come at random. A finer grid has more, and finer tables, so all errors show."""
@@ -233,6 +238,21 @@ def _left_by_extrapolation(first: float, second: float) -> float:
     """
     falls_fast = first * second > 0 and abs(first) > 4 * abs(second)
     return (0.4 if falls_fast else 1.25) * abs(4 * second - first) / 3 + 0.1 * abs(second)
+
+
+def _at_lowest_error(latest: Estimate, before: Estimate) -> Estimate:
+    """A step in the value that lies along the nodes leaves an error of first order, which can be extrapolated too.
+
+    Three grids may show that order by chance. So two sets must, and what their answers differ by counts as error.
+    """
+    low, high = _FIRST_ORDER
+    if not all(second and low < first / second < high for first, second in (latest.changes, before.changes)):
+        return latest
+    first, second = latest.changes
+    extrapolated = latest._replace(order=1)
+    others = max(latest.error - _left_by_extrapolation(first, second), 0.0)
+    error = others + abs(2 * second - first) + 2 * abs(extrapolated.gain - before._replace(order=1).gain)
+    return extrapolated._replace(error=error) if error < latest.error else latest
 
 
 def _entries(solved: Solved) -> int:

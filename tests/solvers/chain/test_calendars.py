@@ -49,6 +49,22 @@ def test_with_no_wear_the_total_is_linear_in_the_horizon_and_has_its_derivatives
     assert slopes["discount"] == pytest.approx(3 / 4 * (6 * math.exp(-0.6) - present) / 0.1, rel=1e-3)
 
 
+def test_a_job_that_is_due_just_at_the_horizon_is_not_done():
+    """Two lives in five reach all their PMs, and the fifth would come at the horizon."""
+    priced = overhaul.evaluate(PART, {"pm_age": 500}, horizon=2500)
+    assert_simulates(PART, {"pm_age": 500}, priced, horizon=2500)
+
+
+@pytest.mark.long
+def test_a_model_in_discrete_time_is_its_dynamic_program():
+    chances = np.array([[9, 1, 0, 0, 0], [0, 8, 1, 0.5, 0.5], [0, 0, 7, 1, 2], [0, 0, 0, 5, 5]]) / 10
+    values = [np.zeros(5), np.zeros(5)]
+    for _ in range(30):
+        works = np.minimum(chances @ values[-1], np.array([np.inf, 7, 7, 5]) + values[-1][0])
+        values.append(np.append(works, 10 + values[-2][0]))
+    assert overhaul.solve(script("daily-inspection"), horizon=30)["objective"] == pytest.approx(values[-1][0], rel=1e-7)
+
+
 def test_block_replacement_has_the_renewal_function_and_goes_back_in():
     priced = overhaul.evaluate(BLOCK, {"pm_every": 6})
     assert abs(priced["objective"] - (1 + 10 * (0.35 + math.exp(-2.4) / 4)) / 6) <= priced["objective_error"]
