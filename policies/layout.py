@@ -1,10 +1,14 @@
 """How the objective and the policy of dynamics appear in a result, be it solved or simulated."""
 
+import json
+from collections import defaultdict
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from overhaul.control.language.dynamics import Dynamics
+from overhaul.control.language.outline import CALLS, RESPONSES, Outline
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.variable import Variable
 
@@ -64,9 +68,24 @@ def chain_layout(model: Dynamics, keys: Keys, bounded: bool) -> Parts:
         "decision": keys.decisions,
     }
     coords |= {dim: np.array(labels, str) for dim, labels in names.items()}
-    attrs |= {"count": keys.count_name or "", "mode": keys.mode_name or ""}
+    attrs |= {"count": keys.count_name or "", "mode": keys.mode_name or "", "choices": _choices(keys.outline)}
     parts = (variables, coords, attrs) if keys.outline.level is None else _with_level(keys, variables, coords, attrs)
     return parts if keys.outline.control is None else _with_control(keys.outline.control, *parts)
+
+
+@cache
+def _choices(outline: Outline) -> str:
+    """As JSON: each choice's kind, its event, the names of its options in order, and the modes that have it."""
+    modes = defaultdict(list)
+    for mode, label in enumerate(np.array(outline.labels).tolist()):
+        calls = [outline.bundles[number].arcs[0][mode] for number in outline.options(CALLS)]
+        modes["jump", "", ("run", *(arc.name for arc in calls if arc))].append(label)
+        modes["drift", "", outline.level.drifts if outline.level else ()].append(label)
+        for row, events in enumerate(outline.events):
+            jumps = [outline.bundles[number].arcs[row][mode] for number in outline.options(RESPONSES)]
+            if event := events[mode]:
+                modes["jump", event.name, tuple(arc.name for arc in jumps if arc)].append(label)
+    return json.dumps([[*choice, labels] for choice, labels in modes.items() if len(choice[2]) > 1])
 
 
 def _with_control(name: str, variables: dict[str, Variable], coords: dict[str, Any], attrs: dict[str, str]) -> Parts:

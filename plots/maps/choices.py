@@ -1,5 +1,6 @@
 """What a policy chooses between, and the words for it."""
 
+import json
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -19,7 +20,13 @@ _OWN_WORDS = {
     "production": _REPAIRS | {"hedging": "stand idle", "no hedging": "produce", "when hedging": "output"},
     "wear": {"pm": "do PM", "no inspect": "wait", "reading": "last reading", "age": "time since the reading"},
 }
-_WORDS = {"failures": "failures so far", "time_left": "time left", "since_shutdown": "time since the last shutdown"}
+_WORDS = {
+    "on failure": "at a failure",
+    "on shutdown": "at a shutdown",
+    "failures": "failures so far",
+    "time_left": "time left",
+    "since_shutdown": "time since the last shutdown",
+}
 
 
 class Choice(NamedTuple):
@@ -29,12 +36,14 @@ class Choice(NamedTuple):
         names: Those that have keys in the result: all options but the first.
         words: What the figure calls each option, the first included, which is "" if its name is not known.
         title: When the choice is made, if that is known.
+        modes: In which it is made, if that is known.
     """
 
     kind: Literal["jump", "drift", "control"]
     names: tuple[str, ...]
     words: tuple[str, ...]
     title: str = ""
+    modes: tuple[object, ...] = ()
 
 
 def word(result: xr.Dataset, name: str, default: str | None = None) -> str:
@@ -46,7 +55,8 @@ def word(result: xr.Dataset, name: str, default: str | None = None) -> str:
 def choices_of(results: Sequence[xr.Dataset]) -> list[Choice]:
     """All that any of the results chooses: interventions first, and the control last."""
     first = results[0]
-    choices = [_choice(first, "jump", names) for names in _rivals(results)]
+    groups = _stated(results) if all("choices" in result.attrs for result in results) else _rivals(results)
+    choices = [_choice(first, "jump", names) for names in groups]
     if drifts := list(dict.fromkeys(name for result in results for name in drifts_of(result))):
         choices.append(_choice(first, "drift", drifts))
     controls = dict.fromkeys(result.attrs["control"] for result in results if "control" in result.attrs)
@@ -55,17 +65,46 @@ def choices_of(results: Sequence[xr.Dataset]) -> list[Choice]:
 
 
 def _choice(result: xr.Dataset, kind: Literal["jump", "drift"], names: list[str]) -> Choice:
-    words = [word(result, name) for name in names]
+    own = [each for each in _listed(result) if each.kind == kind and set(each.options[1:]) & set(names)]
+    firsts = {each.options[0] for each in own}
+    first = word(result, f"no {names[0]}", firsts.pop() if len(firsts) == 1 else "")
+    events = list(dict.fromkeys(each.event for each in own))
+    is_response = len(events) in (1, 2) and all(events)
     return Choice(
         kind=kind,
         names=tuple(names),
-        words=(word(result, f"no {names[0]}", ""), *words),
-        title=word(result, f"when {names[0]}", ""),
+        words=(first, *(word(result, name) for name in names)),
+        title=word(result, f"on {' or '.join(events)}") if is_response else word(result, f"when {names[0]}", ""),
+        modes=tuple(mode for each in own for mode in each.modes),
     )
 
 
+class _Listed(NamedTuple):
+    """A choice as a result states it. Its `event` is "" if it is made while the machine runs."""
+
+    kind: str
+    event: str
+    options: list[str]
+    modes: list[object]
+
+
+def _listed(result: xr.Dataset) -> list[_Listed]:
+    return [_Listed(*each) for each in json.loads(result.attrs.get("choices", "[]"))]
+
+
+def _stated(results: Sequence[xr.Dataset]) -> list[list[str]]:
+    """The jumps in groups: the interventions, and each event's responses in all modes."""
+    by_event: dict[str, list[str]] = {"": []}
+    for result in results:
+        for kind, event, options, _ in _listed(result):
+            if kind == "jump":
+                by_event.setdefault(event, []).extend(name for name in options[1:] if name in jumps_of(result))
+    groups = dict.fromkeys(tuple(dict.fromkeys(names)) for names in by_event.values() if names)
+    return [list(names) for names in groups]
+
+
 def _rivals(results: Sequence[xr.Dataset]) -> list[list[str]]:
-    """The jumps in groups, of which no two are taken in one state."""
+    """For a result that does not list its choices: the jumps in groups, of which no two are taken in one state."""
     groups: list[list[str]] = []
     for name in dict.fromkeys(name for result in results for name in jumps_of(result)):
         fitting = [group for group in groups if not any(_are_apart(results, name, other) for other in group)]

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from overhaul.plots.maps.choices import word
-from overhaul.plots.maps.keys import LEVEL, dims_of, jumps_of, reached_of, windows_of
+from overhaul.plots.maps.keys import LEVEL, MODE, dims_of, jumps_of, reached_of, windows_of
 
 _MARGIN = 0.15  # of the reached range: the view goes on so far, to show what stops the machine
 _NEARBY = 2.0  # times the oldest age that is reached: a threshold up to here is in view
@@ -61,6 +61,14 @@ def frame_of(results: Sequence[xr.Dataset]) -> list[Axis]:
         make(own, dims_of(own[0])[axis]) if own else _ABSENT
         for axis, (make, own) in enumerate(zip(makers, having, strict=True))
     ]
+
+
+def in_modes(frame: Sequence[Axis], modes: Sequence[object]) -> list[Axis]:
+    """With only these modes, unless it has none of them."""
+    labels = frame[MODE].labels
+    assert labels is not None
+    kept = labels[[label in modes for label in labels.tolist()]]
+    return [_named(axis.name, kept) if number == MODE and len(kept) else axis for number, axis in enumerate(frame)]
 
 
 def tabled(result: xr.Dataset, variable: xr.DataArray, frame: Sequence[Axis]) -> Table:

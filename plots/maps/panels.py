@@ -11,8 +11,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from overhaul.plots.maps.choices import Choice, choices_of, word
-from overhaul.plots.maps.frame import frame_of
-from overhaul.plots.maps.keys import AGE, jumps_of
+from overhaul.plots.maps.frame import Axis, frame_of, in_modes
+from overhaul.plots.maps.keys import AGE, MODE, jumps_of
 from overhaul.plots.maps.layers import Layer, layers_of
 from overhaul.plots.maps.painter import Painter
 from overhaul.plots.maps.sheets import Sheet, sheets_of
@@ -34,12 +34,12 @@ class _Plan(NamedTuple):
     def of(cls, results: Sequence[xr.Dataset], together: bool) -> "_Plan":
         choices = choices_of(results)
         frame = frame_of(results)
-        layers = [layers_of(results, choice, frame) for choice in choices]
-        groups = [sheets_of(Sheet(frame, own)) for own in layers]
+        groups = [sheets_of(_where_made(results, choice, frame)) for choice in choices]
         plain = [sheet for group in groups for sheet in group if _is_plain(sheet)]
-        varying = [layer for own, group in zip(layers, groups, strict=True) if _varied(group) for layer in own]
-        if together and varying:
-            groups = [sheets_of(Sheet(frame, varying))]
+        varying = [choice for choice, group in zip(choices, groups, strict=True) if _varied(group)]
+        if together and len(varying) > 1:
+            layers = [layer for choice in varying for layer in layers_of(results, choice, frame)]
+            groups = [sheets_of(Sheet(frame, layers))]
         # The longest groups go first, so that they fill whole rows.
         varied = [sheet for group in sorted(map(_varied, groups), key=len, reverse=True) for sheet in group]
         return cls(choices, varied, plain)
@@ -79,6 +79,13 @@ def panels_side_by_side(results: Mapping[str, xr.Dataset]) -> list[Panel]:
             layers = [layer for layer in sheet.layers if layer.policy == number]
             panels.append(painter.panel(replace(sheet, layers=layers), title))
     return panels
+
+
+def _where_made(results: Sequence[xr.Dataset], choice: Choice, frame: list[Axis]) -> Sheet:
+    """A choice in the modes that have it."""
+    own = in_modes(frame, choice.modes)
+    sheet = Sheet(own, layers_of(results, choice, own))
+    return sheet.at(MODE, 0) if own[MODE].span == 1 < frame[MODE].span else sheet
 
 
 def _is_plain(sheet: Sheet) -> bool:

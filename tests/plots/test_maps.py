@@ -1,5 +1,7 @@
 """What a policy's map shows, read back from the figure."""
 
+import runpy
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -100,6 +102,18 @@ def test_each_choice_has_a_panel_and_a_look_that_survives_grey_print():
     ax = Figure().subplots()
     overhaul.plot(result, ax=ax)
     assert holds(ax, "pm", 1, 8) and holds(ax, "replace", 1, 8) and not holds(ax, "pm", 1, 6)
+
+
+def test_the_regions_of_a_solved_model_have_its_own_names():
+    figure = overhaul.plot(overhaul.solve(runpy.run_path(str(ROOT / "examples/literature/bus-engine.py"))["model"]))
+    (ax,) = figure.axes
+    assert ax.get_title() == "on review" and written(ax) == ["keep", "replace", "from 74"]
+
+
+def test_a_choice_is_shown_only_in_the_modes_that_have_it():
+    model = runpy.run_path(str(ROOT / "examples/literature/daily-inspection.py"))["model"]
+    (ax,) = overhaul.plot(overhaul.solve(model)).axes
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["2", "3", "4"] and written(ax) == ["work", "pm"]
 
 
 def test_a_mode_has_its_own_axes_and_none_if_nothing_is_chosen_in_it():
