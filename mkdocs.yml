@@ -22,6 +22,7 @@ nav:
       - batches.md
       - level.md
       - goals.md
+      - figures.md
   - Models:
       - choosing.md
       - models/repair-replace.md

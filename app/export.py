@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError
 from overhaul.control.language.dynamics import Dynamics
+from overhaul.forms.dynamics.form import HJB
 from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.engine import Upwind
 from overhaul.solvers.chain.flat import flattened
-from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.fused.chain import build
 from overhaul.solvers.fused.matrices import matrices
 from overhaul.solvers.fused.methods import ChainMethod

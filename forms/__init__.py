@@ -1,4 +1,4 @@
-"""The forms of bundled models that need more than one solver gives. A file is named for its model.
+"""Forms: what joins a model to the solvers, and checks its options. Each is named for its model, or for `dynamics`.
 
 Only here does a model's mathematics meet a solver, as `solvers` knows no model by name.
 """

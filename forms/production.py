@@ -5,8 +5,8 @@ from typing import Any
 
 from overhaul.control.errors import InputError
 from overhaul.control.models.production import Downtime, Production
+from overhaul.forms.dynamics.form import HJB
 from overhaul.forms.repair_replace import WithFailureModes
-from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.runtime.driver import refine
 from overhaul.solvers.runtime.method import Method
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from overhaul.solvers.chain.hjb import HJB
+from overhaul.forms.dynamics.form import HJB
 
 
 class WithFailureModes(HJB):

@@ -13,8 +13,8 @@ from machines import example
 import overhaul
 from overhaul.cli import app
 from overhaul.control.keys import by_count
+from overhaul.forms.dynamics.options import Options
 from overhaul.reports import show
-from overhaul.solvers.chain.options import Options
 from overhaul.studies.kinds import KINDS
 
 HERE = Path(__file__).parent

@@ -14,6 +14,7 @@ from overhaul.control.models.quality_shift import QualityShift
 from overhaul.control.models.repair_replace import RepairReplace
 from overhaul.control.models.system import System
 from overhaul.control.models.wear import Wear
+from overhaul.forms.dynamics.form import HJB
 from overhaul.forms.inspection import WithTargets
 from overhaul.forms.production import MeetsDemand
 from overhaul.forms.quality_shift import WithFeedback
@@ -27,7 +28,6 @@ from overhaul.policies.models.lot_sizing.evaluator import Runs
 from overhaul.policies.models.operating_schedule.evaluator import Schedule
 from overhaul.policies.models.quality_shift.evaluator import TwoAges
 from overhaul.policies.renewal.evaluator import Evaluator
-from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.runtime.method import Form
 from overhaul.solvers.search.renewal import Renewal
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from overhaul.control.errors import InputError, suggestion
 from overhaul.control.model import Model
+from overhaul.forms.dynamics.form import HJB
 from overhaul.results.datasets import policy_table, provenance
-from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.runtime.method import Form
 from overhaul.studies.kinds import form_of
 from overhaul.tasks.solve import Policy, evaluate, settled

@@ -9,8 +9,8 @@ import xarray as xr
 from overhaul.control.errors import AccuracyWarning, InputError, SolveError
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.model import Model
+from overhaul.forms.dynamics.form import HJB
 from overhaul.results.datasets import dataset, policy_table, provenance
-from overhaul.solvers.chain.hjb import HJB
 from overhaul.solvers.runtime.driver import Status, layout_of, refine
 from overhaul.solvers.runtime.method import Arrays, Method, Player
 from overhaul.solvers.simulation.estimate import Sampling, estimate, estimate_layout

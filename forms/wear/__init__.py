@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from overhaul.control.errors import InputError
 from overhaul.control.models.wear import Wear
-from overhaul.solvers.chain.hjb import HJB
+from overhaul.forms.dynamics.form import HJB
 from overhaul.solvers.runtime.method import Arrays, Found, HostMethod, Layout, Method, Player
 from overhaul.solvers.simulation.trajectory import LevelTrajectory
 

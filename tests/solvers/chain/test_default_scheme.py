@@ -8,7 +8,7 @@ from references import best_age_replacement, paper_objective, renewal_objective
 from scipy import stats
 
 import overhaul
-from overhaul.solvers.chain.hjb import HJB
+from overhaul.forms.dynamics.form import HJB
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.runtime.driver import run
 

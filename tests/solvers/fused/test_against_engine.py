@@ -6,7 +6,7 @@ from hypothesis import given
 from machines import PAPER, PART, between, example, generators, long, press
 
 import overhaul
-from overhaul.solvers.chain.hjb import HJB
+from overhaul.forms.dynamics.form import HJB
 from overhaul.solvers.fused.methods import ChainMethod
 from overhaul.solvers.runtime.compiled import call
 from overhaul.solvers.runtime.driver import Status, refine, run, status_of

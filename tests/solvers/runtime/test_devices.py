@@ -11,7 +11,7 @@ import pytest
 from jax import lax
 from machines import PAPER, PAPER_GRID
 
-from overhaul.solvers.chain.hjb import HJB
+from overhaul.forms.dynamics.form import HJB
 from overhaul.solvers.runtime import batch, devices, executables, folder
 from overhaul.solvers.runtime.compiled import Kernel, pack, tight
 

@@ -2,21 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from overhaul.control.errors import InputError, within
-from overhaul.control.keys.numbers import Age, Positive, checked_at
-from overhaul.control.language.calendars import InBlocks, ToHorizon
+from overhaul.control.language.calendars import ToHorizon
 from overhaul.control.language.dynamics import Dynamics
+from overhaul.forms.dynamics.calendar import Posed, posed_with
+from overhaul.forms.dynamics.options import Options, checked, upwind_grid
 from overhaul.policies import levels
 from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.written import Reader
 from overhaul.solvers.chain import calendars
 from overhaul.solvers.chain.engine import Engine, Upwind
-from overhaul.solvers.chain.options import Options, checked, upwind_grid
 from overhaul.solvers.chain.rules import Rules, check_controls
 from overhaul.solvers.chain.tables import Tables
 from overhaul.solvers.fused.adaptive import FEWEST_CELLS, first_try, most_cells
@@ -31,22 +29,6 @@ from overhaul.solvers.runtime.compiled import per_structure
 from overhaul.solvers.runtime.method import Method, Player
 from overhaul.solvers.simulation import recast
 from overhaul.solvers.simulation.trajectory import LevelTrajectory, Trajectory
-
-
-class Block(NamedTuple):
-    """A policy's `<job>_every`."""
-
-    job: str
-    period: float
-
-
-class Posed(NamedTuple):
-    """The keys of a model as it is written, and as it is solved: with a `horizon` or a `block`, it has a calendar."""
-
-    own_keys: Keys
-    keys: Keys
-    horizon: float | None = None
-    block: Block | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +46,7 @@ class HJB:
         return {}
 
     def solver(self, model: Dynamics, options: Mapping[str, Any]) -> Method:
-        posed = _posed(model, options.get("horizon"))
+        posed = posed_with(model, options.get("horizon"))
         with within("solver"):
             asked = checked(posed.keys, options)
             with within("bounds"):
@@ -103,7 +85,7 @@ class HJB:
 
     def _simple_rule(self, model: Dynamics, asked: Options, options: Mapping[str, Any]) -> Method:
         assert asked.rule
-        posed = _posed(model, asked.horizon, dict.fromkeys(asked.rule, 1.0))
+        posed = posed_with(model, asked.horizon, dict.fromkeys(asked.rule, 1.0))
         with within("solver"):
             asked = checked(posed.keys, options)
             like = self._like(posed, asked)
@@ -111,7 +93,7 @@ class HJB:
             means=_means(options),
             like=like,
             shapes=tuple(_engine_of(like).sizes().items()),
-            keys=_posed(model, asked.horizon).keys,
+            keys=posed_with(model, asked.horizon).keys,
             rule=asked.rule,
             tolerance=asked.tolerance,
         )
@@ -161,41 +143,10 @@ def _on_calendar(posed: Posed, options: Options, fields: dict[str, Any]) -> Engi
     return calendars.OnCalendar.model_construct(**fields, plain=plain, **posed.block._asdict())
 
 
-def _posed(model: Dynamics, horizon: Any, policy: Mapping[str, Any] = {}) -> Posed:
-    keys = per_structure(Keys.of, model)
-    blocks = [name for name in keys.calls if f"{name}_every" in policy and f"{name}_every" != keys.outline.control]
-    needs = ["solver.horizon"] * (horizon is not None) + [f"policy.{name}_every" for name in blocks]
-    if not needs:
-        return Posed(keys, keys)
-    _check_calendar(keys, needs)
-    if horizon is not None:
-        recast_keys = per_structure(Keys.of, ToHorizon.of(model, 1.0))
-        return Posed(keys, recast_keys, horizon=checked_at(needs[0], Positive, horizon))
-    period = policy[f"{blocks[0]}_every"]
-    if checked_at(needs[0], Age, period) == np.inf:
-        return Posed(keys, keys, block=Block(blocks[0], np.inf))
-    block = Block(blocks[0], checked_at(needs[0], Positive, period))
-    return Posed(keys, per_structure(Keys.of, InBlocks.of(model, *block, keys.outline.jobs_take_time)), block=block)
-
-
-def _check_calendar(keys: Keys, needs: list[str]) -> None:
-    """`needs` are the keys that need one. A state has room for one level."""
-    if keys.outline.level:
-        raise InputError(
-            needs[0], f"needs the calendar as a level, and this model's is its {keys.level_name}; remove it"
-        )
-    if len(needs) > 1:
-        raise InputError(needs[0], f"cannot be given with {needs[1]}, as each needs a calendar; remove one of the two")
-    if keys.outline.jobs_vary:
-        raise InputError(
-            needs[0], "cannot follow a job that is a function of the state; write its down period as a mode"
-        )
-
-
 def _played(model: Dynamics, policy: Mapping[str, Any], horizon: Any) -> tuple[Posed, Trajectory]:
     if horizon is None and ToHorizon.level_name in policy and per_structure(Keys.of, model).outline.level is None:
         raise InputError("horizon", "is missing, and this policy depends on the time left; give the same as to solve")
-    posed = _posed(model, horizon, policy)
+    posed = posed_with(model, horizon, policy)
     keys = posed.keys
     rest = {key: value for key, value in policy.items() if not posed.block or key != f"{posed.block.job}_every"}
     with within("policy"):
