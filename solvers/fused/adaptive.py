@@ -27,14 +27,14 @@ from overhaul.solvers.runtime.method import Method
 
 FEWEST_CELLS = 64
 _EXACT_CELLS = 32  # for each mode, where cells of any size are exact
-_CELLS = 1024  # where the error is of second order
+_CELLS = 2048  # over the number of modes, where the error is of second order
 _FINER = 8  # times the cells, for a second try
 # The step of each pass. Only one of step 1 may be the last. Two grids that nest can agree on a step in a cost,
 # and both be wrong, so where that can happen they do not nest.
 _EXACT_STRIDES = (1, 1, 2, 1, 2, 1)
 _STRIDES = (1, 4.3, 2.1, 1)
 _FEWEST_PASSES = 4  # two to place the thresholds, and two whose change is then that of the step
-_PASSES_WEIGHT = 8  # how many upwind states take the time of one on a fine grid
+_PASSES_WEIGHT = 4  # how many upwind states take the time of one on a fine grid
 _ROUGH_DEGREE = 5.0  # of Gauss's rule, on a grid of a longer step
 _MARGIN = 2.0  # a halved step leaves a third of the change that it makes, so this is about six times the error
 _TAIL_WEIGHT = 10  # how much more than its share of the time the last cell may matter
@@ -47,7 +47,8 @@ def most_cells(outline: Outline) -> int:
 
 def _first_cells(outline: Outline) -> int:
     """The grid that as a rule meets the default tolerance."""
-    return _EXACT_CELLS * len(outline.modes) if grids.has_exact_cells(outline) else _CELLS
+    modes = len(outline.modes)
+    return _EXACT_CELLS * modes if grids.has_exact_cells(outline) else _CELLS // modes
 
 
 def first_try(keys: Keys, **options: Any) -> ChainMethod:

@@ -41,10 +41,9 @@ class Step(NamedTuple):
     starts: Array  # the chance that the intervention starts
     lag: Array  # where in the cell a jump starts on average, from 0 to 1; it is not scaled
 
-    def mean(self, later: Array, rate: Array | float, event: Array, job: Array | float) -> Array:
-        """The mean of an amount that is paid at the next node, at a `rate` while running, at each event, or the job."""
-        at_events = total(self.fires * event, ROW, keepdims=True)
-        return self.scale * (self.onward * later + (self.time * rate + at_events + self.starts * job))
+    def paid(self, rate: Array | float, event: Array, job: Array | float) -> Array:
+        """The mean of an amount that is paid at a `rate` while running, at each event, or as the job starts."""
+        return self.scale * (self.time * rate + total(self.fires * event, ROW, keepdims=True) + self.starts * job)
 
 
 class Cells(NamedTuple):

@@ -11,17 +11,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from overhaul.control.language.outline import CALLS, RESPONSES
+from overhaul.control.language.outline import CALLS, RESPONSES, Outline
 from overhaul.policies.windows import Actions, pick
 from overhaul.solvers.fused.anchors import weighed
 from overhaul.solvers.fused.arrays import COUNT, NODE, STAGE, along, part
 from overhaul.solvers.fused.cells import Step
 from overhaul.solvers.fused.chain import Chain, Move
+from overhaul.solvers.fused.grids import lands_behind
 from overhaul.solvers.fused.pricing import Price, landings_of, priced
 from overhaul.solvers.runtime.compiled import tight
 
-SETTLED = 1e-11  # the residual at which the rounds end
-_MOST_ROUNDS = 50
 _TIE = 1e-12  # an option must be better by this share to displace doing nothing
 _ROUNDING = 1e-14  # a cell whose options differ by less keeps the next cell's, so that rounding draws no boundaries
 
@@ -37,7 +36,17 @@ class Solution(NamedTuple):
     values: Array
     residual: Array  # the Bellman residual at the landings, relative to |h| + the cost of a run, at its largest
     rounds: Array
-    idle_gain: Array  # of running to failure
+    idle_gain: Array  # of running to failure, unless jumps land behind the scan
+
+
+class Limits(NamedTuple):
+    residual: float  # at which the rounds have settled
+    rounds: int
+
+
+def limits_of(outline: Outline) -> Limits:
+    """Howard's method ends on rounding in a few rounds. Where jumps land behind the scan, each takes in one more."""
+    return Limits(residual=1e-8, rounds=1000) if lands_behind(outline) else Limits(residual=1e-11, rounds=50)
 
 
 def blank_solution(chain: Chain, opens: Opens) -> Solution:
@@ -54,7 +63,7 @@ def blank_solution(chain: Chain, opens: Opens) -> Solution:
 
 def optimise(chain: Chain, opens: Opens, start: Solution) -> Solution:
     """The best policy among the open options. From a blank start, running to failure is priced first."""
-    last_round = start.rounds + _MOST_ROUNDS
+    limits = limits_of(chain.outline)
 
     def one_round(state: tuple[Solution, Array]) -> tuple[Solution, Array]:
         before, _ = state
@@ -71,7 +80,7 @@ def optimise(chain: Chain, opens: Opens, start: Solution) -> Solution:
             rounds=before.rounds + 1,
             idle_gain=jnp.where(before.rounds == 0, price.gain, before.idle_gain),
         )
-        return after, (residual > SETTLED) & (after.rounds < last_round)
+        return after, (residual > limits.residual) & (after.rounds < start.rounds + limits.rounds)
 
     responses = jnp.where(start.rounds == 0, first_jumps(chain), start.actions[RESPONSES])
     first = start._replace(actions=(responses, start.actions[CALLS]))
@@ -136,7 +145,8 @@ def jump_values(chain: Chain, price: Price, money: Array | float = 0.0) -> tuple
 def call_values(steps: list[Step], later: Array, net_rate: Array, event: Array, jobs: list[Array]) -> list[Array]:
     """The value of a cell with no call, and with each."""
     no_job = jnp.zeros(())
-    return [step.mean(later, net_rate, event, job) for step, job in zip(steps, [no_job, *jobs], strict=True)]
+    options = zip(steps, [no_job, *jobs], strict=True)
+    return [step.paid(net_rate, event, job) + step.scale * step.onward * later for step, job in options]
 
 
 def option_values(chain: Chain, solution: Solution) -> tuple[list[Array], list[Array]]:

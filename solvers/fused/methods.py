@@ -16,7 +16,7 @@ from overhaul.solvers.fused import measures
 from overhaul.solvers.fused.arrays import by_count
 from overhaul.solvers.fused.cells import Scheme, UpwindScheme
 from overhaul.solvers.fused.chain import Chain, build, in_stages
-from overhaul.solvers.fused.improvement import SETTLED, Opens, all_opens, blank_solution, option_values
+from overhaul.solvers.fused.improvement import Opens, all_opens, blank_solution, limits_of, option_values
 from overhaul.solvers.fused.measures import Solved, as_objective
 from overhaul.solvers.fused.pricing import Price, landings_of
 from overhaul.solvers.runtime.method import Found, Layout, Method
@@ -92,6 +92,7 @@ class ChainMethod(Method):
         # The engine takes a machine that gets past the grid, or past the last window that a result has room for.
         beyond = self.beyond(solved)
         is_contained = (beyond < _MOST_BEYOND) & jnp.all(jnp.isinf(policy["_windows"][:, -1, 1]))
+        is_settled = solution.residual <= limits_of(chain.outline).residual
         error = solved.error + (solution.residual + _ROUNDING + beyond) * jnp.abs(solved.gain)
         return {
             **policy,
@@ -104,7 +105,7 @@ class ChainMethod(Method):
             "action": self.keys.shaped(self.keys.taken(actions), 1),
             "rounds": solution.rounds,
             "residual": solution.residual,
-            "converged": (solution.residual <= SETTLED) & chain.is_sound & is_contained,
+            "converged": is_settled & chain.is_sound & is_contained,
             "accurate": error <= self.tolerance * jnp.abs(solved.gain),
             "_gain": solved.gain,
             "_ages": chain.ages,

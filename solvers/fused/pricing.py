@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from overhaul.control.language.outline import CALLS, RESPONSES, Outline
 from overhaul.policies.windows import Actions
@@ -22,11 +22,9 @@ from overhaul.solvers.fused.anchors import Anchors, Weights, weighed
 from overhaul.solvers.fused.arrays import NODE, STAGE, along, part, picked
 from overhaul.solvers.fused.cells import Step
 from overhaul.solvers.fused.chain import Chain, Move, Tables
-from overhaul.solvers.fused.grids import keeps_age, lands_behind
+from overhaul.solvers.fused.grids import keeps_age
 from overhaul.solvers.runtime.compiled import tight
 
-MOST_SCANS = 1000  # where jumps land behind the scan; a life with more of them goes to the engine
-_ROUNDING = 1e-13  # the relative change at which those scans end
 _ENDLESS = 1e110  # no cycle is longer, but for one in which the last cell holds the machine for good
 
 
@@ -66,24 +64,10 @@ def landings_of(outline: Outline, values: Array) -> Array:
 
 
 def priced(chain: Chain, actions: Actions, before: Price) -> Price:
-    """The price of these actions, from a guess.
+    """Costs are taken net of the gain `before`, so that the values keep their digits in a long cycle.
 
-    A jump that keeps both its count and some age lands behind the scan. Each further scan takes in one more of those.
+    A jump that keeps both its count and some age gets the values `before` too, so only further rounds make this exact.
     """
-    if not lands_behind(chain.outline):
-        return _scanned(chain, actions, before)
-
-    def again(state: tuple[Price, Array, Array]) -> tuple[Price, Array, Array]:
-        before, _, scans = state
-        after = _scanned(chain, actions, before)
-        change = jnp.max(jnp.abs(after.values - before.values) / (jnp.abs(after.values) + after.money(chain)))
-        return after, (change > _ROUNDING) & (scans < MOST_SCANS), scans + 1
-
-    return lax.while_loop(lambda state: state[1], again, (before, jnp.array(True), jnp.array(0)))[0]
-
-
-def _scanned(chain: Chain, actions: Actions, before: Price) -> Price:
-    """Costs are taken net of the gain `before`, so that the values keep their digits in a long cycle."""
     scan = partial(along, STAGE, partial(_stage, chain.outline, before.gain), reverse=True)
     _, (excess, times) = tight(scan, part((before.values, before.times), 0, STAGE), (chain.tables, actions))
     cycle = times.ravel()[0]
@@ -104,7 +88,7 @@ def _stage(outline: Outline, gain: Array, later: tuple[Array, Array], stage: tup
 
     responses, jobs = ([of_jump(tables.moves[n]) for n in outline.options(choice)] for choice in (RESPONSES, CALLS))
     event = picked(actions[RESPONSES], responses)
-    runs, by_node = _down_the_ages(tables.steps, actions[CALLS], tables.cost_rate - gain, event, jobs)
+    runs, by_node = _down_the_ages(outline, tables.steps, actions[CALLS], tables.cost_rate - gain, event, jobs)
     at_anchors = Anchors.of(runs.anchors).values(jnp.concatenate([runs.excess, runs.time]))
     totals = at_anchors[:1], at_anchors[1:]
     if keeps_age(outline):
@@ -113,16 +97,24 @@ def _stage(outline: Outline, gain: Array, later: tuple[Array, Array], stage: tup
     return totals, totals
 
 
-def _down_the_ages(steps: list[Step], calls: Array, net_rate: Array, event: _Sums, jobs: list[_Sums]) -> Any:
-    """The sums at age 0, and at every node."""
-    none = jax.tree.map(lambda _: 0.0, event)
+def _down_the_ages(outline: Outline, *by_node: Any) -> Any:
+    """The sums at age 0, and at every node: x = known + onward · (x at the next node)."""
+
+    def terms(steps: list[Step], call: Array, net_rate: Array, event: _Sums, jobs: list[_Sums]) -> tuple[_Sums, Array]:
+        step = picked(call, steps)
+        none = jax.tree.map(lambda _: 0.0, event)
+        job = picked(call - 1, jobs) if jobs else none  # with no call, none starts
+        known = jax.tree.map(step.paid, none._replace(excess=net_rate, time=1.0), event, job)
+        return known, step.scale * step.onward
+
+    # One count at a time is scalar code, which is quicker with its terms ready. Many side by side wait for memory.
+    is_ready = keeps_age(outline)
 
     def descend(later: _Sums, node: tuple[Any, ...]) -> tuple[_Sums, _Sums]:
-        steps, call, net_rate, event, jobs = node
-        rates = none._replace(excess=net_rate, time=1.0)
-        job = picked(call - 1, jobs) if jobs else none  # with no call, none starts
-        here = jax.tree.map(picked(call, steps).mean, later, rates, event, job)
+        known, onward = node if is_ready else terms(*node)
+        here = jax.tree.map(lambda known, later: known + onward * later, known, later)
         return here, here
 
+    _, calls, _, event, _ = by_node
     end = jax.tree.map(lambda _: jnp.zeros(part(calls, 0, NODE).shape), event)
-    return along(NODE, descend, end, (steps, calls, net_rate, event, jobs), reverse=True)
+    return along(NODE, descend, end, terms(*by_node) if is_ready else by_node, reverse=True)

@@ -14,11 +14,10 @@ from overhaul.solvers.fused.arrays import MODE, NODE, ROW, STAGE, along, part, p
 from overhaul.solvers.fused.cells import Step
 from overhaul.solvers.fused.chain import Chain, Move, Tables
 from overhaul.solvers.fused.grids import keeps_age, lands_behind
-from overhaul.solvers.fused.improvement import Solution
-from overhaul.solvers.fused.pricing import MOST_SCANS
+from overhaul.solvers.fused.improvement import Solution, limits_of
 from overhaul.solvers.runtime.compiled import tight
 
-_ARRIVED = 1e-13  # machines that may be left on their way, of the one that starts
+_ARRIVED = 1e-6  # machines that may be left on their way, of the one that starts; they only guide the grid
 
 
 class Flows(NamedTuple):
@@ -66,7 +65,7 @@ def _in_a_cycle(chain: Chain, actions: Actions) -> Flows:
         return left, visits + more, passes + 1
 
     def are_left(state: tuple[Array, Array, int]) -> Array:
-        return (jnp.sum(state[0]) > _ARRIVED) & (state[2] < MOST_SCANS)
+        return (jnp.sum(state[0]) > _ARRIVED) & (state[2] < limits_of(outline).rounds)
 
     first = new, jnp.zeros(chain.shape), 0
     _, visits, _ = lax.while_loop(are_left, go_on, first) if lands_behind(outline) else go_on(first)
@@ -120,14 +119,18 @@ def _up_the_ages(outline: Outline, steps: list[Step], actions: Actions, first: A
     """
     is_summed = not (outline.varies or keeps_age(outline))
 
+    def onward(steps: list[Step], actions: Actions) -> Array:
+        return picked(actions[CALLS], [step.scale * step.onward for step in steps])
+
     def ascend(before: tuple[Array, Any], node: tuple[Any, ...]) -> tuple[tuple[Array, Any], Array]:
         reaching, sums = before
-        steps, actions, arriving = node
+        arriving, policy = node
         visits = reaching if arriving is None else reaching + arriving
-        step = picked(actions[CALLS], steps)
-        sums = sums and jax.tree.map(jnp.add, sums, _flows(outline, steps, actions, visits))
-        return (step.scale * step.onward * visits, sums), visits
+        if not is_summed:
+            return (policy * visits, None), visits
+        return (onward(*policy) * visits, jax.tree.map(jnp.add, sums, _flows(outline, *policy, visits))), visits
 
     blank = _flows(outline, *part((steps, actions), 0, NODE), 0 * first) if is_summed else None
-    (_, sums), visits = along(NODE, ascend, (first, blank), (steps, actions, arrivals))
+    policy = (steps, actions) if is_summed else onward(steps, actions)
+    (_, sums), visits = along(NODE, ascend, (first, blank), (arrivals, policy))
     return visits, sums

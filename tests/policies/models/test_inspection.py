@@ -127,6 +127,12 @@ def test_of_many_sharp_valleys_the_deepest_wins():
         assert best["objective"] <= best["age_replacement"] * (1 + 1e-8)
 
 
+@pytest.mark.parametrize("count", [15, 16, 40])
+def test_a_schedule_of_many_short_intervals_costs_what_the_quadrature_gives(count):
+    priced = overhaul.evaluate(BEARING, {"interval": 12.0, "inspections": count})
+    assert priced["objective"] == pytest.approx(by_quadrature(BEARING, 12.0, count), rel=1e-9)
+
+
 def test_a_long_tail_is_summed_as_if_visit_by_visit():
     model = BEARING.updated({"defect.shape": 0.4})
     endless, long = (float(price(model, 1500, count)["objective"]) for count in (np.inf, 3000))
