@@ -23,7 +23,7 @@ _MOST_CPU_ROWS = 256
 _STATES_IN_CACHE = 2**10  # of all the points that a core solves side by side
 _MOST_CPU_LANES = 64
 _WIDTHS = (64, 1024, 16_384, 262_144)
-_BYTES_PER_STATE = 1024  # above what any bundled kernel takes; `benchmarks/accelerator.py` measures that
+_BYTES_PER_STATE = 1280  # `benchmarks/accelerator.py` holds the bundled kernels against this
 _CALLS_AT_ONCE = 2  # on one accelerator: one that runs, and one whose results are on their way
 _LEAST_MEMORY = 2**32  # of an accelerator that does not say
 

@@ -11,7 +11,6 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 from jax.experimental import serialize_executable
 
 from overhaul.solvers.runtime import devices, folder, identity
@@ -30,7 +29,6 @@ _WELL: dict[str, Any] = {
 _QUICKLY = _WELL | {
     "xla_backend_optimization_level": 0,
     "xla_llvm_disable_expensive_passes": True,
-    "xla_cpu_parallel_codegen_split_count": 1,
 }
 _refused: set[str] = set()  # the options that this XLA does not know
 
@@ -56,9 +54,9 @@ def executable(function: Callable[..., Any], arrays: Sequence[Any], name: str | 
     with doing("optimising the solver" if well else "compiling the solver"):
         lowered, outputs = _lowered(function, arrays)
         text = lowered.as_text()
-        constants = _constants(lowered) if "jax.const" in text else []
-        program = identity.digest(text, constants, identity.setting(), _QUICKLY)
-        if constants is None or "callback" in text:  # a callback leads into this very process
+        program = identity.digest(text, identity.setting(), _QUICKLY)
+        # A callback leads into this very process; and the digest would miss constants that lie beside the text.
+        if "callback" in text or "jax.const" in text:
             return _compiled(lowered, program, outputs, well, keep=False)
         if not _CALLS_OUT.search(text):
             identity.note(name, (program, outputs))
@@ -92,13 +90,6 @@ def _lowered(function: Callable[..., Any], arrays: Sequence[Any]) -> tuple[Any, 
         return results
 
     return jax.jit(kernel, keep_unused=True).lower(*arrays), layouts[0]
-
-
-def _constants(lowered: Any) -> list[Any] | None:
-    """The arrays that a newer JAX keeps beside a program's text, or None if they cannot be read."""
-    with suppress(Exception):
-        return [identity.described(np.asarray(constant)) for constant in lowered._lowering.const_args] or None
-    return None
 
 
 def _key(program: str, well: bool) -> str:
