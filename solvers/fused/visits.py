@@ -128,9 +128,11 @@ def _up_the_ages(outline: Outline, steps: list[Step], actions: Actions, first: A
         visits = reaching if arriving is None else reaching + arriving
         if not is_summed:
             return (policy * visits, None), visits
-        return (onward(*policy) * visits, jax.tree.map(jnp.add, sums, _flows(outline, *policy, visits))), visits
+        steps, actions = policy
+        sums = jax.tree.map(jnp.add, sums, _flows(outline, steps, actions, visits))
+        return (onward(steps, actions) * visits, sums), visits
 
-    blank = _flows(outline, *part((steps, actions), 0, NODE), 0 * first) if is_summed else None
+    blank = _flows(outline, part(steps, 0, NODE), part(actions, 0, NODE), 0 * first) if is_summed else None
     policy = (steps, actions) if is_summed else onward(steps, actions)
     (_, sums), visits = along(NODE, ascend, (first, blank), (arrivals, policy))
     return visits, sums
