@@ -104,4 +104,4 @@ def test_feedback_is_the_same_by_the_engine():
     method = form_of(model).solver(model, {"family": "feedback"})
     (first, fused), (_, engine) = refine(model, method), refine(model, method.instead())
     assert first is method
-    assert engine["objective"] == pytest.approx(fused["objective"], rel=1e-8)
+    assert abs(engine["objective"] - fused["objective"]) <= min(engine["objective_error"], fused["objective_error"])

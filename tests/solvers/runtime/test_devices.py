@@ -35,7 +35,7 @@ def test_with_no_choice_only_a_batch_goes_to_the_accelerator(monkeypatch):
 @pytest.mark.long
 def test_a_chosen_device_gets_all_kernels_of_every_thread():
     code = """
-import jax, numpy as np, overhaul
+import jax, numpy as np, overhaul, pandas as pd
 from importlib.resources import files
 from overhaul.solvers.runtime import kernel
 jax.config.update("jax_num_cpu_devices", 3)
@@ -50,7 +50,8 @@ model = overhaul.load(str(files("overhaul.examples") / "age-replacement.toml")).
 with jax.default_device(jax.devices()[2]):
     overhaul.solve(model)
     overhaul.sweep(model, {"pm.cost": [1, 2, 3]})
-    overhaul.advise(model, {"age": np.ones(600), "pm.cost": np.linspace(1, 2, 600)})
+    fleet = pd.DataFrame({"unit": range(600), "age": np.ones(600), "pm.cost": np.linspace(1, 2, 600)})
+    overhaul.advise(model, fleet)
 assert used == {jax.devices()[2]}, used
 """
     subprocess.run([sys.executable, "-c", code], check=True)
