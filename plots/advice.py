@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from overhaul.plots.style import BLUE, GREY, INK, VERMILION, Canvas, Drawing, literal
+from overhaul.plots.units import Units
 
 _MOST_MACHINES = 30
 Panel = Callable[[Axes, xr.Dataset], None]
@@ -51,7 +52,7 @@ def _due(ax: Axes, result: xr.Dataset) -> None:
         for time, chance in zip(times, shown["failure_chance"].values, strict=True)
     ]
     _machines(ax, result, np.where(times < np.inf, times, 0.0), notes, {"_none": (kind == "none", GREY), **kinds})
-    ax.set_xlabel(f"{words}, with the chance of a failure before it")
+    ax.set_xlabel(f"{literal(Units.of(result).of_time(words))}, with the chance of a failure before it")
 
 
 def _delay(ax: Axes, result: xr.Dataset) -> None:
@@ -61,17 +62,25 @@ def _delay(ax: Axes, result: xr.Dataset) -> None:
     if "chosen" in shown:
         kinds = {"service": (shown["chosen"].values, VERMILION), "wait": (~shown["chosen"].values, BLUE)}
     _machines(ax, result, losses, list(map(_percent, shown["failure_within"].values)), kinds)
-    ax.set_xlabel(f"cost of a delay of {result.attrs['delay']:,g}, with the chance of a failure within it")
+    units = Units.of(result)
+    cost = units.of_money(f"cost of a delay of {units.time(result.attrs['delay'], 6)}")
+    ax.set_xlabel(f"{literal(cost)}, with the chance of a failure within it")
 
 
 def _budget(ax: Axes, result: xr.Dataset) -> None:
     spend, avoided, budget = result["spend"].values, result["loss_avoided"].values, float(result.attrs["budget"])
     end = 1.08 * min(max(spend[-1], budget), 4 * spend[-1]) or 1.0
     ax.step(np.append(spend, end), np.append(avoided, avoided[-1]), where="post", color=BLUE)
-    ours = float(result["cost_of_delay"].where(result["chosen"], 0.0).sum())
+    ours = float((result["cost_of_delay"] * result.get("chosen_quantity", result["chosen"])).sum())
+    of_money = Units.of(result).of_money
     ax.plot(min(budget, end), ours, "o", color=VERMILION, clip_on=False, label=f"the budget of {budget:,g}")
     ax.vlines(min(budget, end), 0, ours, color=INK, linewidth=0.6, linestyle=":")
-    ax.set(xlim=(0, end), ylim=(0, 1.05 * avoided[-1] or 1), xlabel="budget", ylabel="loss avoided")
+    ax.set(
+        xlim=(0, end),
+        ylim=(0, 1.05 * avoided[-1] or 1),
+        xlabel=literal(of_money("budget")),
+        ylabel=literal(of_money("loss avoided")),
+    )
     ax.set_title("What a budget buys", loc="left")
     ax.legend(frameon=False, loc="lower right", fontsize=9)
 

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from overhaul.plots.style import BLUE, GREEN, PALETTE, Canvas, Drawing, literal
+from overhaul.plots.units import Units
 
 _MOST_EVENTS = 6
 _WIDTH = 7.0
@@ -39,13 +40,15 @@ def _banded(ax: Axes, result: xr.Dataset, name: str, colour: str) -> None:
 
 def _cost(ax: Axes, result: xr.Dataset) -> None:
     _banded(ax, result, "cost", BLUE)
-    ax.set_ylabel("cost")
+    ax.set_ylabel(literal(Units.of(result).of_money("cost")))
     ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0, fontsize=9)
     ax.set_title("Forecast", loc="left")
 
 
 def _time_axis(ax: Axes, result: xr.Dataset) -> None:
-    ax.set_xlabel(f"period, of length {result.attrs['period_length']:,g}")
+    units = Units.of(result)
+    start = f", from {units.today}" if units.today else ""
+    ax.set_xlabel(literal(f"period, of length {units.time(result.attrs['period_length'], 6)}{start}"))
 
 
 def overview(result: xr.Dataset, canvas: Canvas) -> None:

@@ -10,6 +10,10 @@ from overhaul.cli.common import Changes, Delivery, Json, ModelFile, Plot, study_
 from overhaul.cli.records import Columns, DateOrder, Decimal, Encoding, Sheet, TimeUnit, mapped
 from overhaul.control.errors import InputError, in_file
 
+FleetFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[FLEET.csv]", help="A row for each machine. By default, those in the model's own log."),
+]
 Delay = Annotated[
     float | None, typer.Option(metavar="D", help="Say what it costs to call no PM for this working time.")
 ]
@@ -28,6 +32,16 @@ def reading(columns: list[str] | None, **flags: Any) -> dict[str, Any]:
     return Reading(columns=mapped(columns), **flags).table()
 
 
+def fleet_of(study: "overhaul.Study", fleet: Path | None, how: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The fleet that was named, or else the study's own; and the options for reading it."""
+    return (study.fleet, {}) if fleet is None else (fleet, how)
+
+
+def _check_not_records(study: "overhaul.Study", output: Path | None) -> None:
+    if output and output.exists() and any(map(output.samefile, study.sources)):
+        raise InputError("--output", "would overwrite the records; give the result another name")
+
+
 def _delivery(output: Path | None, plot: Path | None, json: bool, fleet: Path | None) -> Delivery:
     from overhaul.results.spreadsheets import SPREADSHEETS
 
@@ -39,7 +53,7 @@ def _delivery(output: Path | None, plot: Path | None, json: bool, fleet: Path | 
 
 def advise(
     path: ModelFile,
-    fleet: Annotated[Path, typer.Argument(metavar="FLEET.csv", help="A row for each machine.")],
+    fleet: FleetFile = None,
     delay: Delay = None,
     budget: Budget = None,
     changes: Changes = None,
@@ -63,9 +77,13 @@ def advise(
     deliver = _delivery(output, plot, json, fleet)
     how = reading(columns, time_unit=time_unit, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
     study = study_at(path, changes)
+    _check_not_records(study, output)
+    machines, how = fleet_of(study, fleet, how)
+    if machines is None:
+        raise InputError("FLEET.csv", "is missing, and the model points at no log that could give it; name a fleet")
     with in_file(path):
         work_list = overhaul.advise(
-            study.model, fleet, delay=delay, budget=budget, fit=study.fit, **study.options | how
+            study.model, machines, delay=delay, budget=budget, fit=study.fit, **study.options | how
         )
     deliver(work_list)
 
@@ -74,7 +92,7 @@ def forecast(
     path: ModelFile,
     period: Annotated[float, PERIOD],
     periods: Annotated[int, PERIODS],
-    fleet: Annotated[Path | None, typer.Argument(metavar="[FLEET.csv]", help="By default, one new machine.")] = None,
+    fleet: FleetFile = None,
     best: Annotated[bool, typer.Option("--best", help="Follow the best policy, and not the file's [policy].")] = False,
     seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = 0,
     changes: Changes = None,
@@ -90,14 +108,17 @@ def forecast(
 ) -> None:
     """Forecast a fleet's jobs and cost in each period.
 
-    It follows the file's [policy], or else the best policy. The fleet is as for advise.
+    It follows the file's [policy], or else the best policy. The fleet is as for advise; with none, and no
+    log, there is one new machine.
     """
     deliver = _delivery(output, plot, json, fleet)
     how = reading(columns, time_unit=time_unit, date_order=date_order, decimal=decimal, sheet=sheet, encoding=encoding)
     study = study_at(path, changes)
     asked: dict[str, Any] = {"period": period, "periods": periods, "policy": None if best else study.policy}
+    _check_not_records(study, output)
+    machines, how = fleet_of(study, fleet, how)
     with in_file(path):
-        result = overhaul.forecast(study.model, fleet, seed=seed, **asked, **study.options | how)
+        result = overhaul.forecast(study.model, machines, seed=seed, fit=study.fits, **asked, **study.options | how)
     if asked["policy"] is not None:
         typer.echo("note: this follows the file's [policy]; add --best for the best one", err=True)
     deliver(result)

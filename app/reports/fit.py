@@ -9,6 +9,7 @@ import xarray as xr
 
 from overhaul.plots.groups import each_group, one_group
 from overhaul.plots.text import figure, printable
+from overhaul.plots.units import Units
 from overhaul.records.fitting.draws import Candidate, candidates_of
 from overhaul.reports.parts import Picture, Report, Section, Table, preface, table
 from overhaul.studies.cautions import cautions
@@ -100,10 +101,15 @@ def _periods(result: xr.Dataset) -> Table:
 
 def _estimates(result: xr.Dataset) -> Table:
     columns = (result[name].values for name in ("parameter", "estimate", "standard_error", "lower", "upper"))
+
+    def titled(key: str) -> str:
+        is_time = key.rpartition(".")[2] in ("scale", "mean", "location") and "shape_rate" not in result
+        return Units.of(result).of_time(key) if is_time else key
+
     return table(
         ["key", "estimate", "standard error", f"{100 * float(result['confidence']):g}% interval"],
         [
-            (key, figure(value, 6), figure(error, 3), f"{figure(low)} to {_end(high)}")
+            (titled(key), figure(value, 6), figure(error, 3), f"{figure(low)} to {_end(high)}")
             for key, value, error, low, high in zip(*columns, strict=True)
         ],
     )
@@ -139,7 +145,9 @@ def _meanings(result: xr.Dataset, best: Candidate) -> list[str]:
         lines.append(f"Each covariate multiplies the {effect} by exp(coefficient × {value}). The keys are for {where}.")
     if "shape_rate" in result:
         falls = result.get("direction", 1) < 0
-        rate = f"{figure(result['shape_rate'] * result['scale'])} in a unit of time, on average"
+        units = Units.of(result)
+        per = units.per if units.time_unit else "in a unit of time"
+        rate = f"{figure(result['shape_rate'] * result['scale'])} {per}, on average"
         start = f", from {figure(result['start'])} when new" if result.get("start", 0) else ""
         lines.append(f"The {'reading falls' if falls else 'wear grows'} by {rate}{start}.")
     if "gauge_error" in result:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from overhaul.plots.text import figure
+from overhaul.plots.units import Units
 from overhaul.reports.parts import Picture, Report, Section, Table, preface, table
 
 _MOST_EVENTS = 16  # columns
@@ -14,25 +15,59 @@ _MOST_EVENTS = 16  # columns
 def report(result: xr.Dataset) -> Report:
     yield from preface(result)
     legend = "In brackets is what is enough in 19 futures of 20: the spares to hold, and the money to reserve."
-    yield Section([Picture(result), " ".join(headlines(result)), legend])
-    error = f"The numerical error of a period's cost is at most {figure(result['cost_error'].max(), 2)}."
+    legend += " That allows for what the records leave unknown of the laws' keys." * ("laws_drawn" in result.attrs)
+    yield Section([Picture(result, "cost" if "part" in result.dims else None), " ".join(headlines(result)), legend])
+    error = (
+        f"The numerical error of a period's cost is at most {Units.of(result).money(result['cost_error'].max(), 2)}."
+    )
     left_out = int(result["jobs"].any("period").sum()) > _MOST_EVENTS
     more = [f"These are the {_MOST_EVENTS} commonest events; -o and --json give them all."] * left_out
-    yield Section([_by_period(result), *more, error])
+    if "part" in result.dims:
+        yield Section([_totals(result), error])
+        yield Section(["The parts to have at hand:", _parts_used(result)])
+    yield Section([_by_period(result), *more, *[error] * ("part" not in result.dims)])
 
 
 def _by_period(result: xr.Dataset) -> Table:
-    jobs, most = result["jobs"], result["jobs_quantiles"].sel(quantile=0.95)
-    columns = {"period": result["period"].values}
+    """Each job and, unless they have tables of their own, the parts and the totals."""
+    jobs = result["jobs"]
+    most = result["jobs_quantiles"].sel(quantile=0.95)
     totals = jobs.sum("period").values
     commonest = np.sort(np.argsort(-totals, kind="stable")[: min(np.count_nonzero(totals), _MOST_EVENTS)])
-    for event in result["event"].values[commonest]:
-        columns[f"{event} " if event in ("period", "cost", "availability") else event] = _with_reserve(
-            jobs.sel(event=event), most.sel(event=event), 3
-        )
-    columns["cost"] = _with_reserve(result["cost"], result["cost_quantiles"].sel(quantile=0.95), 4)
-    columns["availability"] = [f"{share:.2%}" for share in result["availability"].values]  # type: ignore[assignment]
-    return table(list(columns), zip(*columns.values(), strict=True))
+    events = result["event"].values[commonest]
+    columns = [(event, _with_reserve(jobs.sel(event=event), most.sel(event=event), 3)) for event in events]
+    if "part" not in result.dims:
+        columns += [("parts used", _used(result))] if "parts_used" in result else []
+        columns += _cost_and_availability(result)
+    return _periods(result, columns)
+
+
+def _periods(result: xr.Dataset, columns: list[tuple[str, Any]]) -> Table:
+    first = [
+        (title, result[name].values) for title, name in (("period", "period"), ("from", "start")) if name in result
+    ]
+    titles, cells = zip(*first, *columns, strict=True)
+    return table(titles, zip(*cells, strict=True))
+
+
+def _totals(result: xr.Dataset) -> Table:
+    return _periods(result, _cost_and_availability(result))
+
+
+def _parts_used(result: xr.Dataset) -> Table:
+    return _periods(result, [(part, _used(result.sel(part=part))) for part in result["part"].values[:_MOST_EVENTS]])
+
+
+def _used(result: xr.Dataset) -> Any:
+    return _with_reserve(result["parts_used"], result["parts_used_quantiles"].sel(quantile=0.95), 3)
+
+
+def _cost_and_availability(result: xr.Dataset) -> list[tuple[str, Any]]:
+    cost = _with_reserve(result["cost"], result["cost_quantiles"].sel(quantile=0.95), 4)
+    is_system = "part" in result.dims
+    shares = [f"{share:.2%}" for share in result["availability"].values]
+    shown = [("availability", shares)] * bool(not is_system or (result["availability"] < 1).any())
+    return [(Units.of(result).of_money("cost"), cost), *shown]
 
 
 def _with_reserve(means: xr.DataArray, reserves: xr.DataArray, digits: int) -> Any:
@@ -43,17 +78,20 @@ def _with_reserve(means: xr.DataArray, reserves: xr.DataArray, digits: int) -> A
 
 def headlines(result: xr.Dataset) -> list[str]:
     """What the forecast comes to, in a few sentences."""
-    machines, periods, cost = result.sizes["unit"], result.sizes["period"], result["cost"].values
+    units = Units.of(result)
+    machines = int(result["quantity"].sum()) if "quantity" in result else result.sizes["unit"]
+    periods = result.sizes["period"]
+    cost = result["cost"].values
     noun = result["unit"].attrs.get("long_name", "machine")
     who = f"the {noun} is" if machines == 1 else f"the {machines:,} {noun}s are"
     policy = "the best policy" if result.attrs["followed"] == "best" else "the given policy"
-    span = f"{periods:,} period{'s' * (periods > 1)} of {figure(result.attrs['period_length'], 6)}"
-    total, present = figure(cost.sum()), figure(result["present_value"])
+    span = f"{periods:,} period{'s' * (periods > 1)} of {units.time(result.attrs['period_length'], 6)}"
+    total, present = units.money(cost.sum()), units.money(result["present_value"])
     worth = (
         f", with a present value of {present}" if not np.isclose(cost.sum(), result["present_value"], 1e-6, 0) else ""
     )
-    reserve = figure(result["cost_quantiles"].sel(period=result["period"][0], quantile=0.95))
+    reserve = units.money(result["cost_quantiles"].sel(period=result["period"][0], quantile=0.95))
     return [
         f"Under {policy}, {who} expected to cost {total} over {span}{worth}.",
-        f"For the first period expect {figure(cost[0])}, and reserve {reserve}.",
+        f"For the first period expect {units.money(cost[0])}, and reserve {reserve}.",
     ]

@@ -1,11 +1,13 @@
 """What a result's targets, rule or calendar ask, and what they cost."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from overhaul.plots.text import figure, printable
+from overhaul.plots.units import Units
 from overhaul.reports.parts import Report, Section, Table, table
 
 _ENDS = {
@@ -33,6 +35,8 @@ def report(result: xr.Dataset) -> Report:
 
 
 def _targets(result: xr.Dataset) -> Table:
+    units = Units.of(result)
+    per = units.per if units.time_unit else "in a unit of time"
     rows = []
     for target in (result.isel(target=number) for number in range(result.sizes["target"])):
         name = target["target"].item()
@@ -43,27 +47,29 @@ def _targets(result: xr.Dataset) -> Table:
             cells = f"at least {100 * asked:g}%", f"{100 * reached:.6g}%", f"for {100 * step:.3g}% more"
         else:
             step = asked / 10
-            cells = f"at most {figure(asked)} in a unit of time", figure(reached), "for a tenth fewer"
+            cells = f"at most {figure(asked)} {per}", figure(reached), "for a tenth fewer"
         rows.append(
-            [name, *cells[:2], f"{figure(price * step, 3)} {cells[2]}" if price else "nothing: it is met anyway"]
+            [name, *cells[:2], f"{units.rate(price * step, 3)} {cells[2]}" if price else "nothing: it is met anyway"]
         )
     return table(["target", "asked", "reached", "tightening it costs"], rows)
 
 
 def _cost_of(result: xr.Dataset, what: str) -> Iterator[str]:
+    amount = partial(Units.of(result).objective, result)
     best = float(result["optimum"])
     extra = abs(float(result["objective"]) - best)
     if extra <= 2 * float(result["objective_error"]) + 1e-6 * abs(best):
         yield f"{what} costs nothing: no policy does better."
     else:
         share = f", or {figure(100 * extra / abs(best), 2)}%," if best else ""
-        yield f"{what} costs {figure(extra, 3)}{share} beside the best policy's {figure(best)}."
+        yield f"{what} costs {amount(extra, 3)}{share} beside the best policy's {amount(best)}."
 
 
 def _mix(result: xr.Dataset) -> Iterator[str]:
     bound = float(result["lower_bound"])
     if abs(float(result["objective"]) - bound) > 1e-3 * abs(bound):
-        yield f"No one policy meets them exactly. Taking turns between policies would, for {figure(bound)}."
+        cost = Units.of(result).rate(bound)
+        yield f"No one policy meets them exactly. Taking turns between policies would, for {cost}."
 
 
 def _step(result: xr.Dataset, key: str, value: float) -> str:
@@ -73,4 +79,5 @@ def _step(result: xr.Dataset, key: str, value: float) -> str:
     if value == np.inf or (end == "after" and value >= result.sizes[result.attrs["count"]]):
         return f"never {job} by its {'count' if end == 'after' else 'period' if end == 'every' else end}"
     job = "do PM" if job == "pm" else job
-    return _ENDS[end].format(job=job, value=figure(value), level=printable(result.attrs.get("level", "")))
+    worded = Units.of(result).time if end in ("age", "every") else figure
+    return _ENDS[end].format(job=job, value=worded(value), level=printable(result.attrs.get("level", "")))

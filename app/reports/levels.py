@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from overhaul.plots.text import figure, printable
+from overhaul.plots.units import Units
 from overhaul.reports.parts import Report, Section, opening
 from overhaul.reports.thresholds import by_state, control, long_run, when
 
@@ -71,14 +72,15 @@ def _by_level(result: xr.Dataset, nodes: list[int]) -> Columns:
     values = result[level].values[nodes]
     rounded = np.where(np.abs(values) > _TINY * np.abs(values).max(), values, 0.0)
     words = result[level].attrs.get("long_name", level)
-    return {f"{words} {figure(value, 3)}": {level: node} for value, node in zip(rounded, nodes, strict=True)}
+    worded = Units.of(result).time if level == "time_left" or level.startswith("since_") else figure
+    return {f"{words} {worded(value, 3)}": {level: node} for value, node in zip(rounded, nodes, strict=True)}
 
 
 def _by_age(result: xr.Dataset, key: str) -> Columns:
     if (result[key] == result[key].isel(age=0)).all():
         return {"any age": {"age": 0}}
     nodes = np.linspace(0, result.sizes["age"] - 1, _AGES + 1).astype(int)[:-1]
-    return {f"age {figure(result['age'][node], 3)}": {"age": node} for node in nodes}
+    return {f"age {Units.of(result).time(result['age'][node], 3)}": {"age": node} for node in nodes}
 
 
 def _changes(ages: xr.DataArray, time_below: xr.DataArray) -> list[int]:

@@ -8,6 +8,7 @@ from typing import Literal
 import xarray as xr
 
 from overhaul.plots.text import figure, printable
+from overhaul.plots.units import Units
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,12 @@ class Section:
     """Parts that are read together.
 
     Attributes:
-        role: "advice" if it says what to do, which a summary repeats; "paste" if it is text for a model file.
+        role: "advice" if it says what to do, which a summary repeats; "paste" if it is text for a model file;
+            "reading" if it says how a table was read.
     """
 
     parts: Sequence[Part]
-    role: Literal["advice", "paste"] | None = None
+    role: Literal["advice", "paste", "reading"] | None = None
 
 
 Report = Iterator[Section]
@@ -59,16 +61,18 @@ def preface(result: xr.Dataset) -> Report:
     """What a result rests on: how its table was read, and the fitted law. Its warnings go to standard error."""
     lines = [line for key in ("read", "fitted") for line in result.attrs.get(key, "").split("\n") if line]
     if lines:
-        yield Section([*map(printable, lines)])
+        yield Section([*map(printable, lines)], role="reading")
 
 
 def headline(result: xr.Dataset) -> str:
     """The objective by its long name, to one digit more than its error leaves sure."""
-    objective = result["objective"]
-    name = objective.attrs["long_name"]
-    value, error = float(objective), float(result["objective_error"])
+    units = Units.of(result)
+    name = units.objective_name(result)
+    value = float(result["objective"])
+    error = float(result["objective_error"])
     known = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2 if value and error else 9
-    return f"{name[0].upper()}{name[1:]}: {figure(value, min(max(known, 2), 9))} ± {figure(error, 1)}"
+    amount = units.objective(result, value, min(max(known, 2), 9))
+    return f"{name[0].upper()}{name[1:]}: {amount} ± {figure(error, 1)}"
 
 
 def opening(result: xr.Dataset) -> Section:
@@ -76,8 +80,13 @@ def opening(result: xr.Dataset) -> Section:
     return Section([Picture(result, apart=True), headline(result)])
 
 
+def amounts(result: xr.Dataset, word: str = "") -> str:
+    """The heading of a column of parts of the objective."""
+    return Units.of(result).of_objective(result, word or ("profit" if result.attrs["sense"] == "max" else "cost"))
+
+
 def split(result: xr.Dataset) -> Table:
     """The objective by component, without those that are 0."""
     parts = result["components"]
     rows = [(name, figure(part, 6)) for name, part in zip(parts["component"].values, parts.values, strict=True) if part]
-    return table(["component", "profit" if result.attrs["sense"] == "max" else "cost"], rows)
+    return table(["component", amounts(result)], rows)

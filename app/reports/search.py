@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import xarray as xr
 
 from overhaul.plots.text import figure
+from overhaul.plots.units import Units
 from overhaul.reports.parts import Part, Report, Section, opening, split, table
 
 
@@ -26,7 +27,7 @@ def _bounds_met(result: xr.Dataset) -> Iterator[str]:
 
 def _cycle(result: xr.Dataset) -> Iterator[str]:
     if "cycle_length" in result:
-        length = figure(result["cycle_length"])
+        length = Units.of(result).time(result["cycle_length"])
         yield "A cycle has no finite mean length." if length == "never" else f"A cycle lasts {length} on average."
 
 

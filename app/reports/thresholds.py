@@ -1,13 +1,15 @@
 """A threshold policy in the words of a maintenance engineer."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 import xarray as xr
 
 from overhaul.plots.text import figure, printable
-from overhaul.reports.parts import Report, Section, Table, opening, table
+from overhaul.plots.units import Units
+from overhaul.reports.parts import Report, Section, Table, amounts, opening, table
 
 _TITLES = {"pm": "call PM", "replace": "at a failure, replace"}
 _MOST_ROWS = 12
@@ -20,7 +22,7 @@ def report(result: xr.Dataset) -> Report:
     if decisions:
         yield Section([_policy(result, decisions[::-1])], role="advice")
     ages = np.linspace(0, result.sizes["age"] - 1, _AGES + 1).astype(int)[:-1]
-    yield from control(result, {f"age {figure(result['age'][node], 3)}": {"age": node} for node in ages})
+    yield from control(result, {f"age {Units.of(result).time(result['age'][node], 3)}": {"age": node} for node in ages})
     if not result["is_threshold"]:
         caveat = "This is not a threshold policy: where a row gives two ages, the job is done only between them."
         yield Section([caveat])
@@ -67,6 +69,7 @@ def _availability(result: xr.Dataset) -> str:
 def _saving(result: xr.Dataset) -> str:
     saving = float(result["saving"])
     baseline = float(result["run_to_failure"])
+    amount = partial(Units.of(result).objective, result)
     fails = result.attrs["kind"] == "repair-replace" and "replace" in result["component"].values
     against = f"Saving against {'running to failure' if fails else 'doing nothing'}"
     if np.isnan(baseline):
@@ -74,21 +77,21 @@ def _saving(result: xr.Dataset) -> str:
     if np.isinf(baseline):
         return f"{against}: unlimited, as the cost of that grows for ever"
     if saving < -1e-4 * abs(baseline):
-        return f"{against}: none, as this loses {figure(-saving)} beside that policy's {figure(baseline)}"
+        return f"{against}: none, as this loses {amount(-saving)} beside that policy's {amount(baseline)}"
     share = f" ({saving / abs(baseline):.1%})" if baseline else ""
-    return f"{against}: {figure(saving)} of {figure(baseline)}{share}"
+    return f"{against}: {amount(saving)} of {amount(baseline)}{share}"
 
 
 def when(state: xr.Dataset, name: str) -> str:
     """The ages at which a job is done in one state."""
     windows = state[f"{name}_ages"].values if f"{name}_ages" in state else [(float(state[f"{name}_age"]), np.inf)]
-    return ", ".join(_span(start, end) for start, end in windows if start < np.inf) or "never"
+    return ", ".join(_span(start, end, Units.of(state)) for start, end in windows if start < np.inf) or "never"
 
 
-def _span(start: float, end: float) -> str:
+def _span(start: float, end: float, units: Units) -> str:
     if end < np.inf:
-        return f"from age {figure(start)} to {figure(end)}"
-    return f"from age {figure(start)}" if start else "always"
+        return f"from age {figure(start)} to {units.time(end)}"
+    return f"from age {units.time(start)}" if start else "always"
 
 
 def _policy(result: xr.Dataset, decisions: list[str]) -> Table:
@@ -114,16 +117,17 @@ def _policy(result: xr.Dataset, decisions: list[str]) -> Table:
 
 
 def _jobs(result: xr.Dataset) -> Table:
+    units = Units.of(result)
     parts = dict(zip(result["component"].values, result["components"].values, strict=True))
     rates = dict(zip(result["event"].values, result["frequency"].values, strict=True))
     rows = [
         (
             name,
             figure(parts[name]) if name in parts else "",
-            "" if name not in rates else f"every {figure(1 / rates[name])}" if rates[name] > 1e-100 else "never",
+            "" if name not in rates else f"every {units.time(1 / rates[name])}" if rates[name] > 1e-100 else "never",
         )
         for name in {**rates, **parts}
         if name in rates or parts[name]
     ]
     how_often = "on average" if result.attrs.get("level") == "time_left" else "in the long run"
-    return table(["", "profit" if result.attrs["sense"] == "max" else "cost", how_often], rows)
+    return table(["", amounts(result), how_often], rows)

@@ -1,6 +1,7 @@
 """How sure the advice is, in words."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from overhaul.plots.text import figure
+from overhaul.plots.units import Units
 from overhaul.reports import report_of
 from overhaul.reports.parts import Report, Section, preface, table
 
@@ -25,13 +27,14 @@ def report(result: xr.Dataset) -> Report:
 
 
 def _regrets(result: xr.Dataset, rivals: list[str]) -> Iterator[str]:
+    amount = partial(Units.of(result).objective, result)
     regret, objective = float(result["regret"]), abs(float(result["objective"]))
     share = f", or {regret / objective:.2%} of the objective" if objective else ""
-    yield f"Expected regret of following the advice: {figure(regret, 3)}{share}"
+    yield f"Expected regret of following the advice: {amount(regret, 3)}{share}"
     for rank, law in enumerate(rivals, 1):
         weight, loss, best = (result[f"rival_{name}"].values[rank] for name in ("weight", "regret", "objective"))
         share = f", or {loss / abs(best):.2%}" if best else ""
-        yield f"If the law is {law} ({weight:.0%} of the draws), the advice loses {figure(loss, 3)}{share}"
+        yield f"If the law is {law} ({weight:.0%} of the draws), the advice loses {amount(loss, 3)}{share}"
 
 
 def _rows(result: xr.Dataset, name: str) -> list[list[str]]:
@@ -51,8 +54,15 @@ def _rows(result: xr.Dataset, name: str) -> list[list[str]]:
         }
         for text, group in groupby(places, texts.__getitem__):
             alike = list(group)
-            rows.append([name, _where(key, alike[0], alike[-1]), *text])
+            rows.append([_titled(result, name), _where(key, alike[0], alike[-1]), *text])
     return rows
+
+
+def _titled(result: xr.Dataset, name: str) -> str:
+    units = Units.of(result)
+    if name == "objective":
+        return units.of_objective(result, name)
+    return units.of_time(name) if name.endswith(("_age", "_ages", "_every", "interval", "times")) else name
 
 
 def _where(key: xr.DataArray, first: tuple[int, ...], last: tuple[int, ...]) -> str:

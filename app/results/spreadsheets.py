@@ -1,7 +1,9 @@
 """A work list or a forecast as a CSV or xlsx file, in which users' text stays text."""
 
 import csv
+import datetime
 import io
+import json
 import math
 import re
 from collections.abc import Callable
@@ -14,6 +16,9 @@ from overhaul.control.errors import InputError
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _MOST_XLSX_ROWS = 1_048_576
+_WIDTHS = (16, 50)  # of a column, in letters
+_DATES = ("due", "start")
+_SHARES = ("failure_chance", "failure_within", "availability")
 
 
 class _Table(NamedTuple):
@@ -39,7 +44,8 @@ def _columns(result: xr.Dataset) -> dict[str, list[Any]]:
             at = dict(zip(others, place, strict=True))
             labels = ", ".join(str(result[other].values[index]) for other, index in at.items())
             columns[f"{name} ({labels})" if labels else str(name)] = variable.isel(at).values.tolist()
-    return columns
+    units = json.loads(result.attrs.get("units", "{}"))
+    return columns | {name: [unit] * len(columns[usual]) for name, unit in units.items()}
 
 
 def _rows(result: xr.Dataset) -> list[list[Any]]:
@@ -64,24 +70,46 @@ def _as_csv(result: xr.Dataset) -> bytes:
 
 
 def _as_xlsx(result: xr.Dataset) -> bytes:
+    """A sheet with a filter on each heading, which prints one page wide with those headings on every page."""
     import openpyxl
+    from openpyxl.styles import Alignment, Font
 
     rows = _rows(result)
     if len(rows) > _MOST_XLSX_ROWS:
         raise InputError("result", f"has more rows than the {_MOST_XLSX_ROWS:,} of a sheet; end the name with .csv")
-    book, content = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
     sheet = book.active
     sheet.title = _TABLES[result.attrs["task"]].title
     sheet.freeze_panes = "B2"
     for row in rows:
         sheet.append(row)
-    for column in sheet.columns:
-        sheet.column_dimensions[column[0].column_letter].width = 16
-        for cell in column:
-            if isinstance(cell.value, str):
-                cell.data_type, cell.quotePrefix = "s", True  # neither a formula now, nor after an edit
+    sheet.auto_filter.ref = sheet.dimensions
+    sheet.print_title_rows = "1:1"
+    sheet.page_setup.orientation = "landscape"
+    sheet.page_setup.fitToHeight = 0
+    sheet.sheet_properties.pageSetUpPr = openpyxl.worksheet.properties.PageSetupProperties(fitToPage=True)
+    for heading, *cells in sheet.columns:
+        heading.font = Font(bold=True)
+        heading.alignment = Alignment(wrap_text=True, vertical="top")
+        longest = max((len(cell.value) for cell in cells if isinstance(cell.value, str)), default=0)
+        sheet.column_dimensions[heading.column_letter].width = np.clip(longest + 2, *_WIDTHS).item()
+        for cell in (heading, *cells):
+            _format(cell, "" if cell is heading else heading.value)
+    content = io.BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def _format(cell: Any, heading: str) -> None:
+    if heading in _DATES:
+        cell.value = datetime.date.fromisoformat(cell.value) if cell.value else None
+    elif isinstance(cell.value, str):
+        cell.data_type = "s"
+        cell.quotePrefix = True  # neither a formula now, nor after an edit
+    elif isinstance(cell.value, float) and heading in _SHARES:
+        cell.number_format = "0.0%"
+    elif isinstance(cell.value, float) and abs(cell.value) >= 1:
+        cell.number_format = "#,##0.0"
 
 
 SPREADSHEETS: dict[str, Callable[[xr.Dataset], bytes]] = {".csv": _as_csv, ".xlsx": _as_xlsx}

@@ -18,6 +18,7 @@ FEW = 10
 CLOSE = 2.0
 """A law within this of the best AIC is a close rival."""
 NO_FAILURE = "have no failure, so they only bound the life from below, and no model can be built on them; give a law"
+_WHAT_EACH = ": solve --uncertainty shows what each would advise"
 _LARGE_ERROR = 0.25  # of the margin between the reading that calls for PM and the limit
 _USUAL_MARGIN = 0.15  # of the way from a new part's reading to the limit
 
@@ -52,7 +53,7 @@ def cautions(fit: xr.Dataset) -> Iterator[str]:
     elif "failure_mode" in fit and len(rare := fit["failure_mode"].values[fit["mode_failures"].values < FEW]):
         yield f"with fewer than {FEW} failures each, the laws and intervals of {', '.join(rare)} are rough"
     if rivals := list(_close_laws(fit)):
-        yield f"the records barely tell apart {'; or '.join(rivals)}: solve --uncertainty shows what each would advise"
+        yield f"the records barely tell apart {'; or '.join(rivals)}{_WHAT_EACH}"
 
 
 def _close_laws(fit: xr.Dataset) -> Iterator[str]:
@@ -98,7 +99,8 @@ def warn_of_fits(fits: Mapping[str, xr.Dataset], model: Model) -> None:
     """Warn a model's user of what its fits say only in their own reports. With several, each is named."""
     for name, fit in fits.items():
         for caution in (*cautions(fit), *_outside(fit, model), *_inexact(fit, model)):
-            warnings.warn(f"{name}: {caution}" if len(fits) > 1 else caution, stacklevel=3)
+            named = f"{name}: {caution.removesuffix(_WHAT_EACH)}"  # which that flag shows only for a single fit
+            warnings.warn(named if len(fits) > 1 else caution, stacklevel=3)
 
 
 def _beyond(fit: xr.Dataset, policy: xr.Dataset) -> Iterator[str]:

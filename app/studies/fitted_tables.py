@@ -31,13 +31,13 @@ def fit_of(records: Any, fitting: Fitting) -> xr.Dataset:
     with in_file(name_of(records)):
         chosen = Chosen.of(records, fitting)
         if fitting.by is None:
-            return _labelled(fit_records(chosen), fitting)
+            return labelled(fit_records(chosen), fitting)
         fits, attrs = fit_groups(chosen, fitting.by)
-    labelled = {name: _labelled(fit, fitting) if isinstance(fit, xr.Dataset) else fit for name, fit in fits.items()}
-    return stacked(labelled, attrs | {"by": fitting.by})
+    by_group = {name: labelled(fit, fitting) if isinstance(fit, xr.Dataset) else fit for name, fit in fits.items()}
+    return stacked(by_group, attrs | {"by": fitting.by})
 
 
-def _labelled(fit: xr.Dataset, fitting: Fitting) -> xr.Dataset:
+def labelled(fit: xr.Dataset, fitting: Fitting) -> xr.Dataset:
     """A fit, with the attributes that say what made it."""
     made_by = {"overhaul_format": FORMAT_VERSION, "task": "fit", "options": json.dumps(fitting.table())}
     return fit.assign_attrs(made_by | unit_attrs({key: fit.attrs[key] for key in fit.attrs.keys() & {"time_unit"}}))

@@ -35,12 +35,18 @@ def with_fitted_tables(
         found = changed(found, fitted_changes(found, candidates_of(fits[name])[0], name))
     if "repair" in keys and sum("age_kept" in fit for fit in fits.values()) > 1:
         raise InputError("repair.age_kept", "is missing, and each of several logs would fit its own; give it")
-    for place in {place for name in tables for place in covariate_tables(name)}:
+    return with_covariates(found, fits), fits
+
+
+def with_covariates(keys: dict[str, Any], fits: Mapping[str, xr.Dataset]) -> dict[str, Any]:
+    """The keys, with their covariates under the names that the fits give to the coefficients."""
+    found = keys
+    for place in {place for name in fits for place in covariate_tables(name)}:
         if given := table_at(keys, place):
             sharing = [fit for name, fit in fits.items() if place in covariate_tables(name)]
             with within(place):
                 found = changed(found, {place: _as_coefficients(given, sharing)})
-    return found, fits
+    return found
 
 
 def time_unit_of(keys: Mapping[str, Any], fit: xr.Dataset, name: str) -> dict[str, str]:
@@ -49,7 +55,7 @@ def time_unit_of(keys: Mapping[str, Any], fit: xr.Dataset, name: str) -> dict[st
     own = take_units(Model, dict(keys)).get("time_unit")
     if stated and own and unit_named(own).casefold() != stated:
         problem = f"are in {stated}, but the model is in {own}, and their numbers are not converted"
-        raise InputError(f"{name}.records", f"{problem}; give all in one time_unit")
+        raise InputError(f"{name}.records".lstrip("."), f"{problem}; give all in one time_unit")
     return {"time_unit": stated} if stated and not own else {}
 
 
@@ -79,7 +85,7 @@ def _fitted(keys: Mapping[str, Any], name: str, folder: Path) -> tuple[xr.Datase
     with within(name):
         if "age_kept" in given and "repair" in keys:
             raise InputError("age_kept", "belongs in [repair]; move it there")
-        records = _located(given.pop("records"), folder)
+        records = located(given.pop("records"), folder)
         options = _options(given)
         if "by" in options:
             raise InputError("by", "would give this one table a law for each group; choose its group with where")
@@ -104,15 +110,15 @@ def _fitted(keys: Mapping[str, Any], name: str, folder: Path) -> tuple[xr.Datase
     return fitted, in_gauge_terms(given, fitted) if name == "wear" else given
 
 
-def _located(records: Any, folder: Path) -> Any:
+def located(records: Any, folder: Path, key: str = "records") -> Any:
     """Paths count from the model file."""
     if isinstance(records, list):
-        return [_located(each, folder) for each in records]
+        return [located(each, folder, key) for each in records]
     if isinstance(records, dict) and "file" in records:
-        return records | {"file": _located(records["file"], folder)}
+        return records | {"file": located(records["file"], folder)}
     if not isinstance(records, str):
         example = 'such as "failures.csv", or a list of them, or of tables with a file'
-        raise InputError("records", f"must be a path in quotes, {example}, not {records!r:.60}")
+        raise InputError(key, f"must be a path in quotes, {example}, not {records!r:.60}")
     return folder / records
 
 
@@ -120,12 +126,13 @@ def _options(table: dict[str, Any]) -> dict[str, Any]:
     """Take the fit's options out of a table, which keeps the model's own keys. A key of the law is held."""
     meant = [key for key in table if key not in LAW_KEYS and get_close_matches(key, Fitting.model_fields, cutoff=0.75)]
     options = {key: table.pop(key) for key in [*meant, *{"law", "effect"} & table.keys()]}
-    if held := _held(table):
+    if held := held_keys(table):
         options["fixed"] = (Fitting(fixed=options.get("fixed")).fixed or {}) | held
     return options
 
 
-def _held(table: Mapping[str, Any]) -> dict[str, Any]:
+def held_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of a law that its table gives, which a fit leaves as they are."""
     held = {key: value for key, value in table.items() if key in LAW_KEYS - {"law", "effect"}}
     return held | held.pop("coefficients") if isinstance(held.get("coefficients"), dict) else held
 
@@ -140,7 +147,7 @@ def _with_modes(options: dict[str, Any], modes: Any) -> dict[str, Any]:
     laws = {mode: table["law"] for mode, table in tables.items() if "law" in table}
     if laws and (common := options.get("law")):
         laws = (common if isinstance(common, dict) else {"": common}) | laws
-    held = {mode: _held(table) for mode, table in tables.items()}
+    held = {mode: held_keys(table) for mode, table in tables.items()}
     return options | {"law": laws or options.get("law"), "fixed": {**(Fitting(**options).fixed or {}), **held}}
 
 

@@ -31,7 +31,9 @@ class Study:
         policy: The `[policy]` table, for `evaluate` and `simulate`; `None` if the file has none.
         fit: The fit that gave a law, if just one table, such as `[lifetime]`, points at `records`.
         fits: The fit of each table that points at `records`, by its dotted name.
-        fleet: If the machine's law comes from a log, the table of its units as they stand at `until`.
+        fleet: If the machine's law comes from a log, the table of its units as they stand at `until`. For a
+            `system` with a `[records]` table, that of its parts in service.
+        sources: The files of records that were read.
     """
 
     model: Model
@@ -40,6 +42,7 @@ class Study:
     fit: xr.Dataset | None = None
     fits: dict[str, xr.Dataset] = field(default_factory=dict)
     fleet: "DataFrame | None" = None
+    sources: tuple[Path, ...] = ()
 
 
 def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Study:
@@ -54,17 +57,35 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
     """
     with in_file(path):
         keys = changed(_read(Path(path)), changes or {})
-        if not (tables := list(_pointers(keys))):
+        if "records" not in keys and not any(_pointers(keys)):
             return study_of(keys)
         # Most files give their laws, and need not wait for the fitting code to load.
         from overhaul.studies.cautions import warn_of_fits
-        from overhaul.studies.from_records import logged_units, with_fitted_tables
 
-        keys, fits = with_fitted_tables(keys, tables, Path(path).parent)
-        only = fits[tables[0]] if len(tables) == 1 else None
-        study = replace(study_of(keys), fit=only, fits=fits, fleet=logged_units(keys, fits))
-    warn_of_fits(fits, study.model)
+        study = _fitted_study(keys, Path(path).parent)
+    warn_of_fits(study.fits, study.model)
     return study
+
+
+def _fitted_study(keys: dict[str, Any], folder: Path) -> Study:
+    from overhaul.studies.fitted_tables import table_at
+    from overhaul.studies.from_records import logged_units, with_fitted_tables
+    from overhaul.studies.plant_file import Plant, plant_of
+
+    pointed = [keys.get("records"), *(table_at(keys, name).get("records") for name in _pointers(keys))]
+    plant = plant_of(keys, folder) if "records" in keys else Plant(keys, {}, None)
+    keys, own = with_fitted_tables(plant.keys, list(_pointers(plant.keys)), folder)
+    fits = plant.fits | own
+    only = next(iter(fits.values())) if len(fits) == 1 else None
+    fleet = logged_units(keys, fits) if plant.fleet is None else plant.fleet
+    return replace(study_of(keys), fit=only, fits=fits, fleet=fleet, sources=tuple(_files(pointed, folder)))
+
+
+def _files(records: Any, folder: Path) -> Iterator[Path]:
+    if isinstance(records, str):
+        yield folder / records
+    for each in records if isinstance(records, list) else [records.get("file")] if isinstance(records, dict) else ():
+        yield from _files(each, folder)
 
 
 def _pointers(keys: Mapping[str, Any], above: str = "") -> Iterator[str]:
@@ -85,7 +106,7 @@ def study_of(keys: Mapping[str, Any]) -> Study:
         if not isinstance(table, dict):
             raise InputError(key, f"must be a table of keys; write [{key}] above them")
     kind = KINDS[name.lower()]
-    known = [*kind.model.model_fields, *UNIT_KEYS, "solver", "policy"]
+    known = [*kind.model.model_fields, *UNIT_KEYS, "solver", "policy", *["records"] * (name.lower() == "system")]
     for key in keys.keys() - known:
         raise InputError(key, f"is not a known key; {suggestion(key, known)}")
     model = kind.model(**keys)

@@ -56,7 +56,7 @@ def uncertainty(model: Model, fit: xr.Dataset | None, *, draws: int = 200, seed:
     models = [model.updated(fitted_changes(model.table(), candidate, table)) for candidate in candidates]
     advised, rivals = solve(models[0], **options), close_rivals(candidates)
     outcomes = [
-        _outcomes(models[rank], _drawn(models[rank], candidates[rank], table, count, asked.seed), advised, options)
+        _outcomes(models[rank], drawn_keys(models[rank], candidates[rank], table, count, asked.seed), advised, options)
         for rank, count in enumerate(shared_out(candidates, asked.draws))
         if count or rank < len(rivals)
     ]
@@ -71,7 +71,7 @@ def uncertainty(model: Model, fit: xr.Dataset | None, *, draws: int = 200, seed:
     return with_cautions(found, models[0], fit)
 
 
-def _drawn(model: Model, candidate: Candidate, table: str, count: int, seed: int) -> dict[str, Floats]:
+def drawn_keys(model: Model, candidate: Candidate, table: str, count: int, seed: int) -> dict[str, Floats]:
     """Values by dotted key: those at the candidate's maximum, and then `count` draws."""
     points = candidate.inside(np.column_stack([candidate.point, candidate.drawn(count, seed)]))
     keys = dict(_varying(fitted_tables(candidate, table, points)))

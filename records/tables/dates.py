@@ -79,12 +79,18 @@ def unit_named(word: str) -> str:
     return _SHORT.get(stem) or next(spelt, word)
 
 
+def unit_of_heading(heading: str) -> str | None:
+    """The word in brackets at its end, as "hours" for "Time (h)"."""
+    found = re.search(r"[(\[]([^\W\d_]+)\.?[)\]]$", heading)
+    return unit_named(found[1].casefold()) if found else None
+
+
 def time_unit(table: Table) -> str | None:
     """The unit of the ages that were read, if `time_unit` or a heading such as "Time (h)" states it."""
     stated = {"time_unit": str(table.reading.time_unit)} if table.reading.time_unit else {}
     for heading in (table.account.headings[place] for place, name in table.account.used.items() if name in DATES):
-        if found := re.search(r"[(\[]([^\W\d_]+)\.?[)\]]$", heading):
-            stated[repr(heading)] = unit_named(found[1].casefold())
+        if unit := unit_of_heading(heading):
+            stated[repr(heading)] = unit
     if len(set(stated.values())) > 1:
         units = " and ".join(f"{unit} by {source}" for source, unit in stated.items())
         table.account.warn(f"ages are in {units}, but numbers are not converted; give them all in one time_unit")

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from overhaul.solvers.fleet.quiet import quiet
+
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
@@ -96,7 +98,10 @@ def _searched(losses: Floats, costs: Floats, room: float, seconds: float) -> tup
     for spare in (0.0, 1e-5 * _SCALE):
         fits = LinearConstraint(weights, ub=max(room * (_SCALE / costs.max()) - spare, 0.0))
         options = {"time_limit": seconds, "mip_rel_gap": _TIE / 10, "presolve": False}
-        found = milp(-losses / worth, integrality=np.ones(len(costs)), bounds=(0, 1), constraints=fits, options=options)
+        with quiet():  # HiGHS prints a line of its own at times, whatever its options
+            found = milp(
+                -losses / worth, integrality=np.ones(len(costs)), bounds=(0, 1), constraints=fits, options=options
+            )
         if found.x is None:
             break
         most = most if spare else -found.mip_dual_bound * worth

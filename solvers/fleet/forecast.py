@@ -12,11 +12,11 @@ import numpy as np
 
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort, threaded
 from overhaul.solvers.fleet.paths import RUNS, Plan, played
+from overhaul.solvers.fleet.rare import may_be_rare
 from overhaul.solvers.fleet.renewals import renewal_means
 from overhaul.solvers.fleet.tally import Floats, Means, Sums, Tally
 from overhaul.solvers.simulation.process import State
 
-QUANTILES = (0.05, 0.5, 0.95)
 TOLERANCE = 0.005  # of a variable's largest value
 MOST_STEPS = 2e9  # of all runs together
 _MOST_IN_A_RUN = 1e5  # more is likely a period in the wrong unit
@@ -30,6 +30,7 @@ _DRAWS = 4096  # runs of the fleet that are made from those
 _MARGIN = 1.03  # on the runs that seem needed, so that one more round is seldom needed
 _MOST_GROWTH = 100  # of the runs in one round, as a first guess at the need is rough
 _FEWEST_POOLS = 16  # from which a variance is taken
+_RARE = 0.01  # of all jobs, or of the machines if they are more: an event that comes less often counts by its hazard
 _COMMON = 0.08  # times in a life: a little under one in ten, so that noise does not excuse such an event
 
 
@@ -56,15 +57,19 @@ class Forecast:
         most_steps = MOST_STEPS / (self.step_weight * RUNS * self.machines)
         self.plan = Plan(period, periods, seed, min(_MOST_IN_A_RUN, most_steps))
         self.room = _KEPT // (periods * (self.events + 1))  # for so many runs
+        self.rare: Any = None
         self.sums: dict[int, Sums] = {}
         self.samples: list[list[Floats]] = [[] for _ in self.blocks]
 
     def run(self, advance: Callable[[int], None]) -> dict[str, Any]:
-        """The result's variables, and whether they are `accurate`. `advance` moves a bar of 100 in each round."""
+        """The means, whether they are `accurate`, and the `futures`. `advance` moves a bar of 100 in each round."""
         self._play(RUNS, advance)
         steps = self.step_weight * sum(each.steps / each.runs for each in self.sums.values())  # in one run of the fleet
-        self._play(min(_AMPLE_RUNS / self.machines, _FEW_STEPS / steps) // RUNS * RUNS, advance)
-        if (exact := renewal_means(self.blocks, self.states, self.plan, TOLERANCE)) is not None:
+        exact = renewal_means(self.blocks, self.states, self.plan, TOLERANCE)
+        if exact is None:
+            self._restart_if_rare()
+        self._play(max(min(_AMPLE_RUNS / self.machines, _FEW_STEPS / steps) // RUNS, 1) * RUNS, advance)
+        if exact is not None:
             return self._estimates(exact, sum(each.totals_error for each in exact)) | {"accurate": True}
         while (needed := self._runs_needed()) and (runs := self._fewest_runs()) < MOST_STEPS / steps:
             most = min(_MOST_GROWTH * runs, MOST_STEPS / steps + 1)
@@ -72,6 +77,19 @@ class Forecast:
         means = [each.means() for each in self.sums.values()]
         errors = np.sqrt(self._total("totals_variance", 2))
         return self._estimates(means, errors) | {"accurate": not needed}
+
+    def some(self, runs: int) -> Floats:
+        """So many futures, from the least number of runs."""
+        self._play(RUNS, lambda _: None)
+        return self._futures(runs)
+
+    def _restart_if_rare(self) -> None:
+        counts = self._total("totals")[:, :-1].sum(axis=0)
+        rare = (counts < _RARE * max(counts.sum(), self.machines)) & may_be_rare(self.blocks[0].first[1])
+        if rare.any():
+            self.rare = rare
+            self.sums = {}
+            self.samples = [[] for _ in self.blocks]
 
     def _fewest_runs(self) -> int:
         return int(min(each.runs for each in self.sums.values()))
@@ -100,7 +118,8 @@ class Forecast:
         block = self.blocks[task.block]
         pool = 1 if task.kept or task.repeats < _FEWEST_POOLS else RUNS
         tally = Tally(len(block.machines), task.repeats, pool, self.plan.periods, self.events)
-        for made in played(block, self.states, task.repeats, self.plan, (task.block, task.first_run // RUNS)):
+        stream = task.block, task.first_run // RUNS
+        for made in played(block, self.states, task.repeats, self.plan, stream, self.rare):
             tally.add(made)
         return tally.closed()
 
@@ -122,11 +141,12 @@ class Forecast:
 
     def _estimates(self, by_block: list[Means], errors: Any) -> dict[str, Any]:
         means = np.sum([each.totals for each in by_block], axis=0)
-        quantiles = self._quantiles()
+        futures = self._futures(max(min(_DRAWS, self.room), *(sum(map(len, kept)) for kept in self.samples)))
         runs_are_few = self._fewest_runs() < _DRAWS // 4
         if runs_are_few:  # then, of so many machines, they tell the spread better than the middle
             shift = means - self._total("totals")
-            quantiles += np.column_stack([shift[:, :-1].round(), shift[:, -1]])[..., None]
+            futures += np.column_stack([shift[:, :-1].round(), shift[:, -1]])
+            futures[..., :-1] = np.maximum(futures[..., :-1], 0)
         unit_cost, unit_error = np.empty((2, self.machines, self.plan.periods))
         for block, each in zip(self.blocks, by_block, strict=True):
             unit_cost[block.machines] = each.unit_cost
@@ -134,21 +154,19 @@ class Forecast:
         return {
             "jobs": np.maximum(means[:, :-1], 0),
             "jobs_error": errors[:, :-1],
-            "jobs_quantiles": np.maximum(quantiles[:, :-1], 0),
             "cost": means[:, -1],
             "cost_error": errors[:, -1],
-            "cost_quantiles": quantiles[:, -1],
+            "futures": futures,
             "availability": np.clip(1 - sum(each.down_time for each in by_block) / self.machines, 0, 1),
             "unit_cost": unit_cost,
             "unit_cost_error": unit_error,
             "present_value": sum(each.present_value for each in by_block),
         }
 
-    def _quantiles(self) -> Floats:
-        """Of the fleet's totals, with each block's runs dealt out evenly and at random among the fleet's."""
+    def _futures(self, draws: int) -> Floats:
+        """The fleet's totals, with each block's runs dealt out evenly and at random among the fleet's."""
         random = np.random.default_rng(self.plan.seed)
-        draws = max(min(_DRAWS, self.room), *(sum(map(len, kept)) for kept in self.samples))
         totals = np.zeros((draws, self.plan.periods, self.events + 1))
         for kept in map(np.concatenate, self.samples):
             totals += kept[random.permutation(draws) % len(kept)]
-        return np.moveaxis(np.quantile(totals, QUANTILES, axis=0, method="inverted_cdf"), 0, -1)
+        return totals

@@ -17,6 +17,7 @@ from overhaul.control.language.functions import value_at
 from overhaul.control.language.outline import RESPONSES
 from overhaul.control.laws import Law
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort
+from overhaul.solvers.fleet.rare import in_place_of
 from overhaul.solvers.simulation.process import FADED, NONE, State, Step
 from overhaul.solvers.simulation.trajectory import Trajectory
 
@@ -53,6 +54,7 @@ class Steps(NamedTuple):
     renews: Any
     present_value: Any
     luck: Any  # None, or by occurrence: a part of its count whose mean is 0
+    rare: Any = None  # None, or along a last axis: the `Steps` and the weights of jobs that count only in the means
 
 
 def starts(cohorts: Sequence[Cohort], mode: Any, age: Any, count: Any, level: Any) -> tuple[State, Any]:
@@ -78,8 +80,13 @@ def _start(
     return state, jnp.array(hazards).min()
 
 
-def played(block: Cohort, states: State, repeats: int, plan: Plan, stream: tuple[int, int]) -> Iterator[Steps]:
-    """All steps, some at a time, by row, step and run. The machines take turns in the rows, `repeats` times."""
+def played(
+    block: Cohort, states: State, repeats: int, plan: Plan, stream: tuple[int, int], rare: Any = None
+) -> Iterator[Steps]:
+    """All steps, some at a time, by row, step and run. The machines take turns in the rows, `repeats` times.
+
+    `rare` says, by occurrence, which events count by their hazards.
+    """
     horizon = plan.period * plan.periods
     in_use = np.arange(ROWS) < repeats * len(block.machines)
     state = jax.tree.map(block.filled, states)._replace(time=np.where(in_use, 0.0, horizon))
@@ -87,13 +94,14 @@ def played(block: Cohort, states: State, repeats: int, plan: Plan, stream: tuple
     random = np.random.default_rng([plan.seed, *stream])
     state = state._replace(stream=random.integers(2**64, size=(ROWS, RUNS), dtype=np.uint64))
     calendar = np.tile([plan.period, plan.periods], (ROWS, 1))
+    rare = None if rare is None else np.tile(rare, (ROWS, 1))
     steps = 0
     before = state.time
     while (going := state.time / plan.period < plan.periods - HAIR).any():
         if steps and steps % _PATIENCE == 0:
             _check_progress(state.time[going] / horizon, before[going] / horizon, steps, plan)
             before = state.time
-        state, made = block.run(_advance, state, calendar, heavy=state.level is not None)
+        state, made = block.run(_advance, state, calendar, rare, heavy=state.level is not None)
         steps += _STEPS
         yield made
     if not np.isfinite(state.cost).all() or np.isnan(state.time).any():
@@ -109,7 +117,9 @@ def _check_progress(reached: Any, before: Any, steps: int, plan: Plan) -> None:
         raise InputError("period", f"{problem}; check that it is in the model's unit of time, or lower periods")
 
 
-def _advance(model: Dynamics, player: Trajectory, state: State, calendar: Array) -> tuple[State, Steps]:
+def _advance(
+    model: Dynamics, player: Trajectory, state: State, calendar: Array, rare: Array | None
+) -> tuple[State, Steps]:
     """The kernel: some more steps of one machine's runs."""
     period, periods = calendar
     plain = model.model_copy(update={"discount": None})
@@ -118,7 +128,12 @@ def _advance(model: Dynamics, player: Trajectory, state: State, calendar: Array)
         start = state._replace(cost=jnp.zeros(()), until=_until(model, state.time, period, periods))
         made = player.step(plain, start)
         after = made.after._replace(cost=state.cost + made.after.cost, until=None)
-        return after, _described(model, player, state, made, period, periods)
+        steps = _described(model, player, state, made, period, periods)
+        if rare is None:
+            return after, steps
+        jumps, weights = in_place_of(plain, player, start, made, rare)
+        jobs = jax.vmap(lambda jump: _described(model, player, jump.stop, jump, period, periods))(jumps)
+        return after, steps._replace(rare=(jobs, weights))
 
     return lax.scan(jax.vmap(step), state, length=_STEPS)
 

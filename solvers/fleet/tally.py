@@ -89,40 +89,59 @@ class Tally:
         self.cost = Ledger(self.samples * machines, periods)
         self.jobs = Ledger(self.samples * events, periods)
         self.down = Ledger(1, periods)
-        self.luck = Ledger(self.samples * events, periods)
+        # What the means have beside what was drawn.
+        self.steady_jobs = Ledger(self.samples * events, periods)
+        self.steady_cost: Ledger | None = None
         self.steps = 0
         self.present_value = 0.0
         self.renewals = 0
 
     def add(self, made: Steps) -> None:
+        self._accrue(self.cost, made.start, made.stop, made.running_rate)
+        self._add_jobs(made, None, self.cost, self.jobs)
+        if made.luck is not None:
+            self._add_luck(made)
+        if made.rare is not None:
+            self._add_rare(*made.rare)
+        self.steps += made.job.size
+        self.renewals += int(np.count_nonzero(made.renews))
+
+    def _add_jobs(self, made: Steps, weight: Any, cost: Ledger, counts: Ledger) -> None:
+        """Each with its `weight`, or else once."""
+
+        def weights(places: Whole) -> Floats:
+            return np.ones(len(places)) if weight is None else np.asarray(weight.take(places))
+
         jobs = np.flatnonzero(made.job >= 0)
         sample, account = self._owners(jobs, made.job.shape)
         period = (made.stop.take(jobs) + HAIR).astype(int)
         event = made.event.take(jobs)
-        self.cost.enter(account, period, made.at_start.take(jobs))
-        self.jobs.enter(sample * self.events + made.job.take(jobs), period, 1.0)
-        self.jobs.enter((sample * self.events + event)[event >= 0], period[event >= 0], 1.0)
-        self._accrue(made.start, made.stop, made.running_rate)
-        self._accrue(made.stop, made.end, made.job_rate)
+        times = weights(jobs)
+        cost.enter(account, period, times * made.at_start.take(jobs))
+        counts.enter(sample * self.events + made.job.take(jobs), period, times)
+        counts.enter((sample * self.events + event)[event >= 0], period[event >= 0], times[event >= 0])
+        self._accrue(cost, made.stop, made.end, made.job_rate if weight is None else weight * made.job_rate)
         down = np.flatnonzero(made.end > made.stop)
-        self.down.accrue(0 * down, made.stop.take(down), made.end.take(down), np.ones(len(down)))
-        if made.luck is not None:
-            self._add_luck(made)
-        self.steps += made.job.size
-        self.present_value += made.present_value.sum()
-        self.renewals += int(np.count_nonzero(made.renews))
+        self.down.accrue(0 * down, made.stop.take(down), made.end.take(down), weights(down))
+        self.present_value += np.sum(made.present_value if weight is None else weight * made.present_value)
+
+    def _add_rare(self, jobs: Steps, weights: Floats) -> None:
+        self.steady_cost = self.steady_cost or Ledger(self.samples * self.machines, self.cost.periods)
+        for place in np.flatnonzero(weights.any(axis=(0, 1, 2))):
+            own = Steps(*(values if values is None else values[..., place] for values in jobs))
+            self._add_jobs(own, weights[..., place], self.steady_cost, self.steady_jobs)
 
     def _add_luck(self, made: Steps) -> None:
         sample, _ = self._owners(np.arange(made.job.size), made.job.shape)
-        period = np.minimum((made.start.ravel() + HAIR).astype(int), self.luck.periods - 1)
+        period = np.minimum((made.start.ravel() + HAIR).astype(int), self.jobs.periods - 1)
         for event, luck in enumerate(made.luck.reshape(-1, self.events).T):
-            self.luck.enter(sample * self.events + event, period, luck)
+            self.steady_jobs.enter(sample * self.events + event, period, -luck)
 
-    def _accrue(self, start: Floats, end: Floats, rate: Floats) -> None:
+    def _accrue(self, cost: Ledger, start: Floats, end: Floats, rate: Floats) -> None:
         paying = np.flatnonzero((rate != 0) & (end > start))
         if paying.size:
             _, account = self._owners(paying, rate.shape)
-            self.cost.accrue(account, start.take(paying), end.take(paying), rate.take(paying))
+            cost.accrue(account, start.take(paying), end.take(paying), rate.take(paying))
 
     def _owners(self, places: Whole, shape: tuple[int, ...]) -> tuple[Whole, Whole]:
         """For places among the steps: the sample, and the machine's account within all samples."""
@@ -138,7 +157,10 @@ class Tally:
         jobs = self.jobs.table().reshape(self.samples, self.events, cost.shape[-1])
         totals = np.concatenate([jobs, cost.sum(axis=1, keepdims=True)], axis=1).swapaxes(1, 2)
         steady = totals.copy()
-        steady[..., :-1] -= self.luck.table().reshape(jobs.shape).swapaxes(1, 2)
+        steady[..., :-1] += self.steady_jobs.table().reshape(jobs.shape).swapaxes(1, 2)
+        if self.steady_cost is not None:
+            cost = cost + self.steady_cost.table().reshape(cost.shape)
+            steady[..., -1] = cost.sum(axis=1)
         sums = Sums(
             runs=self.runs,
             steps=self.steps,

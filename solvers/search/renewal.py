@@ -1,6 +1,7 @@
 """The renewal form: solving, pricing and playing a model through its evaluator."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from overhaul.control.errors import InputError, within
+from overhaul.control.jobs import Job
 from overhaul.control.keys.numbers import Positive, Scalar
 from overhaul.policies.renewal.evaluator import Evaluator, Policy
 from overhaul.policies.renewal.keys import Key, checked_bounds
@@ -156,6 +158,14 @@ class Replay(Player):
         return Layout(self.task.evaluator.policy_variables(), {}, _attrs(self.task.evaluator))
 
 
+def _warn_of_free_jobs(model: Any) -> None:
+    """A renewal that is free is best done at every instant, and a failure that is free is never worth preventing."""
+    for name in ("pm", "replacement", "corrective"):
+        if name not in model.model_fields_set and isinstance(getattr(model, name, None), Job):
+            doubt = f"the model has no [{name}], so that job is free and instant, and the advice may be absurd"
+            warnings.warn(f"{doubt}; add the table, with its cost", stacklevel=1)
+
+
 @dataclass(frozen=True)
 class Renewal:
     """The form of a model that has an evaluator."""
@@ -164,6 +174,7 @@ class Renewal:
 
     def solver(self, model: Any, options: Mapping[str, Any]) -> Method:
         self._check()
+        _warn_of_free_jobs(model)
         with within("solver"):
             checked = self.evaluator.options(**options)
             return Search(task=self.evaluator.to_search(model, checked), tolerance=checked.tolerance)

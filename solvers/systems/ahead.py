@@ -97,8 +97,8 @@ class Futures:
         self._present_value = _Mean()
         self._drawn: dict[str, list[Any]] = {"jobs": [], "cost": []}
 
-    def run(self, seed: int, quantiles: Any, tolerance: float, advance: Callable[[int], None]) -> dict[str, Any]:
-        """The variables of a forecast, with the span first. `advance` is told of each hundredth of the most work."""
+    def run(self, seed: int, tolerance: float, advance: Callable[[int], None]) -> dict[str, Any]:
+        """The means, with the span first, and the `futures`. `advance` is told of each hundredth of the most work."""
         runs = min(runs_at_once(self.problem), _RUNS)
         work = len(self.problem) * int(self.spans.sum())
         ample = _ample_runs(self.problem, self.spans.sum())
@@ -111,10 +111,18 @@ class Futures:
             played += runs
         found = {name: np.array([mean.value for mean in means]) for name, means in self._means.items()}
         found |= {f"{name}_error": np.array([mean.error for mean in means]) for name, means in self._means.items()}
-        for name, batches in self._drawn.items():
-            drawn = np.quantile(np.concatenate(batches, axis=-1), quantiles, axis=-1, method="inverted_cdf")
-            found[f"{name}_quantiles"] = np.moveaxis(drawn, 0, -1)
-        return found | {"present_value": self._present_value.value, "accurate": self._is_sure(tolerance)}
+        found |= {"futures": self._futures(), "present_value": self._present_value.value}
+        return found | {"accurate": self._is_sure(tolerance)}
+
+    def some(self, runs: int, rng: np.random.Generator) -> Any:
+        """So many futures, or fewer of a large problem."""
+        self._play(min(runs, runs_at_once(self.problem)), rng)
+        return self._futures()
+
+    def _futures(self) -> Any:
+        """What was drawn: by run, span, and then event with the cost last."""
+        jobs, cost = (np.concatenate(self._drawn[name], axis=-1) for name in ("jobs", "cost"))
+        return np.moveaxis(np.concatenate([jobs, cost[:, None]], axis=1), -1, 0)
 
     def _is_sure(self, tolerance: float) -> bool:
         """The tolerance is a share of a variable's largest value."""

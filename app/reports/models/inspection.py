@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import xarray as xr
 
 from overhaul.plots.text import figure
-from overhaul.reports.parts import Report, Table, table
+from overhaul.plots.units import Units
+from overhaul.reports.parts import Report, Table, amounts, table
 from overhaul.reports.search import framed
 
 _ENDS = {"found": "a defect that is found", "planned": "the planned replacement", "failure": "a failure"}
 
 
 def report(result: xr.Dataset) -> Report:
-    plan = _plan(float(result["interval"]), float(result["inspections"]))
+    plan = _plan(float(result["interval"]), float(result["inspections"]), Units.of(result))
     return framed(result, [plan], _lives(result), [_savings(result)])
 
 
@@ -24,27 +25,32 @@ def _lives(result: xr.Dataset) -> Iterator[str]:
     yield f"Availability: {float(result['availability']):.2%}"
 
 
-def _plan(interval: float, count: float) -> str:
+def _plan(interval: float, count: float, units: Units) -> str:
     if interval == math.inf:
         return "Do not inspect: run the part to failure."
     if count == math.inf:
-        return f"Inspect every {figure(interval)}, for as long as the part lasts."
+        return f"Inspect every {units.time(interval)}, for as long as the part lasts."
     if count == 0:
-        return f"Do not inspect: replace the part at age {figure(interval)}."
-    when = f"once, at age {figure(interval)}" if count == 1 else f"every {figure(interval)}, up to {count:,.0f} times"
-    return f"Inspect {when}. If nothing is found, replace the part at age {figure((count + 1) * interval)}."
+        return f"Do not inspect: replace the part at age {units.time(interval)}."
+    when = (
+        f"once, at age {units.time(interval)}"
+        if count == 1
+        else f"every {units.time(interval)}, up to {count:,.0f} times"
+    )
+    return f"Inspect {when}. If nothing is found, replace the part at age {units.time((count + 1) * interval)}."
 
 
 def _savings(result: xr.Dataset) -> Table:
     age, half_delay = float(result["replacement_age"]), float(result["half_delay"])
+    units = Units.of(result)
     rivals = {
         "running to failure": "run_to_failure",
-        f"the best age replacement ({'never' if age == math.inf else f'at {figure(age)}'})": "age_replacement",
-        **({f"inspecting at half the mean delay ({figure(half_delay)})": "rule_of_thumb"} if half_delay else {}),
+        f"the best age replacement ({'never' if age == math.inf else f'at {units.time(age)}'})": "age_replacement",
+        **({f"inspecting at half the mean delay ({units.time(half_delay)})": "rule_of_thumb"} if half_delay else {}),
     }
     costs = {words: float(result[name]) for words, name in rivals.items()}
     rows = [(words, figure(cost, 6), _saving(cost, float(result["objective"]))) for words, cost in costs.items()]
-    return table(["against", "which costs", "this saves"], rows)
+    return table(["against", amounts(result, "which costs"), "this saves"], rows)
 
 
 def _saving(theirs: float, ours: float) -> str:

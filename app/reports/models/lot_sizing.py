@@ -6,6 +6,7 @@ from itertools import groupby
 import xarray as xr
 
 from overhaul.plots.text import figure
+from overhaul.plots.units import Units
 from overhaul.reports.parts import Part, Report, table
 from overhaul.reports.search import framed
 
@@ -24,7 +25,8 @@ def _policy(result: xr.Dataset) -> Iterator[Part]:
     for row, alike in groupby(range(1, runs + 1), lambda run: cells[run - 1]):
         first, *rest = alike
         rows.append((f"{first} to {rest[-1]}" if rest else first, *row))
-    yield table(["run", "stop at age", "planned lot", "mean run time", "breaks down"], rows)
+    of_time = Units.of(result).of_time
+    yield table(["run", of_time("stop at age"), "planned lot", of_time("mean run time"), "breaks down"], rows)
 
 
 def _cells(age: float, lot: float, mean: float, breakdown: float) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from overhaul.plots.text import figure
+from overhaul.plots.units import Units
 from overhaul.reports.parts import Report
 from overhaul.reports.search import framed
 
@@ -18,11 +19,12 @@ def _policy(result: xr.Dataset) -> Iterator[str]:
     if "pm_times" not in result or not result["pm_times"].size:
         yield "Do no PM within the design life."
     elif "pm_every" in result:
-        every, count = figure(result["pm_times"][0], 6), figure(result["pm_count"])
+        every, count = Units.of(result).time(result["pm_times"][0], 6), figure(result["pm_count"])
         yield f"Do a PM after every {every} of up time: {count} in the design life, on average."
     else:
         times = result["pm_times"].values
-        yield f"Do {len(times)} PM{'s' * (len(times) > 1)}, after these intervals of up time:"
+        up_time = Units.of(result).of_time("up time")
+        yield f"Do {len(times)} PM{'s' * (len(times) > 1)}, after these intervals of {up_time}:"
         intervals = " ".join(figure(later - earlier, 6) for earlier, later in zip([0, *times], times, strict=False))
         yield textwrap.fill(intervals, 80, initial_indent="  ", subsequent_indent="  ")
     if "cutoff_probability" in result:

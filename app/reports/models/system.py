@@ -10,7 +10,8 @@ import xarray as xr
 
 from overhaul.plots.models.system import figures_of
 from overhaul.plots.text import figure, printable
-from overhaul.reports.parts import Part, Picture, Report, Section, Table, headline, table
+from overhaul.plots.units import Units
+from overhaul.reports.parts import Part, Picture, Report, Section, Table, amounts, headline, table
 
 _IN_WORDS = 8  # parts, above which a rule is a table
 _MOST_ROWS = 100
@@ -23,9 +24,10 @@ class _Ages(NamedTuple):
     scale: str
     pm: float
     opportunity: float
+    units: Units
 
     def at(self, value: float) -> str:
-        return f"{self.scale} {figure(value, 6)}"
+        return f"{self.scale} {self.units.time(value, 6) if self.scale == 'age' else figure(value, 6)}"
 
 
 def report(result: xr.Dataset) -> Report:
@@ -58,7 +60,7 @@ def gap(result: xr.Dataset) -> str:
     """How far a decomposed policy may be from the optimum."""
     ours = float(result["objective"])
     bound = float(result["lower_bound"])
-    start = f"No policy costs less than {figure(bound, 6)}"
+    start = f"No policy costs less than {Units.of(result).objective(result, bound, 6)}"
     if ours - bound <= float(result["objective_error"]):
         return f"{start}, which this one meets within that error."
     return f"{start}, so the best one saves at most {figure(100 * (ours - bound) / abs(ours), 2)}% more."
@@ -67,14 +69,20 @@ def gap(result: xr.Dataset) -> str:
 def _ages(result: xr.Dataset, keys: dict[str, Any], prefix: str) -> list[_Ages]:
     columns = (result[name].values.tolist() for name in ("part", f"{prefix}pm_age", f"{prefix}opportunity_age"))
     return [
-        _Ages(printable(name), "condition" if "conditions" in keys["parts"][name] else "age", pm, opportunity)
+        _Ages(
+            printable(name),
+            "condition" if "conditions" in keys["parts"][name] else "age",
+            pm,
+            opportunity,
+            Units.of(result),
+        )
         for name, pm, opportunity in zip(*columns, strict=True)
     ]
 
 
 def _rule(result: xr.Dataset, keys: dict[str, Any], prefix: str) -> Iterator[Part]:
     parts = _ages(result, keys, prefix)
-    yield f"Review every {figure(keys['period'], 6)}, and replace what has failed."
+    yield f"Review every {Units.of(result).time(keys['period'], 6)}, and replace what has failed."
     if len(parts) > _IN_WORDS:
         yield _by_part(parts)
     else:
@@ -122,7 +130,7 @@ def _rivals(result: xr.Dataset) -> Table:
         share = f" ({figure(100 * (theirs - ours) / abs(ours), 2 + (theirs > 1.1 * ours))}%)" if ours else ""
         more = "nothing to speak of" if theirs - ours <= 2 * noise else figure(theirs - ours, 3) + share
         rows.append((words, figure(theirs, 6), more))
-    return table(["following", "costs", "which is more by"], rows)
+    return table(["following", amounts(result, "costs"), "which is more by"], rows)
 
 
 def _components(result: xr.Dataset) -> Iterator[Part]:
@@ -139,7 +147,8 @@ def _components(result: xr.Dataset) -> Iterator[Part]:
         )
         for place in shown
     ]
-    yield table(["component", "cost", "times per unit of time", "failures per unit of time"], rows)
+    per = Units.of(result).per
+    yield table(["component", amounts(result), f"times {per}", f"failures {per}"], rows)
     if np.count_nonzero(costs) > _MOST_ROWS:
         yield f"These are the {_MOST_ROWS} dearest; -o and --json give them all."
 
@@ -147,11 +156,14 @@ def _components(result: xr.Dataset) -> Iterator[Part]:
 def _by_review(result: xr.Dataset, period: float) -> Iterator[Part]:
     headings = {"jobs": "jobs", "failures": "failures", "spending": "spending", "budget": "budget"}
     headings |= {"budget_worth": "1 more saves", "cost": "all costs"}
+    in_money = ("spending", "budget", "cost")
     shown = result.isel(review=slice(_MOST_ROWS))
-    columns = {"at time": [figure(period * number, 6) for number in shown["review"].values]}
+    units = Units.of(result)
+    columns = {"at time": [units.time(period * number, 6) for number in shown["review"].values]}
     for name in (name for name in headings if name in result):
         noise = 1e-4 * float(result[name].max())
-        columns[headings[name]] = [figure(value * (value > noise), 3) for value in shown[name].values]
+        heading = units.of_money(headings[name]) if name in in_money else headings[name]
+        columns[heading] = [figure(value * (value > noise), 3) for value in shown[name].values]
     yield "Expected at each review. Spending leaves out the set-up, and failed parts that cannot wait."
     yield table(list(columns), zip(*columns.values(), strict=True))
     if result.sizes["review"] > _MOST_ROWS:

@@ -7,7 +7,8 @@ import xarray as xr
 
 from overhaul.plots.models.wear import from_new
 from overhaul.plots.text import figure
-from overhaul.reports.parts import Report, Section, Table, opening, table
+from overhaul.plots.units import Units
+from overhaul.reports.parts import Report, Section, Table, amounts, opening, table
 from overhaul.reports.thresholds import long_run
 
 
@@ -40,18 +41,19 @@ def _next_job(state: xr.Dataset) -> str:
     if min(inspect, pm) == np.inf:
         return "run to failure"
     job, time = ("inspect", inspect) if inspect < pm else ("do PM", pm)
-    return f"{job} after {figure(time, 3)}" if time else f"{job} at once"
+    return f"{job} after {Units.of(state).time(time, 3)}" if time else f"{job} at once"
 
 
 def _savings(result: xr.Dataset, digits: int) -> Table:
+    units = Units.of(result)
     periodic = (
-        f"every {figure(result['periodic_interval'], 3)}, with PM from {figure(result['periodic_level'], digits)}"
+        f"every {units.time(result['periodic_interval'], 3)}, with PM from {figure(result['periodic_level'], digits)}"
     )
     rivals = {
         "periodic_rule": f"the best periodic rule: {periodic}",
-        "age_replacement": f"the best blind replacement: at {figure(result['replacement_age'], 3)}",
+        "age_replacement": f"the best blind replacement: at {units.time(result['replacement_age'], 3)}",
         "run_to_failure": "running to failure",
     }
     ours, costs = float(result["objective"]), {words: float(result[name]) for name, words in rivals.items()}
     rows = [(words, figure(cost), f"{max(1 - ours / cost, 0):.1%}") for words, cost in costs.items() if cost]
-    return table(["against", "cost", "saving"], rows)
+    return table(["against", amounts(result), "saving"], rows)

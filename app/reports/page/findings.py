@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,18 @@ import xarray as xr
 import overhaul
 from overhaul.control.errors import InputError, SolveError
 from overhaul.control.keys.spec import Spec
+from overhaul.control.model import units_of
 from overhaul.control.models.system import System
+from overhaul.plots.units import Units
 from overhaul.records.tables.table import Reading
-from overhaul.studies.cautions import warn_of_fits, with_cautions
+from overhaul.reports.words import key_words
+from overhaul.studies.cautions import with_cautions
 from overhaul.studies.model_file import Study
-from overhaul.tasks.fleet.parts import read_parts
+from overhaul.tasks.fleet.goals import NotForFleetsError
+from overhaul.tasks.fleet.parts_table import read_parts
 
+_QUARTER = 365.25 / 4  # days
+_WEEKS = 13  # in a quarter, which stand for its reviews if the unit of time is not known
 _FEW_STATES = 100_000  # up to which the price of a system's rival is exact
 
 
@@ -32,7 +37,6 @@ class Findings:
         neglect: The price of never acting, where `best` does not hold it.
         present: The price of the file's own `[policy]`.
         present_forecast: The forecast under that policy.
-        cautions: The warnings of the fit and of the work, which the page's reader must see too.
     """
 
     best: xr.Dataset
@@ -44,11 +48,10 @@ class Findings:
     work_list: xr.Dataset | None
     forecast: xr.Dataset | None
     present_forecast: xr.Dataset | None
-    cautions: tuple[str, ...]
 
 
 def findings_of(
-    study: Study, fleet: Path | None, reading: Mapping[str, Any], window: Mapping[str, Any], horizon: Mapping[str, Any]
+    study: Study, fleet: Any, reading: Mapping[str, Any], window: Mapping[str, Any], horizon: Mapping[str, Any]
 ) -> Findings:
     """Do all the work. The fleet goes first, so that a fault in it is named at once.
 
@@ -56,31 +59,31 @@ def findings_of(
     """
     model = study.model
     work_list = forecast = present_forecast = None
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        if horizon:
-            forecast = _if_it_applies("the forecast", overhaul.forecast, study, fleet, **horizon, **reading)
-        if fleet is not None:
-            work_list = _if_it_applies(
-                "the work list", overhaul.advise, study, fleet, fit=study.fit, **window, **reading
-            )
-        if forecast is not None and study.policy is not None:
-            present_forecast = overhaul.forecast(model, fleet, policy=study.policy, **horizon, **reading)
-        policies = _of_a_system(study, model, fleet, reading) if isinstance(model, System) else _of_a_machine(study)
-        if len(study.fits) > 1:
-            warn_of_fits(study.fits, model)
-    given = dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, UserWarning))
-    for caution in given:
-        warnings.warn(caution, stacklevel=2)
-    of_fit = policies["best"].attrs.get("warnings", "").splitlines()  # given when the model was loaded
+    asked = {**horizon, **reading, "fit": study.fits}
+    if horizon:
+        forecast = _if_it_applies("the forecast", overhaul.forecast, study, fleet, **asked)
+    if fleet is not None:
+        work_list = _if_it_applies("the work list", overhaul.advise, study, fleet, fit=study.fit, **window, **reading)
+    if forecast is not None and study.policy is not None:
+        title = "the forecast under the present rule"
+        present_forecast = _if_it_applies(title, overhaul.forecast, study, fleet, policy=study.policy, **asked)
+    policies = _of_a_system(study, model, fleet, reading) if isinstance(model, System) else _of_a_machine(study)
     return Findings(
-        **policies,
-        fits=study.fits,
-        work_list=work_list,
-        forecast=forecast,
-        present_forecast=present_forecast,
-        cautions=tuple(dict.fromkeys([*of_fit, *given])),
+        **policies, fits=study.fits, work_list=work_list, forecast=forecast, present_forecast=present_forecast
     )
+
+
+def coming_year(study: Study) -> dict[str, Any]:
+    """Four quarters, each a whole number of a system's reviews; or nothing, if a year has no meaning in the model."""
+    model = study.model
+    days = Units(units_of(model).get("time_unit", "")).days
+    if study.fleet is None or not (days or isinstance(model, System)):
+        return {}
+    if not isinstance(model, System):
+        return {"period": _QUARTER / (days or 1), "periods": 4}
+    reviews = max(round(_QUARTER / days / model.period), 1) if days else _WEEKS
+    periods = 4 if model.reviews is None else min(4, model.reviews // reviews)
+    return {"period": reviews * model.period, "periods": periods} if periods else {}
 
 
 def _of_a_machine(study: Study) -> dict[str, Any]:
@@ -94,7 +97,7 @@ def _of_a_machine(study: Study) -> dict[str, Any]:
     }
 
 
-def _of_a_system(study: Study, model: System, fleet: Path | None, reading: Mapping[str, Any]) -> dict[str, Any]:
+def _of_a_system(study: Study, model: System, fleet: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
     """For as many copies as the fleet has. Its solve is dear, so nothing here takes a second one."""
     if fleet is not None:
         model = read_parts(model, fleet, Reading(**reading)).counted(model)
@@ -115,13 +118,11 @@ def _present(study: Study) -> xr.Dataset | None:
 
 
 def _if_it_applies(
-    part: str, task: Callable[..., xr.Dataset], study: Study, fleet: Path | None, **asked: Any
+    part: str, task: Callable[..., xr.Dataset], study: Study, fleet: Any, **asked: Any
 ) -> xr.Dataset | None:
     try:
         return task(study.model, fleet, **study.options, **asked)
-    except InputError as error:
-        if error.key != "model":
-            raise
+    except NotForFleetsError as error:
         _left_out(part, error)
         return None
 
@@ -163,6 +164,8 @@ def _is_given(table: Any, path: list[str]) -> bool:
 
 def _profile(study: Study, best: xr.Dataset) -> xr.Dataset | None:
     """Along the age of PM, or else the first key of the policy that has a value to move."""
+    if "target_price" in best:  # the values that cost less would miss the targets
+        return None
     keys = [*best.attrs["policy"].split(), *(name for name in map(str, best) if name.endswith("_after"))]
     for key in sorted(keys, key=lambda key: key != "pm_age"):
         if key in best and best[key].size and 0 < best[key].values.flat[0] < np.inf:
@@ -172,4 +175,5 @@ def _profile(study: Study, best: xr.Dataset) -> xr.Dataset | None:
 
 
 def _left_out(part: str, error: Exception) -> None:
-    warnings.warn(f"{part} is left out: {error}", stacklevel=2)
+    why = f", as {key_words(error.key)} {error.problem}" if isinstance(error, InputError) else f": {error}"
+    warnings.warn(f"{part} is left out{why}", stacklevel=2)

@@ -1,6 +1,7 @@
 // A click on a heading sorts its table by that column, and another click reverses the order.
 const WORDS = new Map([["now", 0], ["always", 0], ["never", Infinity], ["no limit", Infinity], ["", Infinity]]);
-const NUMBER = /^(?:in |every |from age )?(-?[\d,]+\.?\d*(?:e[-+]?\d+)?)(?:$|[ %-])/;
+// After a word or a currency, but not a date, which sorts as text.
+const NUMBER = /^(?!\d{4}-\d\d-)(?:in |every |from age |[A-Z]{3} |\p{Sc} )?([-+]?[\d,]+\.?\d*(?:e[-+]?\d+)?)(?:$|[ %-])/u;
 const asText = new Intl.Collator("en", { numeric: true }).compare;
 
 const quantity = (text) => WORDS.get(text) ?? Number(text.match(NUMBER)?.[1].replaceAll(",", ""));

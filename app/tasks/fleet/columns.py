@@ -1,15 +1,20 @@
 """A fleet: one row for each machine, as it stands today."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
-from overhaul.records.tables.dates import time_unit
+from overhaul.control.model import Model, units_of
+from overhaul.records.tables import dates
 from overhaul.records.tables.table import NO, YES, Floats, Table, Whole, as_word
 
-COLUMNS = ("unit", "age", "failures", "serviced", "installed", "date")
+COLUMNS = ("unit", "age", "failures", "serviced", "installed", "date", "age_known")
+QUANTITIES = ("quantity", "count")
+_MOST_MACHINES = 20_000_000
+_NAMED = 5  # rows in a warning
 
 
 def units(table: Table, noun: str = "machine") -> list[str]:
@@ -70,8 +75,63 @@ def warn_of_near_misses(table: Table, known: Collection[str]) -> None:
             table.account.warn(f"the column {heading!r:.60} is not used; if it is to set {nearest[0]}, rename it so")
 
 
-def how_read(table: Table, counted: str = "machines") -> dict[str, str]:
-    """The attributes `read` and `warnings` of a result, once all that is needed has been taken from the table."""
-    unit = time_unit(table) or "the model's unit"
-    lines = [f"Read as a fleet: {counted} {len(table):,}, ages in {unit}", *table.account.lines()]
-    return {"read": "\n  ".join(lines), "warnings": "\n".join(table.account.warnings)}
+def quantities(table: Table, taken: Collection[str] = ()) -> tuple[Table, Whole]:
+    """The table without the rows that stand for nothing, and for how many each other row stands.
+
+    A heading that is `taken` means something else to the model.
+    """
+    for name in (name for name in QUANTITIES if name in table and name not in taken):
+        counts = table.counts(name)
+        table.refuse(counts.cumsum() > _MOST_MACHINES, name, f"brings the fleet above {_MOST_MACHINES:,}; lower it")
+        table.refuse(np.full(len(table), not counts.any()), name, "is 0 in every row; correct it")
+        return table.without(counts == 0, f"with a {name} of 0"), counts[counts > 0].astype(int)
+    return table, np.ones(len(table), int)
+
+
+def repeated(table: Table, quantity: Whole) -> Table:
+    """With each row so many times."""
+    return replace(table, kept=np.repeat(np.arange(len(table)) if table.kept is None else table.kept, quantity))
+
+
+def ages(table: Table, model: Model, source: Any) -> Floats:
+    """In the model's unit of time, if it has one. The table's is that of its heading, or else its `time_unit`."""
+    own = dates.unit_named(units_of(model).get("time_unit", "")).casefold()
+    stated = _unit_of_heading(table) or table.reading.time_unit or getattr(source, "attrs", {}).get("time_unit") or own
+    if own in dates.SECONDS and stated in dates.SECONDS:
+        in_stated = dates.ages(replace(table, reading=table.reading.updated({"time_unit": stated})), "age")
+        table.settled["unit of ages"] = stated if stated == own else f"{stated}, converted to {own}"
+        return in_stated * (dates.SECONDS[stated] / dates.SECONDS[own])
+    if own and stated != own:
+        table.account.warn(f"ages are in {stated} and the model is in {own}, which cannot be converted; use one unit")
+    return dates.ages(table, "age")
+
+
+def _unit_of_heading(table: Table) -> str | None:
+    return dates.unit_of_heading(table.account.headings[table.place("age")]) if "age" in table else None
+
+
+def warn_of_unknown_ages(table: Table, names: Sequence[str]) -> None:
+    """A fleet that comes from a log has only the least age of a unit that the log never saw renewed."""
+    if "age_known" in table and len(unknown := np.flatnonzero(modes(table, "age_known", (False, True)) == 0)):
+        listed = ", ".join(f"{names[row]!r:.40}" for row in unknown[:_NAMED])
+        more = f" and {len(unknown) - _NAMED:,} more" * (len(unknown) > _NAMED)
+        doubt = f"the records show no renewal of {listed}{more}, so the age is the least that it can be"
+        table.account.warn(f"{doubt}, and the job may be due sooner")
+
+
+def how_read(table: Table, source: Any, counted: str) -> dict[str, str]:
+    """The attributes `read` and `warnings` of a result, and `today` if that is known, once the table has been used."""
+    unit = table.settled.get("unit of ages") or dates.time_unit(table) or "the model's unit"
+    lines = [f"Read as a fleet: {counted}, ages in {unit}", *table.account.lines()]
+    today = getattr(source, "attrs", {}).get("today") or _last_date(table)
+    told = {"read": "\n  ".join(lines), "warnings": "\n".join(table.account.warnings)}
+    return told | ({"today": str(today)} if today else {})
+
+
+def _last_date(table: Table) -> str | None:
+    """The day up to which ages were counted from dates, if it is the same in all rows."""
+    if "date" not in table.account.used.values():
+        return None
+    moments = dates.moments(table, "date", optional=True)
+    days = set(map(dates.as_date, np.unique(moments[np.isfinite(moments)])))
+    return days.pop() if len(days) == 1 else None

@@ -48,6 +48,7 @@ def joint_list(model: System, fleet: InService, options: Mapping[str, Any]) -> t
         state: (fleet.state, state.replace("_", " ")),
         "failed": (fleet.failed, "whether it has failed"),
         "chosen": (chosen, "whether to renew it at this review"),
+        "job": (np.where(chosen, np.where(fleet.failed, "replacement", "pm"), "none"), "its job at this review"),
         "job_cost": (job_costs(problem, 0, now.failed)[asset, 0], "cost of renewing it now, without the set-up"),
         "renewal_in": (renewal_in, "expected time until it is renewed"),
         "failure_chance": (renewals.failure_chance[asset], "chance that it fails before it is renewed"),

@@ -1,10 +1,11 @@
 """A fleet's table, read for one model: each machine's state, and the keys that it sets for itself."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
+import jax
 import numpy as np
 
 from overhaul.control.errors import InputError
@@ -15,7 +16,6 @@ from overhaul.control.model import Model
 from overhaul.control.models.repair_replace import RepairReplace
 from overhaul.control.models.wear import Wear
 from overhaul.policies.thresholds import Keys
-from overhaul.records.tables.dates import ages
 from overhaul.records.tables.reader import faults_in, read_table
 from overhaul.records.tables.table import Floats, Reading, Table, Whole
 from overhaul.solvers.runtime.compiled import per_structure
@@ -38,6 +38,7 @@ class Fleet:
         level: None if the model has none.
         keys: The values that machines have of their own, by dotted key.
         covariates: The same, by the name of a covariate.
+        quantity: For how many machines alike each row stands, if any stands for more than one.
     """
 
     noun: ClassVar[str] = "machine"
@@ -51,6 +52,7 @@ class Fleet:
     covariates: dict[str, Floats] = field(default_factory=dict)
     table: Table | None = None
     source: Any = None
+    quantity: Whole | None = None
 
     def __len__(self) -> int:
         return len(self.unit)
@@ -62,7 +64,32 @@ class Fleet:
 
     def attrs(self) -> dict[str, str]:
         """How it was read."""
-        return {} if self.table is None else columns.how_read(self.table)
+        return {} if self.table is None else columns.how_read(self.table, self.source, f"machines {self.size:,}")
+
+    @property
+    def size(self) -> int:
+        """The number of machines."""
+        return len(self) if self.quantity is None else int(self.quantity.sum())
+
+    @property
+    def rows(self) -> Whole:
+        """The row of each machine."""
+        return np.repeat(np.arange(len(self)), 1 if self.quantity is None else self.quantity)
+
+    def quantities(self) -> dict[str, Any]:
+        """The variable `quantity` of a result, if the table had one."""
+        about = {"long_name": "machines for which the row stands"}
+        return {} if self.quantity is None else {"quantity": ("unit", self.quantity, about)}
+
+    def one_by_one(self) -> "Fleet":
+        """With a row for each machine."""
+        if self.quantity is None or self.table is None:
+            return self
+        rows = self.rows
+        arrays = {name: getattr(self, name) for name in ("age", "count", "mode", "level", "keys", "covariates")}
+        own = jax.tree.map(lambda values: values[rows], arrays)
+        unit = [self.unit[row] for row in rows]
+        return replace(self, unit=unit, table=columns.repeated(self.table, self.quantity), quantity=None, **own)
 
     def warn_if_too_old(self, hazard: Floats) -> None:
         """`hazard` is the cumulative hazard that each machine has lived through."""
@@ -85,7 +112,12 @@ def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
         key for key in number_keys(model) if key not in (*columns.COLUMNS, *names) and not key.startswith("covariates")
     ]
     with faults_in(source):
-        table = read_table(source, [*columns.covariate_headings(covariates), *keys, *columns.COLUMNS, *names], reading)
+        table = read_table(
+            source,
+            [*columns.covariate_headings(covariates), *keys, *columns.COLUMNS, *columns.QUANTITIES, *names],
+            reading,
+        )
+        table, quantity = columns.quantities(table, taken=[*names, *keys, *covariates])
         unit, own = columns.units(table), {key: table.numbers(key) for key in keys if key in table}
         if isinstance(model, Wear) and "age" not in table:  # which dates would count from the installation
             raise InputError("", "has no column age; add it, with the time since each reading")
@@ -93,9 +125,20 @@ def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
         if isinstance(model, Dynamics):
             count = _counts(model, table, own)
             mode = columns.modes(table, model.mode_name, _mode_names(model, own))
-        state = ages(table, "age"), count, mode, _levels(model, table.numbers(names[-1]), own) if has_level else None
-        fleet = Fleet(unit, *state, own, columns.covariates(table, covariates), table, source)
-    columns.warn_of_near_misses(table, [*keys, *covariates])
+        fleet = Fleet(
+            unit=unit,
+            age=columns.ages(table, model, source),
+            count=count,
+            mode=mode,
+            level=_levels(model, table.numbers(names[-1]), own) if has_level else None,
+            keys=own,
+            covariates=columns.covariates(table, covariates),
+            table=table,
+            source=source,
+            quantity=quantity if quantity.max() > 1 else None,
+        )
+        columns.warn_of_unknown_ages(table, unit)
+    columns.warn_of_near_misses(table, [*keys, *covariates, "quantity"])
     return fleet
 
 

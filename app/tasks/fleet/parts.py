@@ -9,15 +9,11 @@ from overhaul.control.errors import InputError
 from overhaul.control.models.system import Part, System
 from overhaul.forms.system.given import Given
 from overhaul.forms.system.tables import Assets, problem_of
-from overhaul.records.tables.dates import ages
-from overhaul.records.tables.reader import faults_in, read_table
-from overhaul.records.tables.table import NO, YES, Flags, Floats, Reading, Table, Whole, as_word
+from overhaul.records.tables.reader import faults_in
+from overhaul.records.tables.table import Flags, Floats, Table, Whole
 from overhaul.solvers.systems.problem import FAILED, Problem
 from overhaul.solvers.systems.review import Policy
 from overhaul.tasks.fleet import columns
-from overhaul.tasks.fleet.machines import Source, number_keys
-
-_COLUMNS = ("unit", "part", "system", "age", "condition", "failed", "installed", "date")
 
 
 @dataclass(frozen=True)
@@ -65,7 +61,11 @@ class InService:
 
     def attrs(self) -> dict[str, str]:
         """How it was read."""
-        return {} if self.table is None else columns.how_read(self.table, "parts")
+        return {} if self.table is None else columns.how_read(self.table, self.source, f"parts {len(self):,}")
+
+    def quantities(self) -> dict[str, Any]:
+        """None, as a row that stands for several parts is read as a row for each."""
+        return {}
 
     def counts(self, model: System) -> Whole:
         """By system and part."""
@@ -89,7 +89,7 @@ class InService:
         rows = np.lexsort((kind.ravel(), system))
         names = np.array(list(model.parts), object)[self.part[examples]].tolist()
         parts = [self._own_part(model.parts[name], row) for name, row in zip(names, examples, strict=True)]
-        periods = np.where(_is_aged(model)[self.part], self.state / model.period, self.state)
+        periods = np.where(is_aged(model)[self.part], self.state / model.period, self.state)
         start = np.where(self.failed, FAILED, (np.minimum(periods, 1e9) + 0.5).astype(int))
         return Assets(names, parts, kind.ravel()[rows], system[rows], start[rows]), rows
 
@@ -130,78 +130,6 @@ def _numbered(names: list[str]) -> Whole:
     return np.array([numbers.setdefault(name, len(numbers)) for name in names])
 
 
-def _is_aged(model: System) -> Flags:
+def is_aged(model: System) -> Flags:
+    """By part, whether it has an age and not a condition."""
     return np.array([part.lifetime is not None for part in model.parts.values()])
-
-
-def read_parts(model: System, source: Source, reading: Reading) -> InService:
-    """A column that is headed by a key of a part, or by a covariate, sets that for each row that has a value in it."""
-    covariates = list(dict.fromkeys(name for part in model.parts.values() for name in part.coefficients))
-    listed = (key for part in model.parts.values() for key in number_keys(part))
-    keys = [key for key in dict.fromkeys(listed) if not key.startswith(("count", "conditions", "covariates"))]
-    with faults_in(source):
-        table = read_table(source, [*columns.covariate_headings(covariates), *keys, *_COLUMNS], reading)
-        part = _parts(model, table)
-        own = {key: table.numbers(key, empty=np.nan) for key in keys if key in table}
-        own |= _covariates(model, table, part, covariates)
-        state, failed = _states(model, table, part)
-        system = table.texts("system") if "system" in table else ["1"] * len(table)
-        fleet = InService(columns.units(table, "part"), part, system, state, failed, own, table, source)
-        _check_counts(model, fleet, table)
-    columns.warn_of_near_misses(table, [*keys, *covariates, "system", "failed"])
-    return fleet
-
-
-def _parts(model: System, table: Table) -> Whole:
-    if len(model.parts) == 1 and "part" not in table:
-        return np.zeros(len(table), int)
-    exact = {name: place for place, name in enumerate(model.parts)}
-    loose = {as_word(name): place for name, place in exact.items()}
-    loose = loose if len(loose) == len(exact) else {}
-    places = np.array([exact.get(text, loose.get(as_word(text), -1)) for text in table.texts("part")])
-    known = ", ".join(list(model.parts)[:20])
-    table.refuse(places < 0, "part", f"is not a part of the model; write one of {known}, or add it to [parts]")
-    return places
-
-
-def _covariates(model: System, table: Table, part: Whole, names: list[str]) -> dict[str, Floats]:
-    """Each is read only in the rows of the parts that it bears on."""
-    found: dict[str, Floats] = {}
-    for place, each in enumerate(model.parts.values() if names else ()):
-        rows = part == place
-        for name, values in columns.covariates(table.only(rows), each.coefficients if rows.any() else []).items():
-            found.setdefault(f"covariates.{name}", np.full(len(table), np.nan))[rows] = values
-    return found
-
-
-def _states(model: System, table: Table, part: Whole) -> tuple[Floats, Flags]:
-    """Each row's age or condition, which a failed part need not have; and whether it has failed."""
-    meanings = dict.fromkeys(YES, True) | dict.fromkeys((*NO, "", "nan", "none"), False)
-    failed = table.choices("failed", meanings, "write yes or no") if "failed" in table else np.zeros(len(table), bool)
-    aged = _is_aged(model)[part]
-    state = np.zeros(len(table))
-    if (rows := aged & ~failed).any():
-        state[rows] = ages(table.only(rows), "age")
-    if (rows := ~aged & ~failed).any():
-        last = np.array([len(each.conditions or ()) - 1 for each in model.parts.values()])[part[rows]]
-        state[rows] = table.only(rows).counts("condition")
-        problem = "is no condition of its part; they are numbered from 0 for new, and the last is failed"
-        table.only(rows).refuse(state[rows] > last, "condition", problem)
-        failed[rows] = state[rows] == last
-    return state, failed
-
-
-def _check_counts(model: System, fleet: InService, table: Table) -> None:
-    counts = fleet.counts(model)
-    systems = list(dict.fromkeys(fleet.system))
-    if model.copies not in (None, len(counts)):
-        found = f"names {len(counts):,} systems" if "system" in table else "has no column system"
-        raise InputError("", f"{found}, but the model has copies = {model.copies:,}; correct it, or remove that key")
-    for (name, part), count in zip(model.parts.items(), counts.T, strict=True):
-        odd = count != (part.count or np.bincount(count).argmax() or 1)
-        where = f" in system {systems[odd.argmax()]!r:.60}" if "system" in table else ""
-        listed = f"has {count[odd.argmax()]:,} rows for the part {name}{where}"
-        if odd.any() and part.count is not None:
-            raise InputError("", f"{listed}, but parts.{name}.count is {part.count:,}; correct it, or remove that key")
-        if odd.any():
-            table.account.warn(f"the table {listed}, and is planned so; check that no row is missing or repeated")

@@ -42,16 +42,19 @@ def pm_list(model: RepairReplace, variants: Variants, delay: float | None, budge
     urgency = [-fleet.age, -ahead.hazard, -ahead.failure_chance, pm_in]
     others: dict[str, Any] = {}
     if delay is not None:
-        # Only bounds can make a policy call for a PM that is better put off; else a gain is rounding.
-        bounded = variants.groups[0].point()[1].is_bounded
+        # Only bounds or a goal can make a policy call for a PM that is better put off; else a gain is rounding.
+        bounded = variants.has_goal or variants.groups[0].point()[1].is_bounded
         loss = ahead.cost_of_delay if bounded else np.maximum(ahead.cost_of_delay, 0.0)
         columns["failure_within"] = ahead.failure_within, "chance of a failure within the delay, with no PM"
         columns["cost_of_delay"] = loss, "cost of the delay"
         urgency.append(-loss)
         if budget is not None:
-            chosen, others = _bought(loss, ahead.pm_cost, budget)
+            each, others = _bought(loss[fleet.rows], ahead.pm_cost[fleet.rows], budget)
+            chosen = np.bincount(fleet.rows, each).astype(int)
             columns["pm_cost"] = ahead.pm_cost, "expected cost of the PM job"
-            columns["chosen"] = chosen, "whether to service it within the budget"
+            columns["chosen"] = chosen > 0, "whether to service it within the budget"
+            if fleet.quantity is not None:
+                columns["chosen_quantity"] = chosen, "how many of the row's machines to service"
     return Listed(columns, np.lexsort(urgency), others)
 
 

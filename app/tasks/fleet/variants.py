@@ -12,13 +12,14 @@ import xarray as xr
 from overhaul.control.errors import AccuracyWarning, InputError
 from overhaul.control.model import Model
 from overhaul.records.tables.reader import faults_in
-from overhaul.results.datasets import dataset
+from overhaul.results.datasets import dataset, policy_table
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort, threaded
 from overhaul.solvers.runtime.batch import Group, merged, solve_group
 from overhaul.solvers.runtime.compiled import pack
 from overhaul.solvers.runtime.driver import Status, layout_of
 from overhaul.solvers.runtime.method import Arrays
 from overhaul.studies.kinds import form_of
+from overhaul.tasks.fleet.goals import GOALS, without_goals
 from overhaul.tasks.fleet.machines import Fleet, direction_of
 from overhaul.tasks.solve import settled
 from overhaul.tasks.sweep.points import Grid, Points
@@ -38,6 +39,7 @@ class Variants:
 
     def __init__(self, model: Model, fleet: Fleet, options: Mapping[str, Any]) -> None:
         self.fleet = fleet
+        self.options = options
         self.status = Status.OK
         own = np.column_stack([np.zeros(len(fleet)), *fleet.keys.values(), *fleet.covariates.values()])
         _, self.examples, variant = np.unique(own, axis=0, return_index=True, return_inverse=True)
@@ -111,6 +113,18 @@ class Variants:
         self.status = max(self.status, Status(int(found["status"])))
         return method, found
 
+    @property
+    def has_goal(self) -> bool:
+        return any(self.options.get(goal) for goal in GOALS)
+
+    def _valued(self, model: Model, method: Any) -> tuple[Any, Arrays]:
+        """A chain with the values of the policy. One that meets a goal is found first, and then priced."""
+        method, found = self._settled(model, method)
+        if not self.has_goal:
+            return method, found
+        policy = policy_table(dataset(layout_of(model, method), found, {}))
+        return self._settled(model, form_of(model).pricer(model, policy, without_goals(self.options)))
+
     def paired(self, pairs: Iterator[tuple[int, Any, Any]]) -> Iterator[Cohort]:
         """The cohorts of variants that come with their models and policies."""
         packed = ((variant, *pack((model, policy))) for variant, model, policy in pairs)
@@ -128,8 +142,8 @@ class Variants:
 
     def on_chains(self, policy_of: PolicyOf) -> Iterator[Cohort]:
         """The cohorts under their best policies, for dynamics with no level. Many are solved in batches."""
-        if len(self.examples) <= _FEW:
-            solved = ((variant, model, *self._settled(model, method)) for variant, model, method in self.each())
+        if len(self.examples) <= _FEW or self.has_goal:
+            solved = ((variant, model, *self._valued(model, method)) for variant, model, method in self.each())
             yield from self.paired(
                 (n, model, policy_of(model, how, _trimmed(found))) for n, model, how, found in solved
             )
