@@ -20,26 +20,36 @@ def report(result: xr.Dataset) -> Report:
     error = (
         f"The numerical error of a period's cost is at most {Units.of(result).money(result['cost_error'].max(), 2)}."
     )
-    left_out = int(result["jobs"].any("period").sum()) > _MOST_EVENTS
-    more = [f"These are the {_MOST_EVENTS} commonest events; -o and --json give them all."] * left_out
     if "part" in result.dims:
-        yield Section([_totals(result), error])
+        stops = _with_reserve(result["jobs"].sel(event="stop"), result["jobs_quantiles"].sel(event="stop")[:, -1], 3)
+        yield Section([_periods(result, [("stops", stops), *_cost_and_availability(result)]), error])
         yield Section(["The parts to have at hand:", _parts_used(result)])
-    yield Section([_by_period(result), *more, *[error] * ("part" not in result.dims)])
+        yield Section([_in_all(result)])
+    else:
+        yield Section([_by_period(result), error])
+    if result.sizes.get("part", int(result["jobs"].any("period").sum())) > _MOST_EVENTS:
+        yield Section([f"The table has room for {_MOST_EVENTS} kinds; -o and --json give them all."])
 
 
 def _by_period(result: xr.Dataset) -> Table:
-    """Each job and, unless they have tables of their own, the parts and the totals."""
     jobs = result["jobs"]
     most = result["jobs_quantiles"].sel(quantile=0.95)
     totals = jobs.sum("period").values
     commonest = np.sort(np.argsort(-totals, kind="stable")[: min(np.count_nonzero(totals), _MOST_EVENTS)])
     events = result["event"].values[commonest]
     columns = [(event, _with_reserve(jobs.sel(event=event), most.sel(event=event), 3)) for event in events]
-    if "part" not in result.dims:
-        columns += [("parts used", _used(result))] if "parts_used" in result else []
-        columns += _cost_and_availability(result)
-    return _periods(result, columns)
+    columns += [("parts used", _used(result))] if "parts_used" in result else []
+    return _periods(result, columns + _cost_and_availability(result))
+
+
+def _in_all(result: xr.Dataset) -> Table:
+    """A system's jobs."""
+    jobs = result["jobs"].sum("period")
+    rows = [
+        (part, *(figure(jobs.sel(event=f"{part} {job}"), 3) for job in ("pm", "replacement")))
+        for part in result["part"].values[:_MOST_EVENTS]
+    ]
+    return table(["in all periods", "planned changes", "failures"], rows)
 
 
 def _periods(result: xr.Dataset, columns: list[tuple[str, Any]]) -> Table:
@@ -48,10 +58,6 @@ def _periods(result: xr.Dataset, columns: list[tuple[str, Any]]) -> Table:
     ]
     titles, cells = zip(*first, *columns, strict=True)
     return table(titles, zip(*cells, strict=True))
-
-
-def _totals(result: xr.Dataset) -> Table:
-    return _periods(result, _cost_and_availability(result))
 
 
 def _parts_used(result: xr.Dataset) -> Table:

@@ -71,7 +71,7 @@ def headline(result: xr.Dataset) -> str:
     value = float(result["objective"])
     error = float(result["objective_error"])
     known = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2 if value and error else 9
-    amount = units.objective(result, value, min(max(known, 2), 9))
+    amount = units.objective(result, value, min(max(known, 2), 6 if units.currency else 9))
     return f"{name[0].upper()}{name[1:]}: {amount} ± {figure(error, 1)}"
 
 

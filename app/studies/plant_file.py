@@ -58,13 +58,13 @@ def _source(table: Any, keys: Mapping[str, Any], folder: Path) -> tuple[Any, Fit
         raise InputError("records", 'is for a system; in this model, write records = "FILE" in its [lifetime]')
     if not isinstance(table, dict):
         raise InputError("records", 'must be a table; write [records], and below it file = "FILE" and by = "COLUMN"')
-    options = dict(table)
+    options: dict[str, Any] = {**dates_in(keys), "age_kept": 0.0, **table}
     with within("records"):
         for key, meaning in (("file", "the export's path"), ("by", "the heading of the column that names the part")):
             if key not in options:
                 raise InputError(key, f"is missing; add it, with {meaning}")
         records = located(options.pop("file"), folder, "file")
-        fitting = Fitting(**dates_in(keys) | {"age_kept": 0.0} | options)
+        fitting = Fitting(**options)
         if fitting.age_kept or fitting.pm_age_kept:
             raise InputError("age_kept" if fitting.age_kept else "pm_age_kept", "must be 0, as jobs renew a part")
     return records, fitting

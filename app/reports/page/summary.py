@@ -47,6 +47,8 @@ def _advice(found: Findings) -> Iterator[str]:
         yield from _sentences(report_of(best), "Follow the table in the policy below.")
     if found.work_list is not None:
         yield from headlines_of(found.work_list)
+        if "simple_rule" in best:
+            yield "The work list weighs all of a machine's parts at once, so it may depart from the rule."
 
 
 def _sentences(report: Report, for_tables: str = "") -> Iterator[str]:
@@ -146,7 +148,7 @@ def _sureness(found: Findings) -> Iterator[str]:
         yield "The saving takes them, and the costs, as exact."
     else:
         yield "The inputs are taken as exact."
-    if "lower_bound" in best and not best["exact"]:
+    if "exact" in best and not best["exact"]:
         yield gap(best)
     if found.sensitivity is not None:
         elasticity = found.sensitivity["elasticity"]

@@ -123,6 +123,8 @@ def how_read(table: Table, source: Any, counted: str) -> dict[str, str]:
     """The attributes `read` and `warnings` of a result, and `today` if that is known, once the table has been used."""
     unit = table.settled.get("unit of ages") or dates.time_unit(table) or "the model's unit"
     lines = [f"Read as a fleet: {counted}, ages in {unit}", *table.account.lines()]
+    if "age_known" in getattr(source, "columns", ()):  # a study's own
+        lines = [f"Taken from the records: {counted}, ages in {unit}"]
     today = getattr(source, "attrs", {}).get("today") or _last_date(table)
     told = {"read": "\n  ".join(lines), "warnings": "\n".join(table.account.warnings)}
     return told | ({"today": str(today)} if today else {})

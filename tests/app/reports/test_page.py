@@ -39,8 +39,8 @@ def test_the_page_of_a_fleet_opens_with_the_advice_and_keeps_text_as_text(writte
     (advice, saving, sureness), fleet = texts(page, "dd"), "Call PM now for 3 of 4 machines."
     assert advice == "Call PM when a new machine reaches age 147.9. If it fails, replace it. " + fleet
     assert "Against running to failure" in saving and "38.6%" in saving
-    assert "lifetime.scale: 1% more of it lowers the cost by 1%" in sureness
-    assert [title.split()[1] for title in texts(page, "h2")] == ["policy", "flat", "inputs", "work", "model"]
+    assert "the scale of the life: 1% more of it lowers the cost by 1%" in sureness
+    assert [title.split()[1] for title in texts(page, "h2")] == ["work", "policy", "flat", "inputs", "model"]
     assert HOSTILE in texts(page, "td") and "<img src=x" not in page and "far older" in page
     assert str(folder) not in page and "a&b.toml" in texts(page, "td")
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
@@ -49,7 +49,7 @@ def test_the_page_of_a_fleet_opens_with_the_advice_and_keeps_text_as_text(writte
 def test_records_bring_the_fit_and_the_uncertainty(written, command, folder):
     (folder / "failures.csv").write_text(command("example", "pump-failures.csv")[1], encoding="utf-8")
     page = written(example_text("age-replacement"), "--set", 'lifetime={law="weibull", records="failures.csv"}')
-    assert texts(page, "h2")[0] == "The fit to the records" and "[lifetime]" not in page
+    assert texts(page, "h2")[-2] == "The fit to the records" and "[lifetime]" not in page
     assert "With 95% confidence, the records put the cost between" in texts(page, "dd")[2]
 
 
@@ -61,7 +61,7 @@ def test_what_does_not_apply_is_left_out(written):
 def test_a_renewal_model_is_set_against_the_files_own_policy(written):
     advice, saving, _ = texts(written(example_text("inspection")), "dd")
     assert advice == "Inspect every 51.79, up to 13 times. If nothing is found, replace the part at age 725.1."
-    assert saving.endswith("Against the file's own policy (0.08672), it saves 0.0117, or 13.5%.")
+    assert saving.endswith("Against the present rule (0.08672), it saves 0.0117, or 13.5%.")
 
 
 @pytest.mark.parametrize(
