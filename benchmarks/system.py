@@ -1,15 +1,18 @@
 """Systems: the exact method against QuantEcon and mdpsolver, a million states, and large fleets.
 
-python benchmarks/system.py [race] [million] [grid] [own-laws] [fifty]
+python benchmarks/system.py [race] [million] [grid] [own-laws] [fifty] [plant]
 """
 
 import itertools
+import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial, reduce
+from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sparse
@@ -159,7 +162,30 @@ def fifty() -> bool:
     return timed("50 parts with one set-up", overhaul.System(period=1, setup_cost=100, parts=parts), 30)[0]
 
 
-WORK = {"race": race, "million": million, "grid": grid, "own-laws": own_laws, "fifty": fifty}
+def plant() -> bool:
+    """The whole command, from an empty cache: 100 machines of 4 components, with ten years of orders."""
+    laws = {"belt": (4, 150), "seal": (3, 260), "bearing": (2.5, 500), "motor": (3, 900)}
+    random = np.random.default_rng(0)
+    rows = ["unit,component,date"]
+    keys = [
+        'model = "system"\ntime_unit = "days"\ncurrency = "EUR"\nperiod = 7\nsetup_cost = 400',
+        '[records]\nfile = "orders.csv"\nby = "component"\nevent = ["failure", "replacement"]\nuntil = 2024-12-29',
+    ]
+    for name, (shape, scale) in laws.items():
+        keys.append(f"[parts.{name}]\npm = {{ cost = {scale} }}\nreplacement = {{ cost = {7 * scale} }}")
+        for machine, lives in enumerate(np.ceil(scale * random.weibull(shape, (100, 60))).astype(int)):
+            days = [day for day in [0, *lives.cumsum()] if day < 3650]
+            rows += [f"M{machine},{name},{np.datetime64('2015-01-01') + day}" for day in days]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "orders.csv").write_text("\n".join(rows))
+        Path(folder, "plant.toml").write_text("\n".join(keys))
+        empty = os.environ | {"OVERHAUL_CACHE": str(Path(folder, "cache"))}
+        subprocess.run([sys.executable, "-m", "overhaul", "report", "plant.toml"], cwd=folder, env=empty, check=True)
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return verdict("the page of a plant of 400 parts, CPU seconds", used.ru_utime + used.ru_stime, at_most=60)
+
+
+WORK = {"race": race, "million": million, "grid": grid, "own-laws": own_laws, "fifty": fifty, "plant": plant}
 
 if __name__ == "__main__":
     if len(sys.argv) == 2:

@@ -1,5 +1,6 @@
 """A forecast in words."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,8 @@ def headlines(result: xr.Dataset) -> list[str]:
     noun = result["unit"].attrs.get("long_name", "machine")
     who = f"the {noun} is" if machines == 1 else f"the {machines:,} {noun}s are"
     policy = "the best policy" if result.attrs["followed"] == "best" else "the given policy"
+    if result.attrs["followed"] == "best" and json.loads(result.attrs["options"]).keys() & {"targets", "rule"}:
+        policy = "the advised policy"
     span = f"{periods:,} period{'s' * (periods > 1)} of {units.time(result.attrs['period_length'], 6)}"
     total, present = units.money(cost.sum()), units.money(result["present_value"])
     worth = (

@@ -23,7 +23,7 @@ _WORDS = {
     "discount": "the discount rate",
     "max_failures": "the most failures that are counted",
     "age_kept": "the share of the age that is left",
-    "only_every": "the time between the chances",
+    "only_every": "the time between shutdowns",
     "pm_age": "the age of PM",
     "pm_every": "the time between PMs",
     "pm_level": "the reading that calls for PM",
@@ -52,7 +52,7 @@ _FOR_THE_COMMAND = re.compile(r": solve --uncertainty shows what each would advi
 
 def key_words(key: str) -> str:
     """As "the scale of the life of belt" for `parts.belt.lifetime.scale`."""
-    names = key.split(".")
+    names = ["only_every"] if key == "pm.only_every" else key.split(".")
     phrases = []
     while names:
         name = names.pop(0)

@@ -22,6 +22,7 @@ from overhaul.studies.fitted_tables import LAW_KEYS, fitted_changes, key_for, la
 from overhaul.studies.from_records import dates_in, held_keys, located, time_unit_of, with_covariates
 from overhaul.studies.logged_fleet import parts_in_service
 
+_SHARED = {"crew", "budget", "spares"}  # with any of these, one machine cannot stand for all
 _FEWEST_FAILURES = 3  # two fit any law of two keys, and leave nothing to judge it by
 
 
@@ -49,6 +50,8 @@ def plant_of(keys: Mapping[str, Any], folder: Path) -> Plant:
             fits[table] = _fitted(name, part, groups.get(name)).assign_attrs(table=table)
             found |= time_unit_of(found, fits[table], "")
             found = changed(found, fitted_changes(found, candidates_of(fits[table])[0], table))
+    if fleet is not None and found.keys() & _SHARED:
+        found.setdefault("copies", fleet["system"].nunique())
     return Plant(with_covariates(found, fits), fits, fleet)
 
 

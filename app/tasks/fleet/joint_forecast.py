@@ -12,7 +12,7 @@ from overhaul.forms.system.form import Options
 from overhaul.forms.system.given import Given
 from overhaul.forms.system.tables import problem_of
 from overhaul.results.datasets import policy_table
-from overhaul.solvers.fleet.forecast import TOLERANCE
+from overhaul.solvers.fleet import forecast
 from overhaul.solvers.runtime.host import numerics
 from overhaul.solvers.runtime.waiting import doing
 from overhaul.solvers.systems.ahead import Futures
@@ -36,7 +36,7 @@ def joint_forecast(
         problem, followed, rows = fleet.followed(model, given)
         present, group = np.unique(fleet.part[rows], return_inverse=True)
         with progress(100) as advance, doing("forecasting"):
-            found = Futures(problem, followed, spans, group).run(horizon["seed"], TOLERANCE, advance)
+            found = Futures(problem, followed, spans, group).run(horizon["seed"], forecast.TOLERANCE, advance)
             rng = np.random.default_rng([horizon["seed"], 1])
             others = (problem_of(other, fleet.assets(other)[0], like=problem) for other in map(model.updated, laws))
             drawn = [Futures(other, followed, spans, group).some(FUTURES, rng) for other in others]

@@ -20,6 +20,7 @@ from overhaul.records.tables.reader import faults_in, read_table
 from overhaul.records.tables.table import Floats, Reading, Table, Whole
 from overhaul.solvers.runtime.compiled import per_structure
 from overhaul.tasks.fleet import columns
+from overhaul.tasks.fleet.goals import NotForFleetsError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -121,6 +122,9 @@ def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
         unit, own = columns.units(table), {key: table.numbers(key) for key in keys if key in table}
         if isinstance(model, Wear) and "age" not in table:  # which dates would count from the installation
             raise InputError("", "has no column age; add it, with the time since each reading")
+        if has_level and model.kind == RepairReplace.kind and names[-1] not in table:
+            remedy = f"give the fleet a column {names[-1]}, with the time since the last one"
+            raise NotForFleetsError("pm.only_every", f"makes the next shutdown matter; {remedy}")
         count = mode = np.zeros(len(table), int)
         if isinstance(model, Dynamics):
             count = _counts(model, table, own)
