@@ -58,10 +58,12 @@ def test_a_failure_that_no_run_meets_counts_by_its_hazard():
     assert not ahead["cost_quantiles"].any()
 
 
-@pytest.mark.parametrize("is_system", [False, True])
+@pytest.mark.parametrize("is_system", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_with_a_fit_the_bands_cover_its_uncertainty(is_system):
     """From 25 failures, the logarithm of a constant rate has the standard error 0.2."""
-    fit = overhaul.fit(pd.DataFrame({"time": 50 * stats.expon.ppf((np.arange(25) + 0.5) / 25)}), "exponential")
+    fit = overhaul.fit(
+        pd.DataFrame({"time": 50 * stats.expon.ppf((np.arange(25) + 0.5) / 25), "event": 1}), "exponential"
+    )
     fleet = pd.DataFrame({"unit": ["a"], "age": [0], "count": [250]})
     model = overhaul.RepairReplace(lifetime=overhaul.Exponential(mean=50), replacement={"cost": 1})
     fit = fit.assign_attrs(table="parts.fan.lifetime") if is_system else fit
@@ -71,6 +73,7 @@ def test_with_a_fit_the_bands_cover_its_uncertainty(is_system):
     assert ahead["cost_quantiles"].values[0] == pytest.approx(np.quantile(counts, [0.05, 0.5, 0.95]), rel=0.04)
 
 
+@pytest.mark.long
 def test_a_work_list_follows_a_target():
     targets = {"failure": 1e-4}
     work = overhaul.advise(PART, pd.DataFrame({"unit": ["a"], "age": [100]}), targets=targets)
@@ -88,6 +91,7 @@ def test_a_goal_that_goes_by_the_calendar_is_refused(options, key):
         overhaul.forecast(PART, period=1, periods=1, **options)
 
 
+@pytest.mark.long
 def test_an_inspected_part_that_cannot_be_so_old_is_named():
     with pytest.warns(UserWarning, match="'b' is far older"):
         overhaul.advise(example("inspection"), pd.DataFrame({"unit": ["a", "b"], "age": [700, 1e6]}))
