@@ -96,6 +96,7 @@ def plot(
     Returns:
         A matplotlib figure, which is not registered with pyplot: keep it with its `savefig`.
     """
+    from overhaul.plots.axis_units import name_units
     from overhaul.plots.fonts import add_fallbacks
     from overhaul.plots.style import Canvas
 
@@ -106,5 +107,6 @@ def plot(
         draw(result, canvas)
     except KeyError as error:
         raise ValueError(f"result: lacks what this figure needs ({error!s:.60}); pass the whole result") from None
+    name_units(canvas.figure.axes if ax is None else [ax], result)
     add_fallbacks(canvas.figure)
     return canvas.figure

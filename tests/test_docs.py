@@ -18,6 +18,8 @@ def test_the_snippets_run(page, command, monkeypatch):
     if not LONG:  # unoptimised code plays slowly
         monkeypatch.setattr("overhaul.solvers.fleet.forecast.TOLERANCE", 0.05)
         monkeypatch.setattr("overhaul.solvers.fleet.forecast._AMPLE_RUNS", 2**13)
+        monkeypatch.setattr("overhaul.solvers.systems.rules._MOST_TRIES", 4)
+        monkeypatch.setattr("overhaul.tasks.fleet.forecast._LAWS", 4)
     names = {"__name__": "snippets"}
     for language, code in BLOCKS[page]:
         if language == "python":

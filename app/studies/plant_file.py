@@ -23,6 +23,7 @@ from overhaul.studies.from_records import dates_in, held_keys, located, time_uni
 from overhaul.studies.logged_fleet import parts_in_service
 
 _SHARED = {"crew", "budget", "spares"}  # with any of these, one machine cannot stand for all
+_MOST_STATES = 1_000_000  # past which an exact solve takes long, and gains far less than fitted laws leave in doubt
 _FEWEST_FAILURES = 3  # two fit any law of two keys, and leave nothing to judge it by
 
 
@@ -52,6 +53,8 @@ def plant_of(keys: Mapping[str, Any], folder: Path) -> Plant:
             found = changed(found, fitted_changes(found, candidates_of(fits[table])[0], table))
     if fleet is not None and found.keys() & _SHARED:
         found.setdefault("copies", fleet["system"].nunique())
+    if "spares" not in found and isinstance(solver := found.get("solver", {}), dict):
+        found["solver"] = {"max_states": _MOST_STATES} | solver
     return Plant(with_covariates(found, fits), fits, fleet)
 
 

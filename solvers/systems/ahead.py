@@ -95,7 +95,7 @@ class Futures:
         self._members = csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
         self._means = {name: [_Mean() for _ in spans] for name in ("jobs", "cost", "unit_cost", "availability")}
         self._present_value = _Mean()
-        self._drawn: dict[str, list[Any]] = {"jobs": [], "cost": []}
+        self._drawn: list[Any] = []
 
     def run(self, seed: int, tolerance: float, advance: Callable[[int], None]) -> dict[str, Any]:
         """The means, with the span first, and the `futures`. `advance` is told of each hundredth of the most work."""
@@ -111,18 +111,20 @@ class Futures:
             played += runs
         found = {name: np.array([mean.value for mean in means]) for name, means in self._means.items()}
         found |= {f"{name}_error": np.array([mean.error for mean in means]) for name, means in self._means.items()}
-        found |= {"futures": self._futures(), "present_value": self._present_value.value}
+        found |= {"futures": np.concatenate(self._drawn), "present_value": self._present_value.value}
         return found | {"accurate": self._is_sure(tolerance)}
 
     def some(self, runs: int, rng: np.random.Generator) -> Any:
-        """So many futures, or fewer of a large problem."""
-        self._play(min(runs, runs_at_once(self.problem)), rng)
-        return self._futures()
+        """So many futures, or fewer of a large problem: by run, span, and then event with the cost last."""
+        played = reviews(self.problem, self.policy, min(runs, runs_at_once(self.problem)), rng)
+        spans = [sum(map(self._drawn_amounts, islice(played, length))) for length in self.spans]
+        return np.moveaxis(spans, -1, 0)
 
-    def _futures(self) -> Any:
-        """What was drawn: by run, span, and then event with the cost last."""
-        jobs, cost = (np.concatenate(self._drawn[name], axis=-1) for name in ("jobs", "cost"))
-        return np.moveaxis(np.concatenate([jobs, cost[:, None]], axis=1), -1, 0)
+    def _drawn_amounts(self, review: Review) -> Any:
+        """By event, with the cost last."""
+        jobs = [self._members @ each for each in (review.serviced, review.replaced)]
+        cost = review.own_costs(review.replaced).sum(axis=0) + review.shared_costs.sum(axis=0)
+        return np.vstack([*jobs, review.stops.sum(axis=0), review.orders, cost])
 
     def _is_sure(self, tolerance: float) -> bool:
         """The tolerance is a share of a variable's largest value."""
@@ -134,7 +136,7 @@ class Futures:
     def _play(self, runs: int, rng: np.random.Generator) -> None:
         played = enumerate(reviews(self.problem, self.policy, runs, rng))
         present_value = np.zeros(runs)
-        drawn: dict[str, list[Any]] = {name: [] for name in self._drawn}
+        drawn = []
         last = None
         for span, length in enumerate(self.spans):
             sums: dict[str, Any] = {}
@@ -146,25 +148,22 @@ class Futures:
             sums["availability"] /= length
             for name, means in self._means.items():
                 means[span].add(sums[name])
-            for name, values in drawn.items():
-                values.append(sums[f"drawn_{name}"])
+            drawn.append(sums["drawn"])
         self._present_value.add(present_value)
-        if sum(each.size for each in self._drawn["jobs"]) < _KEPT:
-            for name, values in drawn.items():
-                self._drawn[name].append(np.array(values))
+        if sum(each.size for each in self._drawn) < _KEPT:
+            self._drawn.append(np.moveaxis(drawn, -1, 0))
 
     def _amounts(self, review: Review, last: Review | None) -> dict[str, Any]:
         expected = review.expected_replacements(last)
         own = review.own_costs(expected)
         shared = review.shared_costs.sum(axis=0)
-        pm = self._members @ review.serviced
-        others = [review.stops.sum(axis=0), review.orders]
+        drawn = self._drawn_amounts(review)
+        groups = self._members.shape[0]
         down = review.outages if self.problem.needs else review.after == FAILED
         return {
-            "jobs": np.vstack([pm, self._members @ expected, *others]),
-            "drawn_jobs": np.vstack([pm, self._members @ review.replaced, *others]),
+            "jobs": np.vstack([drawn[:groups], self._members @ expected, drawn[2 * groups : -1]]),
+            "drawn": drawn,
             "cost": own.sum(axis=0) + shared,
-            "drawn_cost": review.own_costs(review.replaced).sum(axis=0) + shared,
             "unit_cost": own,
             "availability": 1 - down.mean(axis=0),
         }
