@@ -99,7 +99,8 @@ def headlines(result: xr.Dataset) -> list[str]:
     worth = (
         f", with a present value of {present}" if not np.isclose(cost.sum(), result["present_value"], 1e-6, 0) else ""
     )
-    reserve = units.money(result["cost_quantiles"].sel(period=result["period"][0], quantile=0.95))
+    # Of a cost that comes in under 1 future of 20, the quantile would reserve nothing.
+    reserve = units.money(max(float(result["cost_quantiles"].sel(quantile=0.95)[0]), cost[0]))
     return [
         f"Under {policy}, {who} expected to cost {total} over {span}{worth}.",
         f"For the first period expect {units.money(cost[0])}, and reserve {reserve}.",

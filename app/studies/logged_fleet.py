@@ -100,6 +100,7 @@ def _as_the_model_has_them(fleet: pd.DataFrame, parts: Mapping[str, Mapping[str,
     """With what a log cannot tell: a part's condition, and how several parts alike differ."""
     if inspected := [name for name, part in parts.items() if "conditions" in part]:
         fleet["condition"] = np.where(fleet["part"].isin(inspected), 0.0, np.nan)
+        fleet["age_known"] |= fleet["part"].isin(inspected)  # as it has no bearing
         warnings.warn(f"the records give no condition of {', '.join(inspected)}, so it is taken as new", stacklevel=2)
     counts = {name: part.get("count", 1) for name, part in parts.items()}
     if any(count != 1 for count in counts.values()):

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,7 +15,7 @@ from overhaul.control.keys.spec import changed
 from overhaul.control.laws.names import Lifetime
 from overhaul.records.fitting.draws import candidates_of
 from overhaul.records.fitting.result import fit_records
-from overhaul.records.formats.records import Chosen
+from overhaul.records.formats.records import Chosen, Records
 from overhaul.records.formats.rows import name_of
 from overhaul.records.options import Fitting
 from overhaul.records.tables.numerals import identity
@@ -43,12 +44,13 @@ def plant_of(keys: Mapping[str, Any], folder: Path) -> Plant:
     with in_file(name_of(records)):
         chosen = Chosen.of(records, fitting)
         groups = _by_part(chosen, list(parts))
-        fleet = parts_in_service({name: group.records() for name, group in groups.items()}, parts)
+        read = {name: group.records(may_be_empty=True) for name, group in groups.items()}
+        fleet = parts_in_service(read, parts)
     fits = {}
     for name, part in parts.items():
         if _needs_a_law(part):
             table = f"parts.{name}.lifetime"
-            fits[table] = _fitted(name, part, groups.get(name)).assign_attrs(table=table)
+            fits[table] = _fitted(name, part, groups.get(name), read.get(name)).assign_attrs(table=table)
             found |= time_unit_of(found, fits[table], "")
             found = changed(found, fitted_changes(found, candidates_of(fits[table])[0], table))
     if fleet is not None and found.keys() & _SHARED:
@@ -116,9 +118,9 @@ def _needs_a_law(part: Mapping[str, Any]) -> bool:
     return False
 
 
-def _fitted(name: str, part: Mapping[str, Any], group: Chosen | None) -> xr.Dataset:
+def _fitted(name: str, part: Mapping[str, Any], group: Chosen | None, records: Records | None) -> xr.Dataset:
     remedy = 'give it a lifetime, such as { law = "weibull", shape = 3, scale = 500 }'
-    if group is None:
+    if group is None or records is None:
         raise InputError(f"parts.{name}", f"is in no row of the records; spell it as they do, or {remedy}")
     if part.get("count", 1) != 1:
         problem = "must be 1, as the records do not say which of them was changed"
@@ -129,11 +131,11 @@ def _fitted(name: str, part: Mapping[str, Any], group: Chosen | None) -> xr.Data
         own["fixed"] = (group.options.fixed or {}) | held
     with within(f"parts.{name}.lifetime"):
         options = group.options.updated(own | {"by": None})
+    failures = int(np.sum(getattr(records.history, "failures", 0)))
+    if failures < (1 if held else _FEWEST_FAILURES):
+        problem = f"has too few failures at a known age for a law ({failures})"
+        raise InputError(f"parts.{name}", f"{problem}; {remedy}")
     try:
-        fit = labelled(fit_records(replace(group, options=options)), options)
+        return labelled(fit_records(replace(group, options=options), records), options)
     except InputError as fault:
         raise InputError(f"parts.{name}", f"has no fit: {fault}; or {remedy}") from None
-    failures = int(fit.get("failures", 0))
-    if not candidates_of(fit) or failures < (1 if held else _FEWEST_FAILURES):
-        raise InputError(f"parts.{name}", f"has too few failures in the records for a law ({failures}); {remedy}")
-    return fit

@@ -36,11 +36,11 @@ _LONG_NAMES = {
 }
 
 
-def fit_records(chosen: Chosen) -> "Dataset":
-    """The maximum-likelihood fit to some rows."""
+def fit_records(chosen: Chosen, records: Records | None = None) -> "Dataset":
+    """The maximum-likelihood fit to some rows. If their `records` have been read, give those too."""
     import xarray as xr
 
-    records = chosen.records()
+    records = records or chosen.records()
     fit = _of_wear if chosen.are_readings else _of_failures
     variables, candidates = fit(records, chosen.options)
     variables |= row_counts(records)

@@ -15,7 +15,9 @@ from overhaul.records.tables.dates import ages, has_ages
 from overhaul.records.tables.table import Floats, Whole
 
 
-def as_log(rows: Rows, stated: Whole, covariates: Floats, options: Fitting) -> tuple[Log, Whole, Standing]:
+def as_log(
+    rows: Rows, stated: Whole, covariates: Floats, options: Fitting, may_be_empty: bool = False
+) -> tuple[Log, Whole, Standing]:
     """The log where each unit's age is known, the row that each event comes from, and the units at its end."""
     may_be_lives = options.format is None and not options.of_a_log
     otherwise = "; or, if each row is a life of its own, give --format lives" if may_be_lives else ""
@@ -33,7 +35,9 @@ def as_log(rows: Rows, stated: Whole, covariates: Floats, options: Fitting) -> t
     spells = Spells(events, clock, options, since)
     log = spells.log()
     row = events.row[spells.counted]
-    _account_for(rows, events, spells, log, options)
+    if not may_be_empty:
+        _check_not_empty(rows, events, spells, log, options)
+    _account_for(rows, events, spells, log)
     at_birth = (log.failures > 0) & (log.time == 0)
     rows.refuse(rows.at(row[at_birth]), "time", f"leaves no working time before this failure; correct it{otherwise}")
     if np.isnan(clock.entry).all() and clock.known.all():
@@ -110,12 +114,15 @@ def _one_failure_at_a_time(rows: Rows, events: Events) -> Events:
     return events._replace(times=times)
 
 
-def _account_for(rows: Rows, events: Events, spells: Spells, log: Log, options: Fitting) -> None:
-    """Say which events do not count. Refuse a log that is left with nothing."""
+def _check_not_empty(rows: Rows, events: Events, spells: Spells, log: Log, options: Fitting) -> None:
     failed = (events.event == FAILURE) & (events.times > 0)
     if not len(log.time) or (failed.any() and not failed[spells.counted].any()):
         cause = "has no failure at a known age: a unit's age is known only from its first replacement or PM on"
         raise InputError("", f"{cause}; {_how_to_know_ages(rows, options)}")
+
+
+def _account_for(rows: Rows, events: Events, spells: Spells, log: Log) -> None:
+    """Say which events do not count."""
     rows.without(~rows.at(events.row[events.time >= spells.zero]), "before their unit's age was known")
     if late := len(np.unique(events.unit[~spells.from_new])):
         rows.note(f"Units that count from the first event that set their age to 0: {late:,} of {events.first.sum():,}")

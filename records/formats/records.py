@@ -78,8 +78,8 @@ class Chosen:
             ]
             yield name, replace(self, rows=Rows(files))
 
-    def records(self) -> Records:
-        """What the rows say."""
+    def records(self, may_be_empty: bool = False) -> Records:
+        """What the rows say. A log with no failure at a known age still gives ages, if it `may_be_empty`."""
         rows = self.rows
         options = self.options
         if self.are_readings:
@@ -92,14 +92,16 @@ class Chosen:
         rows = _complete(rows, options, lambda file: _needed(file, log))
         if self.register and log:
             rows = self.register.with_quiet_units(rows, options)
-        return _failure_records(rows, options, log)
+        return _failure_records(rows, options, log, may_be_empty)
 
 
-def _failure_records(rows: Rows, options: Fitting, log: bool) -> Records:
+def _failure_records(rows: Rows, options: Fitting, log: bool, may_be_empty: bool) -> Records:
     stated = rows.each(events)
     columns = covariates(rows, options.covariates or [])
     history, row, standing = (
-        as_log(rows, stated, columns.values, options) if log else (as_lives(rows, stated), slice(None), None)
+        as_log(rows, stated, columns.values, options, may_be_empty)
+        if log
+        else (as_lives(rows, stated), slice(None), None)
     )
     mode, modes = failure_modes(rows, stated & FAILS > 0)
     for file, part in rows.split(stated):

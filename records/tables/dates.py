@@ -81,7 +81,7 @@ def unit_named(word: str) -> str:
 
 def unit_of_heading(heading: str) -> str | None:
     """The word in brackets at its end, as "hours" for "Time (h)"."""
-    found = re.search(r"[(\[]([^\W\d_]+)\.?[)\]]$", heading)
+    found = re.search(r"[(\[]([^\W\d_]+)\.?[)\]]$", tidy(heading))
     return unit_named(found[1].casefold()) if found else None
 
 

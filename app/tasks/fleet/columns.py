@@ -1,5 +1,6 @@
 """A fleet: one row for each machine, as it stands today."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -107,11 +108,16 @@ def ages(table: Table, model: Model, source: Any) -> Floats:
 
 
 def _unit_of_heading(table: Table) -> str | None:
-    return dates.unit_of_heading(table.account.headings[table.place("age")]) if "age" in table else None
+    """In brackets, or as the last word of a heading that was mapped, such as "Age in years"."""
+    heading = table.account.headings[table.place("age")] if "age" in table else ""
+    last_word = re.split(r"[\s_]", heading.casefold())[-1]
+    return dates.unit_of_heading(heading) or (last_word if last_word in dates.SECONDS else None)
 
 
 def warn_of_unknown_ages(table: Table, names: Sequence[str]) -> None:
     """A fleet that comes from a log has only the least age of a unit that the log never saw renewed."""
+    if "age_known" in table and "age" in table and len(table) > 1 and not table.numbers_or_nan("age").any():
+        table.account.warn("every age is 0, as each unit's records end with its last job; give today's date as until")
     if "age_known" in table and len(unknown := np.flatnonzero(modes(table, "age_known", (False, True)) == 0)):
         listed = ", ".join(f"{names[row]!r:.40}" for row in unknown[:_NAMED])
         more = f" and {len(unknown) - _NAMED:,} more" * (len(unknown) > _NAMED)

@@ -88,6 +88,14 @@ def test_a_part_with_too_few_failures_needs_a_lifetime_and_is_as_old_as_the_reco
     assert list(fans["age_known"]) == [True] + [False] * 6
 
 
+def test_a_part_with_one_row_still_has_its_age(ages):
+    with pytest.warns(UserWarning), pytest.raises(overhaul.InputError, match=r"parts\.guard: has too few"):
+        overhaul.load("plant.toml", {"parts.guard": JOBS})
+    with pytest.warns(UserWarning, match="'fan'"):
+        study = overhaul.load("plant.toml", {"parts.guard": JOBS | {"lifetime": {"law": "exponential", "mean": 900}}})
+    assert study.fleet.set_index("unit")["age"]["=M0 guard"] == DAYS - 5
+
+
 def test_a_key_of_a_parts_law_holds_in_its_fit(ages):
     belt = loaded({"parts.belt.lifetime": {"shape": 4}}).model.parts["belt"].lifetime
     assert (belt.shape, belt.scale) == (4, pytest.approx(120, rel=0.05))

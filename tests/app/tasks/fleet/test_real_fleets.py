@@ -22,6 +22,9 @@ def test_ages_in_another_unit_are_converted():
     work = overhaul.advise(IN_DAYS, pd.DataFrame({"unit": ["a"], "age (years)": [1.0]}))
     assert work["age"].item() == 365.25 and "converted to days" in work.attrs["read"]
     assert overhaul.advise(WEEKLY, pd.DataFrame({"unit": ["a"], "age (days)": [14]}))["age"].item() == 2
+    for heading in ("age \uff08weeks\uff09", "Age in weeks"):
+        fleet = pd.DataFrame({"unit": ["a"], heading: [2]})
+        assert overhaul.advise(IN_DAYS, fleet, columns={"age": heading})["age"].item() == 14
     with pytest.warns(UserWarning, match="cannot be converted"):
         overhaul.advise(IN_DAYS, pd.DataFrame({"unit": ["a"], "age (km)": [1.0]}))
 
