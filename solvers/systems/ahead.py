@@ -118,7 +118,7 @@ class Futures:
         """So many futures, or fewer of a large problem: by run, span, and then event with the cost last."""
         played = reviews(self.problem, self.policy, min(runs, runs_at_once(self.problem)), rng)
         spans = [sum(map(self._drawn_amounts, islice(played, length))) for length in self.spans]
-        return np.moveaxis(spans, -1, 0)
+        return np.moveaxis(np.array(spans), -1, 0)
 
     def _drawn_amounts(self, review: Review) -> Any:
         """By event, with the cost last."""
@@ -151,7 +151,7 @@ class Futures:
             drawn.append(sums["drawn"])
         self._present_value.add(present_value)
         if sum(each.size for each in self._drawn) < _KEPT:
-            self._drawn.append(np.moveaxis(drawn, -1, 0))
+            self._drawn.append(np.moveaxis(np.array(drawn), -1, 0))
 
     def _amounts(self, review: Review, last: Review | None) -> dict[str, Any]:
         expected = review.expected_replacements(last)

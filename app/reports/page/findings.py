@@ -166,6 +166,8 @@ def _profile(study: Study, best: xr.Dataset) -> xr.Dataset | None:
     """Along the age of PM, or else the first key of the policy that has a value to move."""
     if "target_price" in best:  # the values that cost less would miss the targets
         return None
+    if best.attrs.get("level") in ("since_shutdown", "time_left"):  # no one age stands for such a policy
+        return None
     keys = [*best.attrs["policy"].split(), *(name for name in map(str, best) if name.endswith("_after"))]
     for key in sorted(keys, key=lambda key: key != "pm_age"):
         if key in best and best[key].size and 0 < best[key].values.flat[0] < np.inf:

@@ -144,4 +144,5 @@ def test_one_command_writes_a_page_with_units_and_no_paths(ages, command, folder
     assert sorted(order, key=text.index) == order
     assert "Review every 28 days" in text and re.search(r"saves EUR [\d,]+ a year", text)
     assert "<b>motor" in text and "<b>" not in page
+    assert "age of belt (days)" in page  # a figure's own label
     assert not re.findall(r"parts\.|lifetime\.|\w+_(?:age|cost)|status", text)
