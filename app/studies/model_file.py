@@ -84,8 +84,11 @@ def _fitted_study(keys: dict[str, Any], folder: Path) -> Study:
 def _files(records: Any, folder: Path) -> Iterator[Path]:
     if isinstance(records, str):
         yield folder / records
-    for each in records if isinstance(records, list) else [records.get("file")] if isinstance(records, dict) else ():
-        yield from _files(each, folder)
+    elif isinstance(records, dict):
+        yield from _files(records.get("file"), folder)
+    elif isinstance(records, list):
+        for each in records:
+            yield from _files(each, folder)
 
 
 def _pointers(keys: Mapping[str, Any], above: str = "") -> Iterator[str]:

@@ -44,10 +44,9 @@ def joint_forecast(
     names = np.array(list(model.parts), object)[present].tolist()
     events = [*(f"{name} pm" for name in names), *(f"{name} replacement" for name in names), "stop", "spare ordered"]
     uses = np.vstack([np.eye(len(names))] * 2 + [np.zeros((2, len(names)))])
-    shown = [
-        *np.arange(2 * len(names)).reshape(2, -1).T.ravel(),
-        *range(2 * len(names), len(events) - (not model.spares)),
-    ]
+    part_by_part = np.arange(2 * len(names)).reshape(2, -1).T.ravel()
+    shared = np.arange(2 * len(names), len(events))
+    shown = [*part_by_part, *(shared if model.spares else shared[:1])]
     found |= {name: found[name][:, shown] for name in ("jobs", "jobs_error")}
     found |= {name: found[name].T[np.argsort(rows)] for name in ("unit_cost", "unit_cost_error")}
     return Played(

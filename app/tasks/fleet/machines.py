@@ -123,7 +123,7 @@ def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
         if isinstance(model, Wear) and "age" not in table:  # which dates would count from the installation
             raise InputError("", "has no column age; add it, with the time since each reading")
         if has_level and model.kind == RepairReplace.kind and names[-1] not in table:
-            remedy = f"give the fleet a column {names[-1]}, with the time since the last one"
+            remedy = f"give the fleet a column {names[-1]!r}, with the time since the last one"
             raise NotForFleetsError("pm.only_every", f"makes the next shutdown matter; {remedy}")
         count = mode = np.zeros(len(table), int)
         if isinstance(model, Dynamics):
