@@ -103,8 +103,9 @@ def _savings(found: Findings) -> Iterator[str]:
     ours, gain = float(best["objective"]), 1 if best.attrs["sense"] == "max" else -1
     units = Units.of(best)
     amount = partial(units.objective, best)
-    copies = json.loads(best.attrs["model"]).get("copies") if best.attrs["kind"] == "system" else None
-    whose = f" of the {copies:,} machines" if copies and copies > 1 else ""
+    copies = json.loads(best.attrs["model"]).get("copies", 1) if best.attrs["kind"] == "system" else 1
+    of_one = " of one machine" if found.work_list is not None or found.forecast is not None else ""
+    whose = f" of the {copies:,} machines" if copies > 1 else of_one
     yield f"The {units.objective_name(best)}{whose} is {amount(ours)}."
     rivals: dict[str, float] = {}
     for name, words in _RIVALS.items():
