@@ -14,9 +14,11 @@ from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.model import Model
 from overhaul.control.models.system import System
 from overhaul.plots.units import Units
+from overhaul.policies.thresholds import Keys
 from overhaul.records.tables.table import Reading
 from overhaul.results.datasets import STATUS_ATTRS, policy_table, provenance
 from overhaul.solvers.fleet.forecast import TOLERANCE
+from overhaul.solvers.runtime.compiled import per_structure
 from overhaul.solvers.runtime.driver import Status
 from overhaul.tasks.fleet.bands import QUANTILES, Fits, Laws, Played, bands, fitted
 from overhaul.tasks.fleet.goals import NotForFleetsError, check_goals, without_goals
@@ -30,6 +32,7 @@ from overhaul.tasks.solve import Policy
 MOST_PERIODS = 1_200
 MOST_CELLS = 20_000_000
 _LAWS = 100  # drawn from a fit, by a Latin hypercube: five lie beyond each end of a band
+_LAWS_WITH_A_LEVEL = 20  # as each then takes about a second
 _VARIABLES = {
     "jobs": ("expected number", ("period", "event")),
     "jobs_error": ("numerical error of the expected number", ("period", "event")),
@@ -89,7 +92,8 @@ def forecast(
     horizon = Horizon(period=period, periods=periods, seed=seed)
     check_goals("a forecast", options, None if policy is None else policy_table(policy))
     reading = reading_of(options)
-    with_laws, laws = fitted(model, fit, _LAWS, horizon.seed)
+    has_level = isinstance(model, Dynamics) and per_structure(Keys.of, model).outline.level is not None
+    with_laws, laws = fitted(model, fit, _LAWS_WITH_A_LEVEL if has_level else _LAWS, horizon.seed)
     machines, played = _played(with_laws, fleet, reading, policy, options, laws, horizon)
     found = played.found | bands(played)
     if not found["accurate"]:
