@@ -13,7 +13,7 @@ from overhaul.policies.written import Reader
 from overhaul.solvers.chain import maps, measures, read_off, refusals, slopes
 from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.chain.grid import Grid
-from overhaul.solvers.chain.refine import FEWEST_CELLS, MOST_TRIES, Cells, Estimate, Refinement, UnboundedError
+from overhaul.solvers.chain.refine import FEWEST_CELLS, MOST_ENTRIES, Cells, Estimate, Refinement, UnboundedError
 from overhaul.solvers.chain.rules import Rules, on_bound
 from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.chain.solved import Solved
@@ -29,6 +29,7 @@ _STEERED = Cells(ages=24, levels=48)  # such a level has a corner at every switc
 _CONTROLS = 6
 _ROOMY = 64  # counts × modes, above which the first grid is made smaller
 _IDLE_TOLERANCE = 10  # of running to failure, over that of the objective
+_HASTY_ENTRIES = 400_000  # of a chain that takes a fraction of a second
 _ROUGH = 1e-2  # a tolerance that half the usual cells meet
 _KEPT_AGES = 2049  # at which a fleet gets the values
 
@@ -64,7 +65,7 @@ class Engine(HostMethod):
         """A `hasty` one starts on half the usual cells, and soon gives up on its tolerance."""
         setting = Setting(self.keys, rules, tables.model.discount or 0.0)
         cells = _first_cells(self.keys, rules, share=0.5 if hasty else 1.0)
-        return Refinement(tables, setting, tolerance, cells).estimate(tries=2 if hasty else MOST_TRIES)
+        return Refinement(tables, setting, tolerance, cells).estimate(_HASTY_ENTRIES if hasty else MOST_ENTRIES)
 
     def solve(self, model: Dynamics) -> Arrays:
         tables = self.tables(model)

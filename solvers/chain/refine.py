@@ -21,7 +21,7 @@ MOST_ENTRIES = 30_000_000  # of a chain, which then takes about 2 GB
 _MOST_CELLS = 2**15  # along one coordinate of the roughest of the three grids
 FEWEST_CELLS = 8  # with fewer, the three grids show no order
 _MOST_PLACINGS = 8  # while the range of the level still changes
-MOST_TRIES = 5  # of finer grids
+_MOST_TRIES = 5  # of finer grids
 _GROWTHS = 8.0 ** (2 ** np.arange(7))  # of a range that the machine presses against, in turn
 _LEVEL_GROWTHS = 4  # after more, a level's nodes have no digits left
 _LEFT_OUT = 3.0  # what lies beyond a range, over what its last growth took in
@@ -85,10 +85,11 @@ class Refinement:
         self.ticks = sys.maxsize  # the most that need cells
         self.nothing = 0.0  # a gain that is as good as 0
 
-    def estimate(self, tries: int) -> Estimate:
+    def estimate(self, most_entries: int) -> Estimate:
+        """Finer grids are tried while they have room within `most_entries`."""
         best = self._nested(self._first_placed())
-        for _ in range(tries):
-            if best.error <= self._allowed(best.gain) or not self._grow(best):
+        for _ in range(_MOST_TRIES):
+            if best.error <= self._allowed(best.gain) or not self._grow(best, most_entries):
                 break
             latest = _at_lowest_error(self._nested(self._placed(best.fine)), best)
             if not latest.error < best.error:
@@ -127,8 +128,8 @@ class Refinement:
     def _placed(self, solved: Solved) -> Solved:
         """On the grid that a solution asks for."""
         cells = self.cells
-        if cells.levels:  # with no level they are cheap, and draw the map at all ages
-            self.ticks = ranges.ticks_met(solved, self.negligible)
+        listed = 0 if cells.levels else self.setting.keys.most_windows  # where they are cheap, the map shows so many
+        self.ticks = max(ranges.ticks_met(solved, self.negligible), listed)
         self.ranges = ranges.fitted(self.ranges, solved, self.negligible / 10)
         even = self._lattice(solved)
         found = self.setting.discontinuities.with_those_of(self.tables, solved.grid)
@@ -215,7 +216,7 @@ class Refinement:
         self.cells = self.cells.times(0.6)
         return self._nested(self._placed(rough))
 
-    def _grow(self, last: Estimate) -> bool:
+    def _grow(self, last: Estimate, most_entries: int) -> bool:
         """Ask for as many cells as should meet the tolerance, or as fit. Say whether that is more."""
         is_rounding = last.error <= 2 * _ROUNDING * last.fine.turnover
         if is_rounding or not np.isfinite(last.error):
@@ -225,7 +226,7 @@ class Refinement:
         longest_step = 4 if np.count_nonzero(self.cells) < 2 else 2
         wanted = np.clip(_MARGIN * np.sqrt(excess), 1.5, longest_step)
         power = max(np.log2(_entries(last.fine) / _entries(last.coarse)), 1)  # by which entries grow with the cells
-        room = min((0.8 * MOST_ENTRIES / _entries(last.fine)) ** (1 / power), _MOST_CELLS / max(*self.cells, 1))
+        room = min((0.8 * most_entries / _entries(last.fine)) ** (1 / power), _MOST_CELLS / max(*self.cells, 1))
         self.cells = self.cells.times(min(wanted, room))
         return bool(room > 1.2)
 

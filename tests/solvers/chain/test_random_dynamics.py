@@ -19,7 +19,8 @@ from overhaul.studies.kinds import form_of
 # Each structure costs a compilation. The quick ones have modes, a clock, a count, noise, shocks and a steered drift.
 GROUPS = [range(first, first + 5) for first in range(0, 25, 5)]
 DRAWS = 4 if LONG else 1  # of numbers, for each structure
-MOST_UNANSWERED = 1 if LONG else 0  # in a group
+# In a group of 20. A level that is seen at ticks, and drifts to a limit between them, leaves an error of first order.
+MOST_UNANSWERED = {"without_a_level": 1, "with_a_level": 4}
 
 
 def answer(model):
@@ -64,7 +65,7 @@ def with_a_level(structure):
 
 def assert_answered(trials, structures):
     outcomes = Counter(outcome for structure in structures for outcome in trials(structure))
-    assert outcomes["right"] >= DRAWS * len(structures) - MOST_UNANSWERED, outcomes
+    assert outcomes["right"] >= DRAWS * len(structures) - LONG * MOST_UNANSWERED[trials.__name__], outcomes
 
 
 @pytest.mark.parametrize("structures", GROUPS if LONG else [(25, 23)], ids=str)
