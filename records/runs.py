@@ -7,7 +7,9 @@ import numpy as np
 
 from overhaul.records.tables.table import Flags, Floats, Whole
 
-SURVIVED, FAILED, FAILED_WITHIN = 0, 1, 2
+SURVIVED = 0
+FAILED = 1
+FAILED_WITHIN = 2
 FAILURE, PM, REPLACEMENT, END, START, RETIRED = range(6)
 """The events of a log, in the order in which those of one moment are taken."""
 
@@ -40,7 +42,8 @@ class Runs(NamedTuple):
 
     def thinned(self, size: int) -> "Runs":
         """At most `size` runs that stand for all, spread evenly over each outcome's rows."""
-        picks, weights = [], []
+        picks = []
+        weights = []
         for outcome in (SURVIVED, FAILED, FAILED_WITHIN):
             rows = np.flatnonzero(self.outcome == outcome)
             picks.append(rows[:: len(rows) // (size // 3) + 1])

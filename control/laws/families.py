@@ -17,7 +17,7 @@ from overhaul.control.laws.special import (
     gamma_age_at,
     gamma_cumulative_hazard,
     log,
-    normal_level,
+    normal_exposure,
     normal_score,
 )
 
@@ -74,8 +74,8 @@ class Weibull(_Scaled):
         power = self.shape * log(age / self.unit)
         return jnp.log(self.shape) - log(age) + power - exp(power)
 
-    def _age_at(self, level: Scalar) -> Array:
-        return _from_zero(level, self.unit * exp(log(level) / self.shape))
+    def _age_at(self, exposure: Scalar) -> Array:
+        return _from_zero(exposure, self.unit * exp(log(exposure) / self.shape))
 
     def _expectation(self) -> Scalar:
         return self.unit * jnp.exp(special.gammaln(1 + 1 / self.shape))
@@ -95,8 +95,8 @@ class Exponential(_Scaled):
     def _cumulative_hazard(self, age: Scalar) -> Array:
         return jnp.asarray(age / self.unit if self.rate is None else age * self.rate)
 
-    def _age_at(self, level: Scalar) -> Array:
-        return jnp.asarray(level * self.unit)
+    def _age_at(self, exposure: Scalar) -> Array:
+        return jnp.asarray(exposure * self.unit)
 
     def _expectation(self) -> Scalar:
         return self.unit
@@ -122,8 +122,8 @@ class Gamma(_Scaled):
     def _log_density(self, age: Scalar) -> Array:
         return self.shape * log(age / self.unit) - age / self.unit - special.gammaln(self.shape) - log(age)
 
-    def _age_at(self, level: Scalar) -> Array:
-        return _from_zero(level, self.unit * gamma_age_at(self.shape, jnp.maximum(level, TINY)))
+    def _age_at(self, exposure: Scalar) -> Array:
+        return _from_zero(exposure, self.unit * gamma_age_at(self.shape, jnp.maximum(exposure, TINY)))
 
     def _expectation(self) -> Scalar:
         return self.shape * self.unit
@@ -140,13 +140,13 @@ class Lognormal(Family):
     sigma: Positive
 
     def _cumulative_hazard(self, age: Scalar) -> Array:
-        return _from_zero(age, normal_level((log(age) - self.mu) / self.sigma))
+        return _from_zero(age, normal_exposure((log(age) - self.mu) / self.sigma))
 
     def _log_density(self, age: Scalar) -> Array:
         return -(((log(age) - self.mu) / self.sigma) ** 2) / 2 - log(age) - jnp.log(self.sigma * (2 * np.pi) ** 0.5)
 
-    def _age_at(self, level: Scalar) -> Array:
-        return _from_zero(level, exp(self.mu + self.sigma * normal_score(jnp.maximum(level, TINY))))
+    def _age_at(self, exposure: Scalar) -> Array:
+        return _from_zero(exposure, exp(self.mu + self.sigma * normal_score(jnp.maximum(exposure, TINY))))
 
     def _expectation(self) -> Scalar:
         return jnp.exp(self.mu + self.sigma**2 / 2)
@@ -162,17 +162,17 @@ class Normal(Family):
     @property
     def _cut(self) -> Array:
         """H of the uncut law at 0."""
-        return normal_level(-self.mean / self.sigma)
+        return normal_exposure(-self.mean / self.sigma)
 
     def _cumulative_hazard(self, age: Scalar) -> Array:
-        return _from_zero(age, jnp.maximum(normal_level((age - self.mean) / self.sigma) - self._cut, 0.0))
+        return _from_zero(age, jnp.maximum(normal_exposure((age - self.mean) / self.sigma) - self._cut, 0.0))
 
     def _log_density(self, age: Scalar) -> Array:
         return -(((age - self.mean) / self.sigma) ** 2) / 2 - jnp.log(self.sigma * (2 * np.pi) ** 0.5) + self._cut
 
-    def _age_at(self, level: Scalar) -> Array:
-        score = normal_score(jnp.maximum(level + self._cut, TINY))
-        return _from_zero(level, jnp.maximum(self.mean + self.sigma * score, 0.0))
+    def _age_at(self, exposure: Scalar) -> Array:
+        score = normal_score(jnp.maximum(exposure + self._cut, TINY))
+        return _from_zero(exposure, jnp.maximum(self.mean + self.sigma * score, 0.0))
 
     def _expectation(self) -> Scalar:
         return self.mean + self.sigma**2 * jnp.exp(self._log_density(0.0))
@@ -191,8 +191,8 @@ class Loglogistic(_Scaled):
         power = self.shape * log(age / self.unit)
         return jnp.log(self.shape) - log(age) + power - 2 * jnp.logaddexp(0.0, power)
 
-    def _age_at(self, level: Scalar) -> Array:
-        return _from_zero(level, self.unit * exp((level + log(-jnp.expm1(-level))) / self.shape))
+    def _age_at(self, exposure: Scalar) -> Array:
+        return _from_zero(exposure, self.unit * exp((exposure + log(-jnp.expm1(-exposure))) / self.shape))
 
     def _expectation(self) -> Scalar:
         angle = jnp.pi / jnp.where(self.shape > 1, self.shape, 2.0)
@@ -212,8 +212,8 @@ class Gompertz(_Scaled):
     def _log_density(self, age: Scalar) -> Array:
         return jnp.log(self.shape / self.unit) + age / self.unit - self._cumulative_hazard(age)
 
-    def _age_at(self, level: Scalar) -> Array:
-        return self.unit * jnp.log1p(level / self.shape)
+    def _age_at(self, exposure: Scalar) -> Array:
+        return self.unit * jnp.log1p(exposure / self.shape)
 
 
 class Uniform(Family):
@@ -230,8 +230,8 @@ class Uniform(Family):
     def _cumulative_hazard(self, age: Scalar) -> Array:
         return -log(jnp.minimum((self.high - age) / (self.high - self.low), 1.0)) + _overdue(age, self.high)
 
-    def _age_at(self, level: Scalar) -> Array:
-        return self.low - (self.high - self.low) * jnp.expm1(-level)
+    def _age_at(self, exposure: Scalar) -> Array:
+        return self.low - (self.high - self.low) * jnp.expm1(-exposure)
 
     def _expectation(self) -> Scalar:
         return (self.low + self.high) / 2
@@ -249,8 +249,8 @@ class Constant(Family):
     def _cumulative_hazard(self, age: Scalar) -> Array:
         return -log(jnp.where(age < self.value, 1.0, 0.0)) + _overdue(age, self.value)
 
-    def _age_at(self, level: Scalar) -> Array:
-        return self.value + jnp.zeros_like(level)
+    def _age_at(self, exposure: Scalar) -> Array:
+        return self.value + jnp.zeros_like(exposure)
 
     def _expectation(self) -> Scalar:
         return self.value

@@ -13,8 +13,8 @@ from overhaul.control.keys.spec import Spec
 from overhaul.control.laws.special import log
 
 # H(X) is a unit exponential, so E f(X) = ∫ f(age_at(H)) H exp(-H) d log H: the trapezoid rule converges geometrically.
-_LEVELS = np.exp(np.arange(-36, 6, 0.07))
-_WEIGHTS = 0.07 * _LEVELS * np.exp(-_LEVELS)
+_EXPOSURES = np.exp(np.arange(-36, 6, 0.07))
+_WEIGHTS = 0.07 * _EXPOSURES * np.exp(-_EXPOSURES)
 
 
 class Law(Spec):
@@ -25,7 +25,7 @@ class Law(Spec):
         raise NotImplementedError
 
     def age_at(self, level: Scalar) -> Array:
-        """The age at which H reaches `level`: the quantile of 1 - exp(-level)."""
+        """The age at which H reaches `level`: the quantile of 1 - exp(-level). Elsewhere H is called the exposure."""
         raise NotImplementedError
 
     def hazard(self, age: Scalar) -> Array:
@@ -40,7 +40,7 @@ class Law(Spec):
 
     def expectation(self) -> Scalar:
         """E[X], which may be infinite."""
-        return jnp.sum(_WEIGHTS * self.age_at(jnp.asarray(_LEVELS)))
+        return jnp.sum(_WEIGHTS * self.age_at(jnp.asarray(_EXPOSURES)))
 
     def discounted_time(self, discount: Scalar) -> Scalar:
         """E ∫₀ˣ exp(-ρt) dt = (1 - E exp(-ρX)) / ρ, for ρ above 0."""
@@ -164,16 +164,16 @@ class Family(Law):
     def _cumulative_hazard(self, age: Scalar) -> Array:
         raise NotImplementedError
 
-    def _age_at(self, level: Scalar) -> Array:
+    def _age_at(self, exposure: Scalar) -> Array:
         raise NotImplementedError
 
     def _expectation(self) -> Scalar:
-        return jnp.sum(_WEIGHTS * self._age_at(jnp.asarray(_LEVELS)))
+        return jnp.sum(_WEIGHTS * self._age_at(jnp.asarray(_EXPOSURES)))
 
     def _log_density(self, age: Scalar) -> Array:
         age = jnp.asarray(age, float)
-        level, hazard = jax.jvp(self._cumulative_hazard, (age,), (jnp.ones_like(age),))
-        return jnp.asarray(log(hazard) - level)
+        exposure, hazard = jax.jvp(self._cumulative_hazard, (age,), (jnp.ones_like(age),))
+        return jnp.asarray(log(hazard) - exposure)
 
     def _discounted_time(self, discount: Scalar) -> Scalar:
         return _discounted(self._age_at, discount)
@@ -183,4 +183,4 @@ class Family(Law):
 
 
 def _discounted(age_at: Callable[[Array], Array], discount: Scalar) -> Array:
-    return jnp.sum(_WEIGHTS * -jnp.expm1(-discount * age_at(jnp.asarray(_LEVELS)))) / discount
+    return jnp.sum(_WEIGHTS * -jnp.expm1(-discount * age_at(jnp.asarray(_EXPOSURES)))) / discount

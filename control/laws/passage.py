@@ -7,7 +7,8 @@ from overhaul.control.keys.numbers import NonNegative, Positive, Scalar
 from overhaul.control.laws.law import Law
 from overhaul.control.laws.special import gamma_log_lower, log
 
-_HALVINGS, _SECANTS = 7, 5  # which leave the age right to 1e-9
+_HALVINGS = 7
+_SECANTS = 5  # after them, which leave the age right to 1e-9
 
 
 class Passage(Law):
@@ -26,7 +27,8 @@ class Passage(Law):
 
         The unknown u has log age = log usual + spread · sinh u, which resolves the bulk and reaches far into the tails.
         """
-        usual, spread = (1 + self.distance) / self.shape_rate, 1 / jnp.sqrt(1 + self.distance)
+        usual = (1 + self.distance) / self.shape_rate
+        spread = 1 / jnp.sqrt(1 + self.distance)
         reach = jnp.arcsinh(32 / spread)
 
         def age(u: Array) -> Array:
@@ -34,7 +36,8 @@ class Passage(Law):
 
         def narrow(step: Array, tried: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             u, last_u, last_gap = tried
-            gap, width = log(self.cumulative_hazard(age(u))) - log(level), reach * 0.5 ** jnp.minimum(step, _HALVINGS)
+            gap = log(self.cumulative_hazard(age(u))) - log(level)
+            width = reach * 0.5 ** jnp.minimum(step, _HALVINGS)
             secant = jnp.clip(jnp.where(gap != last_gap, gap * (u - last_u) / (gap - last_gap), 0.0), -width, width)
             return u - jnp.where(step <= _HALVINGS, jnp.sign(gap) * width, jnp.nan_to_num(secant)), u, gap
 

@@ -22,20 +22,20 @@ def log(x: Scalar) -> Array:
     return jnp.log(jnp.maximum(x, TINY))
 
 
-def normal_level(z: Scalar) -> Array:
+def normal_exposure(z: Scalar) -> Array:
     """-log Φ(-z)."""
     early = -jnp.log1p(-special.ndtr(jnp.minimum(z, 0.0)))
     return jnp.where(z < 0, early, -special.log_ndtr(-jnp.maximum(z, -1.0), series_order=6))
 
 
-def normal_score(level: Array) -> Array:
-    """The z at which -log Φ(-z) reaches `level`."""
-    near = jnp.minimum(level, 700.0)
+def normal_score(exposure: Array) -> Array:
+    """The z at which -log Φ(-z) reaches `exposure`."""
+    near = jnp.minimum(exposure, 700.0)
     early = near < 0.69
     z = special.ndtri(jnp.where(early, -jnp.expm1(-near), jnp.exp(-near)))
-    # exp(-level) underflows past 700, where Φ(-z) ≈ φ(z)/z takes over.
-    far = jnp.maximum(level, 700.0)
-    return jnp.where(level < 700, jnp.where(early, z, -z), jnp.sqrt(2 * far - jnp.log(4 * jnp.pi * far)))
+    # exp(-exposure) underflows past 700, where Φ(-z) ≈ φ(z)/z takes over.
+    far = jnp.maximum(exposure, 700.0)
+    return jnp.where(exposure < 700, jnp.where(early, z, -z), jnp.sqrt(2 * far - jnp.log(4 * jnp.pi * far)))
 
 
 def _log_kernel(a: Scalar, x: Array) -> Array:
@@ -73,7 +73,8 @@ def _gamma_tails(a: Scalar, x: Array) -> tuple[Array, Array]:
     logarithm. `jax.scipy.special.gammaincc` underflows where H passes 700, and has no second derivative in a.
     """
     early = x < a + 1
-    low, high = jnp.minimum(x, a + 1), jnp.maximum(x, a + 1)
+    low = jnp.minimum(x, a + 1)
+    high = jnp.maximum(x, a + 1)
     terms = _most_terms(lax.stop_gradient(9 * jnp.sqrt(a) + 24 + 50 / (a + 1)))
     series, fraction = _gamma_sums(a, low, high, terms)
     kernel = _log_kernel(a, x)
@@ -90,16 +91,18 @@ def gamma_cumulative_hazard(a: Scalar, x: Array) -> Array:
 @gamma_cumulative_hazard.defjvp
 def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     # A loop of unknown length has no reverse mode, so take the slope in a by forward mode.
-    a, x = jnp.asarray(primals[0], float), primals[1]
-    (level, log_slope), (by_shape, _) = jax.jvp(lambda a: _gamma_tails(a, x), (a,), (jnp.ones_like(a),))
-    return level, by_shape * tangents[0] + jnp.exp(log_slope - jnp.log(x)) * tangents[1]
+    a = jnp.asarray(primals[0], float)
+    x = primals[1]
+    (exposure, log_slope), (by_shape, _) = jax.jvp(lambda a: _gamma_tails(a, x), (a,), (jnp.ones_like(a),))
+    return exposure, by_shape * tangents[0] + jnp.exp(log_slope - jnp.log(x)) * tangents[1]
 
 
 @jax.custom_jvp
 def gamma_log_lower(a: Array, x: Array) -> Array:
     """log P(a, x), for arrays above 0. Its series needs more terms as x grows, and no more as a does."""
     early = x < a + 1
-    low, high = jnp.minimum(x, a + 1), jnp.maximum(x, a + 1)
+    low = jnp.minimum(x, a + 1)
+    high = jnp.maximum(x, a + 1)
     terms = _most_terms(lax.stop_gradient(7 * jnp.sqrt(jnp.minimum(a, 2 * x)) + 40))
     series, fraction = _gamma_sums(a, low, high, terms)
     kernel = _log_kernel(a, x)
@@ -114,14 +117,16 @@ def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Arra
 
 
 @jax.custom_jvp
-def gamma_age_at(a: Scalar, level: Array) -> Array:
-    """The x at which -log Q(a, x) reaches `level`, by Newton's method on log H against log x."""
-    cube = a * jnp.maximum(1 - 1 / (9 * a) + normal_score(level) / (3 * jnp.sqrt(a)), 0.0) ** 3  # Wilson and Hilferty
-    power = (jnp.log(-jnp.expm1(-level)) + special.gammaln(a + 1)) / a  # P(a, x) ≤ x^a / Γ(a + 1)
+def gamma_age_at(a: Scalar, exposure: Array) -> Array:
+    """The x at which -log Q(a, x) reaches `exposure`, by Newton's method on log H against log x."""
+    cube = (
+        a * jnp.maximum(1 - 1 / (9 * a) + normal_score(exposure) / (3 * jnp.sqrt(a)), 0.0) ** 3
+    )  # Wilson and Hilferty
+    power = (jnp.log(-jnp.expm1(-exposure)) + special.gammaln(a + 1)) / a  # P(a, x) ≤ x^a / Γ(a + 1)
 
     def newton(_: Array, log_x: Array) -> Array:
         reached, log_slope = _gamma_tails(a, jnp.exp(log_x))
-        step = jnp.log(level / reached) * reached * jnp.exp(-log_slope)
+        step = jnp.log(exposure / reached) * reached * jnp.exp(-log_slope)
         return jnp.maximum(log_x + jnp.nan_to_num(jnp.clip(step, -3, 3)), -690.0)
 
     return jnp.exp(lax.fori_loop(0, 6, newton, jnp.maximum(jnp.maximum(jnp.log(cube), power), -690.0)))

@@ -14,7 +14,9 @@ from overhaul.control.keys.numbers import Scalar
 from overhaul.control.laws.law import Law
 
 Floats = NDArray[np.float64]
-_LOWEST, _HIGHEST = 1e-14, 700.0  # the span of H in the table; beyond it, log H goes on as a line
+# The span of H in the table; beyond it, log H goes on as a line.
+_LOWEST = 1e-14
+_HIGHEST = 700.0
 _MOST_KNOTS = 20_000
 _TOLERANCE = 1e-10
 
@@ -31,7 +33,7 @@ class Tabulated(Law):
     def corners(self) -> list[Scalar]:
         return [float(end) for end in np.frombuffer(self.support) if 0 < end < np.inf]
 
-    def _log_level(self, z: Array) -> Array:
+    def _log_exposure(self, z: Array) -> Array:
         rows = jnp.asarray(np.frombuffer(self.spline).reshape(-1, 5))
         row = rows[jnp.clip(jnp.searchsorted(rows[:, 0], z, side="right") - 1, 0, None)]
         offset = z - row[..., 0]
@@ -41,14 +43,14 @@ class Tabulated(Law):
         start, end = np.frombuffer(self.support)
         z = jnp.log(jnp.maximum(age - start, 1e-300)) - jnp.log(jnp.maximum(1 - age / end, 1e-16))
         beyond = 1e30 * jnp.maximum(age / end - 1, 0.0)
-        return jnp.where(age > start, jnp.exp(jnp.minimum(self._log_level(z), 300.0)) + beyond, 0.0)
+        return jnp.where(age > start, jnp.exp(jnp.minimum(self._log_exposure(z), 300.0)) + beyond, 0.0)
 
     def age_at(self, level: Scalar) -> Array:
         start, end = np.frombuffer(self.support)
         target = jnp.log(jnp.maximum(level, 1e-300))
 
         def halve(step: Array, z: Array) -> Array:
-            return z + jnp.where(self._log_level(z) < target, 300.0, -300.0) * 0.5**step
+            return z + jnp.where(self._log_exposure(z) < target, 300.0, -300.0) * 0.5**step
 
         grown = jnp.exp(lax.fori_loop(1, 60, halve, jnp.zeros_like(target)))
         age: Array = lax.stop_gradient((start + grown) / (1 + grown / end))
@@ -59,16 +61,16 @@ class Tabulated(Law):
 def tabulate(given: Any) -> Tabulated:
     """The law of a frozen `scipy.stats` distribution, or of a cumulative hazard function."""
     with np.errstate(all="ignore"):
-        levels = _vectorised(given)
-        start, end = _support(levels)
+        exposures = _vectorised(given)
+        start, end = _support(exposures)
 
-        def log_level(z: Floats) -> Floats:
-            return np.log(levels((start + np.exp(z)) / (1 + np.exp(z) / end)))
+        def log_exposure(z: Floats) -> Floats:
+            return np.log(exposures((start + np.exp(z)) / (1 + np.exp(z) / end)))
 
         # Nearer to the ends of the support than e^-12, an age has too few digits left.
-        first = max(_crossing(lambda z: not log_level(z) < np.log(_LOWEST), -230, 230), np.log(start) - 12)
-        last = min(_crossing(lambda z: not log_level(z) < np.log(_HIGHEST), first, 230) - 1e-6, np.log(end) + 12)
-        rows = _spline(log_level, np.linspace(first, last, 513))
+        first = max(_crossing(lambda z: not log_exposure(z) < np.log(_LOWEST), -230, 230), np.log(start) - 12)
+        last = min(_crossing(lambda z: not log_exposure(z) < np.log(_HIGHEST), first, 230) - 1e-6, np.log(end) + 12)
+        rows = _spline(log_exposure, np.linspace(first, last, 513))
     return Tabulated(support=np.array([start, end]).tobytes(), spline=rows.tobytes())
 
 
@@ -78,14 +80,14 @@ def _vectorised(given: Any) -> Callable[[Floats], Floats]:
             raise ValueError("must be a frozen continuous distribution, such as scipy.stats.gamma(2, scale=5)")
         return lambda ages: np.where(given.cdf(ages) < 0.5, -np.log1p(-given.cdf(ages)), -given.logsf(ages))
 
-    def level(age: float) -> float:
+    def exposure(age: float) -> float:
         try:
             with jax.enable_x64(True):
                 return float(given(np.float64(age)))
         except OverflowError:
             return np.inf
 
-    return np.vectorize(level, otypes=[float])
+    return np.vectorize(exposure, otypes=[float])
 
 
 def _crossing(passed: Callable[[Floats], Any], low: float, high: float) -> float:
@@ -96,26 +98,28 @@ def _crossing(passed: Callable[[Floats], Any], low: float, high: float) -> float
     return high
 
 
-def _support(levels: Callable[[Floats], Floats]) -> tuple[float, float]:
-    if levels(np.array(0.0)) > 1e-12:
+def _support(exposures: Callable[[Floats], Floats]) -> tuple[float, float]:
+    if exposures(np.array(0.0)) > 1e-12:
         raise ValueError("must have a cumulative hazard of 0 at age 0: a time cannot be negative")
-    start = np.exp(_crossing(lambda x: not levels(np.exp(x)) <= 0, -230, 230))
-    end = np.exp(_crossing(lambda x: not levels(np.exp(x)) < 1e6, -230, 230))
-    if not levels(np.array(end)) > 30:
+    start = np.exp(_crossing(lambda x: not exposures(np.exp(x)) <= 0, -230, 230))
+    end = np.exp(_crossing(lambda x: not exposures(np.exp(x)) < 1e6, -230, 230))
+    if not exposures(np.array(end)) > 30:
         raise ValueError("must have a cumulative hazard that rises from 0 without bound, and is never NaN")
-    # A level that underflows to 0, or a survival that does, is no end of the support.
-    delayed = start > 1e-99 and levels(np.array(start * 1.001)) > 1e3 * levels(np.array(start * (1 + 1e-13)))
-    bounded = end < 1e99 and levels(np.array(end * 0.99)) < 0.7 * levels(np.array(end * (1 - 1e-8))) < np.inf
+    # An exposure that underflows to 0, or a survival that does, is no end of the support.
+    delayed = start > 1e-99 and exposures(np.array(start * 1.001)) > 1e3 * exposures(np.array(start * (1 + 1e-13)))
+    bounded = end < 1e99 and exposures(np.array(end * 0.99)) < 0.7 * exposures(np.array(end * (1 - 1e-8))) < np.inf
     return float(start) if delayed else 0.0, float(end) if bounded else np.inf
 
 
-def _spline(log_level: Callable[[Floats], Floats], knots: Floats) -> Floats:
+def _spline(log_exposure: Callable[[Floats], Floats], knots: Floats) -> Floats:
     """Fit a cubic through four points of each interval, and halve those where it misses two more."""
-    done, left, width = [], knots[:-1], np.diff(knots)
+    done = []
+    left = knots[:-1]
+    width = np.diff(knots)
     while len(left):
         if len(left) > _MOST_KNOTS or not width.min() > 1e-13:
             raise ValueError("must have a continuous cumulative hazard, good to 10 digits")
-        values = log_level(left[:, None] + width[:, None] * np.linspace(0, 1, 7))
+        values = log_exposure(left[:, None] + width[:, None] * np.linspace(0, 1, 7))
         if not (np.isfinite(values).all() and np.diff(values).min() > -1e-2):
             raise ValueError("must have a cumulative hazard that is continuous and never falls")
         cubics = np.linalg.solve(np.vander(np.linspace(0, 1, 4)), values[:, ::2].T).T
@@ -123,9 +127,11 @@ def _spline(log_level: Callable[[Floats], Floats], knots: Floats) -> Floats:
         noise = 1e-15 * np.exp(-values) + np.exp(np.minimum(np.exp(values), 30.0) - 33)  # of H taken from a survival
         good = (misses <= _TOLERANCE + noise).all(axis=1)
         done.append(np.column_stack([left, cubics / np.vander(width, 4)])[good])
-        left, width = np.concatenate([left[~good], left[~good] + width[~good] / 2]), np.tile(width[~good] / 2, 2)
+        left = np.concatenate([left[~good], left[~good] + width[~good] / 2])
+        width = np.tile(width[~good] / 2, 2)
     rows = np.vstack(done)
-    ends = log_level(knots[[0, 8, -9, -1]])
+    ends = log_exposure(knots[[0, 8, -9, -1]])
     slopes = np.diff(ends)[::2] / (knots[8] - knots[0])
-    before, after = [knots[0] - 1, 0, 0, slopes[0], ends[0] - slopes[0]], [knots[-1], 0, 0, slopes[1], ends[-1]]
+    before = [knots[0] - 1, 0, 0, slopes[0], ends[0] - slopes[0]]
+    after = [knots[-1], 0, 0, slopes[1], ends[-1]]
     return np.vstack([before, rows[np.argsort(rows[:, 0])], after])

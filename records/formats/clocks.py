@@ -35,14 +35,16 @@ def clocks(rows: Rows, unit: Whole, otherwise: str = "") -> Clocks:
     """
     time = rows.each(lambda file: np.nan if is_dated(file) else ages(file, "time"))
     entry = rows.each(lambda file: ages(file, "entry", optional=True) if "entry" in file else np.nan)
-    dated, known = np.isnan(time), np.ones(unit.max() + 1, bool)
+    dated = np.isnan(time)
+    known = np.ones(unit.max() + 1, bool)
     zero = np.full(len(known), np.nan)
     if dated.any() or any(is_dated(file, "entry") for file in rows.files):
         date, entered = (_dates(rows, name) for name in ("time", "entry"))
         installed = rows.each(lambda file: moments(file, "installed", True) if "installed" in file else np.nan)
         installed = _by_unit(rows, unit, installed, "installed", otherwise)
         np.fmin.at(zero, unit, np.fmin(date, entered))
-        known, zero = np.isfinite(installed) | np.isnan(zero), np.where(np.isnan(installed), zero, installed)
+        known = np.isfinite(installed) | np.isnan(zero)
+        zero = np.where(np.isnan(installed), zero, installed)
         problem = "is an age, but its unit has dates too, and no date installed to tie them together; add that column"
         rows.refuse(~dated & ~known[unit], "time", problem)
         rows.refuse(date < zero[unit], "time", "is before the date installed; correct one of them")

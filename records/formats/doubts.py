@@ -41,7 +41,8 @@ def is_cumulative(unit: Whole, time: Floats, events: Whole) -> bool:
 
 def doubt_units(file: File, time: Floats, events: Whole) -> None:
     """Warn of a column that may name the machines of a log, in a table that is read as lives."""
-    time, events = time[:_SAMPLE], events[:_SAMPLE]
+    time = time[:_SAMPLE]
+    events = events[:_SAMPLE]
     for place, heading in file.account.unused.items():
         cells = file.peek(place)[:_SAMPLE]
         if bare(heading) == "unit" or (cells.dtype.kind == "f" and np.any(cells % 1)):
@@ -60,7 +61,8 @@ def doubt_columns(file: File, log: bool) -> None:
     """Warn of each column that was passed over, and that by its heading would change the answer."""
     mapped = file.reading.columns or {}
     for place, heading in file.account.unused.items():
-        cells, word = file.peek(place)[:_SAMPLE], bare(heading)
+        cells = file.peek(place)[:_SAMPLE]
+        word = bare(heading)
         if word in ("mode", "failuremode", "cause", "failurecause") and "failure_mode" not in mapped:
             remedy = f"--column {f'failure_mode={heading}'!r:.80} gives each its own law"
             file.account.notes.append(f"The failure modes are pooled; {remedy}")
@@ -95,12 +97,17 @@ def doubt_start(rows: Rows, log: Log, options: Fitting) -> None:
         return _doubt_ages_at_since(rows, log, options)
     worked = log.gap > 0
     renewed = np.roll(np.isin(log.event, (PM, REPLACEMENT)), 1) & ~log.first
-    gap, ended, renewed = log.gap[worked], (log.event < END)[worked], renewed[worked]
+    gap = log.gap[worked]
+    ended = (log.event < END)[worked]
+    renewed = renewed[worked]
     unit = np.cumsum(log.first)[worked]
     order = np.arange(len(unit)) - np.searchsorted(unit, unit)
-    first, later, most = order == 0, renewed & (order > 0), 3.0
+    first = order == 0
+    later = renewed & (order > 0)
+    most = 3.0
     if ended[later].sum() < 3:
-        later, most = (order == 1) | (order == 2), 5.0
+        later = (order == 1) | (order == 2)
+        most = 5.0
     counts = ended[first].sum(), ended[later].sum()
     if min(counts) > 0:
         ratio = (gap[first].sum() / counts[0]) / (gap[later].sum() / counts[1])

@@ -82,7 +82,8 @@ def _coded(file: File, name: str, known: dict[str, int]) -> Whole:
 
 def _by_mode(file: File) -> Whole:
     """With no other word on it, a row is a failure if it names a mode."""
-    stated, cells = _coded(file, "failure_mode", _WORDS), file.peek("failure_mode")
+    stated = _coded(file, "failure_mode", _WORDS)
+    cells = file.peek("failure_mode")
     found = np.where(file.empty("failure_mode"), RUNS_ON, np.where(stated == 0, FAILS, stated))
     letters = [{as_word(cell) for cell in distinct(cells[found == bit])[1]} for bit in (FAILS, RUNS_ON)]
     doubtful = (letters[1] & set("cns")) - set(map(identity, file.reading.events or {}))

@@ -19,7 +19,8 @@ def as_lives(rows: Rows, events: Whole) -> Runs:
         rows.refuse(starts, "time", "is a start, which only a log has; give that age as the life's entry")
     endless = np.isinf(time)
     rows.refuse(endless & np.isnan(last_ok), "time", "needs a last_ok, the age at which the unit was last seen running")
-    time, failed = np.where(endless, last_ok, time), (events & FAILS > 0) & ~endless
+    time = np.where(endless, last_ok, time)
+    failed = (events & FAILS > 0) & ~endless
     at_birth = "is the age of a failure, which must be above 0; for one before the first inspection, use last_ok"
     rows.refuse(failed & (time == 0), "time", at_birth)
     rows.refuse(entry > time, "entry", "is after the row's time; both are ages, counted from new")

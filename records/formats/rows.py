@@ -114,7 +114,8 @@ def _file(source: Any, options: Fitting, name: str) -> File:
 
 def _places(table: Table, covariates: list[str]) -> dict[str, list[int]]:
     """The columns by name. One of quantities is one of counts, unless it is a covariate."""
-    places, mapped = dict(table.places), table.reading.columns or {}
+    places = dict(table.places)
+    mapped = table.reading.columns or {}
     if "failure_mode" not in mapped:  # released programs expect a pooled fit from a table that merely has that heading
         places.pop("failure_mode", None)
     quantities = [found for name, found in places.items() if bare(name) in ("quantity", "qty")]

@@ -159,7 +159,8 @@ def _year_last(cell: Any) -> re.Match[str] | None:
 
 def moments(table: Table, name: str, optional: bool = False) -> Floats:
     """A column of dates, in seconds since 1970. If they are `optional`, an empty cell is NaN."""
-    order, (codes, cells) = date_order(table), distinct(table.cells(name))
+    order = date_order(table)
+    codes, cells = distinct(table.cells(name))
     if any(map(_year_last, cells[:_SAMPLE])):
         table.account.source.append(f"dates with the {'day' if order == 'dmy' else 'month'} first")
     seconds: Floats = np.array([moment(cell, order, table.origin.day_zero) for cell in cells], float)[codes]

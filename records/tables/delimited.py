@@ -38,7 +38,9 @@ def _rows(text: str, separator: str) -> Iterator[list[str]]:
     cell = re.compile(rf' *(?:"((?:[^"]++|"")*+)")?([^{separator}\r\n]*+)([{separator}]|\r\n?|\n|\Z)')
     plain_cell = rf'(?:"[^"\r\n]*+"|[^"{separator}\r\n]*+)'
     plainly_quoted = re.compile(rf"{plain_cell}(?:[{separator}]{plain_cell})*+[\r\n]*")
-    at, number, width = 0, 0, 0
+    at = 0
+    number = 0
+    width = 0
     while at < len(text) and (line := _LINE.match(text, at)):
         number += 1
         end = line.end()
@@ -50,7 +52,8 @@ def _rows(text: str, separator: str) -> Iterator[list[str]]:
             row, end = _quoted_row(cell, text, at, number)
             if end > line.end() and _holds_rows(text[at:end], separator, min(len(row), width or len(row))):
                 raise InputError(f"row {number}", "has a quote that runs over the rows below; close or remove it")
-        at, width = end, max(width, len(row))
+        at = end
+        width = max(width, len(row))
         yield row
 
 

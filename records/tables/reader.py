@@ -41,9 +41,11 @@ def read_table(source: Any, known: Collection[str], reading: Reading | None = No
 
     if isinstance(source, str | os.PathLike):
         sheet = _read_sheet(Path(source), score, reading)
-        origin, (headings, columns, labels) = sheet.origin, _of_sheet(sheet, score)
+        origin = sheet.origin
+        headings, columns, labels = _of_sheet(sheet, score)
     else:
-        origin, (headings, columns, labels) = Origin("a DataFrame"), _of_frame(source)
+        origin = Origin("a DataFrame")
+        headings, columns, labels = _of_frame(source)
     if len(labels) == 0:
         raise InputError("", "has no rows of data; it needs a header, and a row for each record below it")
     account = Account(headings, len(labels), [origin.description])
@@ -103,7 +105,8 @@ def _places(headings: list[str], names: Mapping[str, str], mapped: Mapping[str, 
 
 
 def _of_sheet(sheet: Sheet, score: Score) -> Cells:
-    rows, separator = iter(sheet.rows), sheet.origin.separator
+    rows = iter(sheet.rows)
+    separator = sheet.origin.separator
     top = list(islice(rows, TOP)) or [[]]
     # With no known name anywhere, the fullest row is the one to quote in the message.
     ranks = [(score(row), 0 if score(row) else sum(bool(as_text(cell)) for cell in row)) for row in top]
@@ -146,7 +149,8 @@ def _of_frame(frame: Any) -> Cells:
     check_size(rows=len(frame))
     headed = [(as_text(heading), column) for heading, column in frame.items()]
     for level, name in enumerate(frame.index.names):  # an index is a column too, unless it only numbers the rows
-        column, heading = frame.index.get_level_values(level), as_text(name) or "index"
+        column = frame.index.get_level_values(level)
+        heading = as_text(name) or "index"
         numbering = name is None and frame.index.nlevels == 1 and column.dtype.kind in "iu"
         if not numbering and bare(heading) not in {bare(other) for other, _ in headed}:
             headed.append((heading, column))

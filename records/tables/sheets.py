@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 from overhaul.control.errors import InputError
 
-MOST_BYTES, MOST_ROWS, MOST_CELLS = 250_000_000, 5_000_000, 20_000_000
+MOST_BYTES = 250_000_000
+MOST_ROWS = 5_000_000
+MOST_CELLS = 20_000_000
 TOP = 100  # the header is sought in this many rows
 Score = Callable[[Sequence[Any]], int]
 """How many of the expected column names a row holds."""

@@ -22,7 +22,8 @@ Column = str | int
 """A column by the name under which it is expected, or by its place."""
 T = TypeVar("T")
 
-YES, NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+YES = ("1", "true", "yes", "y")
+NO = ("0", "false", "no", "n")
 _MISSING = ("", "NA", "N/A", "#N/A", "<NA>", "NAN", "NAT", "NULL")
 
 
@@ -142,7 +143,8 @@ class Table:
     def refuse(self, bad: Flags, name: Column, problem: str) -> None:
         """Raise `InputError` for the first `bad` row, if there is one, quoting its cell in the column `name`."""
         if bad.any():
-            first, others = int(bad.argmax()), int(bad.sum()) - 1
+            first = int(bad.argmax())
+            others = int(bad.sum()) - 1
             cell = as_text(self.peek(name)[first])
             shown = "the cell" if cell == UNCALCULATED else f"{cell!r:.60}" if cell else "an empty cell"
             more = f" ({others:,} more like it)" if others else ""
@@ -167,7 +169,8 @@ class Table:
         bad = np.isnan(values)
         if empty is not None and bad.any():
             blank = self.empty(name)
-            values, bad = np.where(blank, empty, values), bad & ~blank
+            values = np.where(blank, empty, values)
+            bad = bad & ~blank
         self.refuse(bad, name, "is not a number; write one as the other rows do, or delete the row")
         return values
 

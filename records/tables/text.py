@@ -40,7 +40,8 @@ def unicode_form(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # In UTF-16 every digit and separator has a zero byte, always on the same side.
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    even = data[:4096:2].count(0)
+    odd = data[1:4096:2].count(0)
     if abs(even - odd) > len(data[:4096]) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:

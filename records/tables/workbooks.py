@@ -36,7 +36,8 @@ def _sheet(data: bytes, archive: zipfile.ZipFile, score: Score, name: str | None
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     sheet = _chosen_sheet(book, score, name)
-    rows, cells = [], 0
+    rows = []
+    cells = 0
     padding = set(filter(_pads, book._number_formats))
     for row in sheet.iter_rows(values_only=not padding):  # values alone are quicker to read
         rows.append([_value(cell, padding) for cell in row] if padding else list(row))
@@ -85,7 +86,8 @@ def _uncalculated(xml: bytes, left_to_the_reader: bool) -> Iterator[tuple[int, i
     for _, row in ElementTree.iterparse(io.BytesIO(xml)):
         if row.tag.rpartition("}")[2] != "row":
             continue
-        down, across = int(row.get("r", down + 1)), 0
+        down = int(row.get("r", down + 1))
+        across = 0
         for cell in row:
             across = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else across + 1
             value = cell.findtext("{*}v") or ""

@@ -10,6 +10,7 @@ from overhaul.solvers.process.process import Floats
 
 BACKBONE_CELLS = 32  # along the level
 _MARGIN = 0.15  # of the levels that the machine reaches, beyond them on each side
+_FAR_OLDER = 300  # times the oldest age that is reached: further out, vast values only drown the others in rounding
 _NEAR_END = 0.02  # of the warped range
 _NARROWEST = 30  # the most that the levels that are reached may be wider than the even part of their warp
 _RUNG = 0.3  # of a warped coordinate: two or three nodes for each doubling
@@ -90,7 +91,10 @@ def widened(ranges: Ranges, grid: Grid, ends: Ends, growth: float) -> Grid:
 
 
 def fitted(ranges: Ranges, solved: Solved, negligible: float) -> Ranges:
-    """With the levels cut down to those that the machine reaches, and centred on where it mostly is."""
+    """Cut down to what the machine reaches, and with the levels centred on where it mostly is."""
+    oldest = _FAR_OLDER * max(solved.grid.oldest(_presence(solved).sum(axis=1), negligible), ranges.ages.spread)
+    ages = [own[: np.searchsorted(own, oldest) + 1] for own in ranges.backbone.ages]
+    ranges = ranges._replace(backbone=Grid(ages, ranges.backbone.levels))
     levels = solved.grid.levels
     if len(levels) == 1:
         return ranges

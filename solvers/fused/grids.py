@@ -154,7 +154,8 @@ def with_marks(nodes: Array, fixed: Array, movable: Array) -> Array:
     """
 
     def insert(nodes: Array, new: tuple[Array, Array]) -> tuple[Array, None]:
-        mark, gap = new[0][:, None], new[1]
+        mark = new[0][:, None]
+        gap = new[1]
         is_repeat = jnp.any(jnp.abs(nodes - mark) <= gap * mark, axis=1, keepdims=True)
         is_of_use = (mark > 0) & (mark < end) & ~is_repeat
         mark = jnp.where(is_of_use, mark, nodes[:, 1:2] / 2)

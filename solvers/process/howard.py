@@ -44,7 +44,8 @@ def solve(process: Process, policy: Ints) -> Solution:
         before = solution
         solution = _priced(process, policy, before)
         gained = before.gain - solution.gain > _TIE * abs(solution.gain)
-        if residual <= _SLIGHT and not gained:
+        is_stuck = np.array_equal(solution.policy, before.policy)
+        if is_stuck or (residual <= _SLIGHT and not gained):
             return solution._replace(residual=residual)
 
 
@@ -52,8 +53,11 @@ def _priced(process: Process, policy: Ints, before: Solution | None) -> Solution
     steps = process.under(policy)
     classes = graph.closed_classes(steps.transitions)
     in_loop = graph.timeless(steps, classes)
-    if in_loop.any():  # an improvement closes such a loop only if each turn gains
-        raise graph.EndlessLoopError(process.rows_of(policy)[in_loop])
+    if in_loop.any():
+        # An improvement closes such a loop only if each turn gains. If none can, rounding has, and is taken back.
+        if before is None or (steps.cost[in_loop] < 0).any():
+            raise graph.EndlessLoopError(process.rows_of(policy)[in_loop])
+        return _priced(process, np.where(in_loop, before.policy, policy), before)
     pricing = Pricing(process, steps, classes, like=before and before.pricing)
     return Solution(
         process=process,

@@ -48,6 +48,8 @@ def without_a_level(structure):
         best, outcome = answer(as_model(drawn))
         if best is not None:
             price, price_error, improved = verdict(drawn, best, cells=400)
+            if abs(best["objective"] - price) > best["objective_error"] + price_error:  # a finer reference decides
+                price, price_error, improved = verdict(drawn, best, cells=1600)
             assert abs(best["objective"] - price) <= best["objective_error"] + price_error
             assert improved >= best["objective"] - best["objective_error"] - 3 * price_error
         yield outcome
