@@ -38,6 +38,7 @@ nav:
       - papers.md
   - Methods:
       - method.md
+      - method-fused.md
       - search.md
   - Reference:
       - files.md

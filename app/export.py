@@ -62,6 +62,8 @@ def export_chain(model: Dynamics, **options: Any) -> ExportedChain:
     """
     if not isinstance(model, Dynamics):
         raise InputError("model", "has no chain; only a model that is written as dynamics has one")
+    for goal in options.keys() & {"targets", "rule"}:
+        raise InputError(f"solver.{goal}", "changes no chain, only the policy that is sought on it; leave it out")
     method = HJB().solver(model, options)
     if isinstance(method, Upwind):
         return ExportedChain(*flattened(method.chain(method.tables(model), rules=None)))

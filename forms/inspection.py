@@ -10,14 +10,14 @@ from overhaul.control.errors import within
 from overhaul.control.keys.numbers import Positive
 from overhaul.control.language.prices import DOWNTIME
 from overhaul.control.models.inspection import Inspection
-from overhaul.policies.models.inspection.evaluator import _NEARBY
+from overhaul.policies.models.inspection.evaluator import NEARBY
 from overhaul.policies.renewal.keys import Options
 from overhaul.solvers.goals.means import Means, Outcome
 from overhaul.solvers.goals.targets import Targeted, check_targets
 from overhaul.solvers.runtime.method import Method
 from overhaul.solvers.search.renewal import Renewal
 
-_SIZES = {"nearby": len(_NEARBY)}
+_SIZES = {"nearby": len(NEARBY)}
 
 
 class InspectionOptions(Options):

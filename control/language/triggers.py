@@ -9,23 +9,23 @@ from jax import Array
 
 from overhaul.control.keys.numbers import Scalar
 
-HAIR = 1e-12
+EPSILON = 1e-12
 """The share of an age by which "just before" and "just after" differ from it."""
 
-_LEAST_HAIR = 1e-150
+_LEAST_EPSILON = 1e-150
 
 
-def hairs_past(age: Any, hairs: Any) -> Any:
+def just_past(age: Any, epsilons: Any) -> Any:
     """An age so little above `age` that only the order of things tells the two apart."""
-    return age * (1 + hairs * HAIR) + hairs * _LEAST_HAIR
+    return age * (1 + epsilons * EPSILON) + epsilons * _LEAST_EPSILON
 
 
 @dataclass(frozen=True)
 class Clock:
     """Fires when the machine is at one of its ages, whether by growing old or by a jump.
 
-    A tick takes one hair of age, so a jump that keeps the age lands past it. Clocks of different names are ranked
-    and stand four hairs apart, so that those which share an age fire in turn.
+    A tick takes one epsilon of age, so a jump that keeps the age lands past it. Clocks of different names are ranked
+    and stand four epsilons apart, so that those which share an age fire in turn.
     """
 
     age: Scalar
@@ -33,11 +33,11 @@ class Clock:
 
     def tick(self, number: Scalar, rank: Any) -> Any:
         """The age at which a tick begins. The first has the number 1."""
-        return hairs_past(number * self.age, 4 * rank)
+        return just_past(number * self.age, 4 * rank)
 
     def ticks_before(self, age: Scalar, rank: Any) -> Array:
         """How many ticks a machine of this age is past."""
-        middle = hairs_past(self.age, 4 * rank + 0.5)
+        middle = just_past(self.age, 4 * rank + 0.5)
         return jnp.floor(age / middle) if self.repeats else jnp.where(age >= middle, 1.0, 0.0)
 
 

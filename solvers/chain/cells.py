@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from overhaul.control.language.triggers import hairs_past
+from overhaul.control.language.triggers import just_past
 from overhaul.solvers.chain.described import Event
 from overhaul.solvers.chain.grid import Grid, is_solid_level
 from overhaul.solvers.chain.regimes import Regime
@@ -29,7 +29,7 @@ def ticks_of(event: Event, rank: int, grid: Grid, most: int) -> Ticks:
     age = grid.age[:, None]
     width = grid.width[:, None]
     is_last = grid.is_last[:, None]
-    first_tick = hairs_past(event.clock, 4 * rank + 0.5)
+    first_tick = just_past(event.clock, 4 * rank + 0.5)
     if not event.repeats:
         holds_it = (age < first_tick) & (age + width >= first_tick)
         return Ticks(holds_it & ~is_last, np.zeros(age.shape))

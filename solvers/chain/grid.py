@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from overhaul.control.language.triggers import hairs_past
+from overhaul.control.language.triggers import just_past
 from overhaul.solvers.process.process import Flags, Floats, Ints
 
-LEVEL_HAIR = 1e-7  # of the range: a node this near keeps a step sharp, and noise across the gap still keeps its digits
+LEVEL_EPSILON = (
+    1e-7  # of the range: a node this near keeps a step sharp, and noise across the gap still keeps its digits
+)
 _TAIL = 0.01  # the last cell stands for all later ages, and has the hazard of this share of its age
-_THIN = 1000  # hairs: a cell no wider than this only keeps things in order
+_THIN = 1000  # epsilons: a cell no wider than this only keeps things in order
 
 Corner = tuple[Ints, Floats]
 """A node beside a point, and the point's weight on it."""
@@ -74,16 +76,16 @@ def _corners(below: Ints, above: Ints, share: Floats) -> list[Corner]:
 
 
 def is_thin(age: Floats, width: Floats) -> Flags:
-    return np.asarray(age + width <= hairs_past(age, _THIN))
+    return np.asarray(age + width <= just_past(age, _THIN))
 
 
 def is_solid_level(levels: Floats) -> Flags:
     """For the cell above each level."""
-    is_hair = np.diff(levels) <= 2 * LEVEL_HAIR * np.ptp(levels)
-    # A range that has grown since the hair was drawn leaves it as it was, and true cells may be as small.
+    is_narrow = np.diff(levels) <= 2 * LEVEL_EPSILON * np.ptp(levels)
+    # A range that has grown since a thin cell was drawn leaves it as it was, and true cells may be as small.
     widths = np.pad(np.diff(levels), 2, constant_values=0.0)
     beside = np.max([widths[:-4], widths[1:-3], widths[3:-1], widths[4:]], axis=0)
-    return np.append(~(is_hair & (np.diff(levels) < 0.01 * beside)), False)
+    return np.append(~(is_narrow & (np.diff(levels) < 0.01 * beside)), False)
 
 
 def evenly(items: Any, most: int) -> Any:

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from overhaul.control.language.triggers import HAIR, hairs_past
+from overhaul.control.language.triggers import EPSILON, just_past
 from overhaul.solvers.chain.described import Column, Machine
-from overhaul.solvers.chain.grid import LEVEL_HAIR, Grid
+from overhaul.solvers.chain.grid import LEVEL_EPSILON, Grid
 from overhaul.solvers.chain.setting import Setting
 from overhaul.solvers.chain.tables import jumps_of
 from overhaul.solvers.process.process import Floats
@@ -24,7 +24,7 @@ class Marks(NamedTuple):
     def merged(self, nodes: Grid) -> Grid:
         """The grid with a node at each mark within its ranges."""
         ages = [_merged(own, marks, 0.0) for own, marks in zip(nodes.ages, self.ages, strict=True)]
-        return Grid(ages, _merged(nodes.levels, self.levels, LEVEL_HAIR / 4 * np.ptp(nodes.levels)))
+        return Grid(ages, _merged(nodes.levels, self.levels, LEVEL_EPSILON / 4 * np.ptp(nodes.levels)))
 
 
 def _merged(nodes: Floats, marks: Floats, same: float) -> Floats:
@@ -42,7 +42,7 @@ def marks_of(machine: Machine, setting: Setting, span: float) -> Marks:
     """From the machine by count, for levels that have this `span`."""
     counts = setting.keys.outline.counts
     ages = [np.broadcast_to(each, (counts, np.shape(each)[-1])) for each in _age_marks(machine, setting)]
-    levels = [np.ravel(each) for each in _level_marks(machine, setting, LEVEL_HAIR * span)]
+    levels = [np.ravel(each) for each in _level_marks(machine, setting, LEVEL_EPSILON * span)]
     return Marks(np.hstack(ages), np.hstack(levels))
 
 
@@ -52,25 +52,25 @@ def _age_marks(machine: Machine, setting: Setting) -> list[Floats]:
     events = [event for mode in machine.modes for event in mode.events if event.clock is not None]
     for event in {(np.asarray(event.clock).tobytes(), event.name, event.repeats): event for event in events}.values():
         numbers = np.arange(1, setting.ticks + 1) if event.repeats else np.ones(1)
-        starts = hairs_past(np.reshape(event.clock, (-1, 1)) * numbers, 4 * ranks.index(event.name))
-        found += [starts, hairs_past(starts, 1)]
-    found += [np.reshape(corner, (-1, 1)) * [1 - HAIR, 1 + HAIR] for corner in machine.corners]
+        starts = just_past(np.reshape(event.clock, (-1, 1)) * numbers, 4 * ranks.index(event.name))
+        found += [starts, just_past(starts, 1)]
+    found += [np.reshape(corner, (-1, 1)) * [1 - EPSILON, 1 + EPSILON] for corner in machine.corners]
     for table in setting.rules.tables if setting.rules else []:
-        found += [table.edges, table.edges * (1 - HAIR)]
+        found += [table.edges, table.edges * (1 - EPSILON)]
     is_own = setting.discontinuities.counts == np.arange(setting.keys.outline.counts)[:, None]
-    found += [is_own * setting.discontinuities.ages * share for share in (1 - HAIR, 1 + HAIR)]
+    found += [is_own * setting.discontinuities.ages * share for share in (1 - EPSILON, 1 + EPSILON)]
     return [*found, _landings(machine, "age")]
 
 
-def _level_marks(machine: Machine, setting: Setting, hair: float) -> list[Any]:
+def _level_marks(machine: Machine, setting: Setting, epsilon: float) -> list[Any]:
     limits = [event for mode in machine.modes for event in mode.events if event.limit is not None]
     # Two nodes just short of a limit let a policy stop there, and only there.
-    found = [event.limit - event.side * hairs * hair for event in limits for hairs in (0, 1, 2)]
-    found += [setting.discontinuities.levels + side * hair for side in (-0.5, 0.5)]
+    found = [event.limit - event.side * epsilons * epsilon for event in limits for epsilons in (0, 1, 2)]
+    found += [setting.discontinuities.levels + side * epsilon for side in (-0.5, 0.5)]
     found += [*machine.level_range, 0.0, machine.level_start]  # costs often have a kink at 0
     for table in setting.rules.tables if setting.rules else []:
         steps = table.steps if len(table.steps) <= _FEW else table.floors
-        found += [steps, steps - hair, table.switches if len(table.ages) == 1 else []]
+        found += [steps, steps - epsilon, table.switches if len(table.ages) == 1 else []]
     return [*found, _landings(machine, "level")]
 
 

@@ -261,6 +261,6 @@ def _entries(solved: Solved) -> int:
 
 
 def _diverges(gains: list[float]) -> bool:
-    """Whether three growths in a row have each moved the gain more than the one before."""
-    changes = np.abs(np.diff(gains))
+    """Whether three growths in a row have each moved the gain more, for each doubling, than the one before."""
+    changes = np.abs(np.diff(gains)) / np.log(_GROWTHS[: len(gains) - 1])
     return len(changes) >= 3 and bool((np.diff(changes[-3:]) > 0).all())

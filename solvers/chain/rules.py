@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from overhaul.control.errors import InputError
-from overhaul.control.language.triggers import HAIR
+from overhaul.control.language.triggers import EPSILON
 from overhaul.policies.levels import LevelPolicy
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import binds
@@ -51,7 +51,7 @@ class Allowed:
         self.keys = keys
         self.rules = rules
         self.grid = grid
-        self.nodes = grid.age * (1 + HAIR / 10)
+        self.nodes = grid.age * (1 + EPSILON / 10)
         # A table's threshold is not a node, so each cell does what most of it should.
         self.cells = self.nodes if upwind else np.where(grid.is_last, grid.age, grid.age + grid.width / 2)
 

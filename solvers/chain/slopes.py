@@ -17,7 +17,7 @@ from overhaul.solvers.chain.tables import Tables
 from overhaul.solvers.process.process import CLOSED, Floats
 from overhaul.solvers.runtime.compiled import pack
 
-_STEP = 3e-8  # of a parameter: about the root of the rounding, and less than a level's hair
+_STEP = 3e-8  # of a parameter: about the root of the rounding, and less than a level's epsilon
 
 
 def nudged(tables: Tables) -> list[list[tuple[Tables, float]]]:

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.outline import CALLS, Outline
-from overhaul.control.language.triggers import HAIR
+from overhaul.control.language.triggers import EPSILON
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Actions
 from overhaul.solvers.fused import grids, measures, switches
@@ -129,7 +129,7 @@ class Adaptive(ChainMethod):
         """By count, the edges of the windows. Where age is kept, a node just below each keeps a step sharp."""
         given = [each for each in (self.windows, self.free) if each is not None]
         edges = [jnp.moveaxis(each, 3, 0).reshape(self.keys.outline.counts, -1) for each in given]
-        return [*edges, *(edge * (1 - HAIR) for edge in edges if grids.keeps_age(self.keys.outline))]
+        return [*edges, *(edge * (1 - EPSILON) for edge in edges if grids.keeps_age(self.keys.outline))]
 
     def beyond(self, solved: Solved) -> Array:
         rests_for_good = solved.solution.price.is_endless & grids.has_exact_cells(self.keys.outline)

@@ -9,7 +9,7 @@ from overhaul.control.language.dynamics import Dynamics, Mode
 from overhaul.control.language.functions import corners_of
 from overhaul.control.language.outline import RESPONSES, Landing, Outline, functions_of
 from overhaul.control.language.stacking import each, table
-from overhaul.control.language.triggers import HAIR
+from overhaul.control.language.triggers import EPSILON
 from overhaul.control.laws import Law
 from overhaul.solvers.fused.arrays import between, locate
 
@@ -107,13 +107,13 @@ def _corner_nodes(modes: list[Mode]) -> Array:
     parts = {id(part): part for part in (*laws, *(function for mode in modes for function in functions_of(mode)))}
     found = [age for part in parts.values() for age in corners_of(part)]
     corners = table(found) if found else jnp.zeros(0)
-    return jnp.hstack([corners * (1 - HAIR), corners * (1 + HAIR)])
+    return jnp.hstack([corners * (1 - EPSILON), corners * (1 + EPSILON)])
 
 
 def pinned(ages: Array, corners: Array) -> Array:
     """`ages`, in which the nodes at corners move with those under differentiation."""
     held = lax.stop_gradient(corners)[:, None]
-    is_there = jnp.abs(ages[..., None] - held) <= HAIR * held / 2
+    is_there = jnp.abs(ages[..., None] - held) <= EPSILON * held / 2
     movement = jnp.sum(is_there * (corners[:, None] - held), axis=-1)
     return ages + movement / jnp.maximum(jnp.sum(is_there, axis=-1), 1)
 

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.outline import CALLS, RESPONSES
-from overhaul.control.language.triggers import HAIR
+from overhaul.control.language.triggers import EPSILON
 from overhaul.policies.layout import chain_layout
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Actions, binds, pick, rules_at
@@ -78,7 +78,7 @@ class ChainMethod(Method):
         opens = all_opens(chain)
         if self.windows is None:
             return opens
-        ages = chain.ages * (1 + HAIR / 10)
+        ages = chain.ages * (1 + EPSILON / 10)
         rules = rules_at(chain.outline, self.keys.decisions, _open_jumps(chain), self.windows, self.free, ages)
         both: Opens = jax.tree.map(jnp.logical_and, opens, in_stages(chain.outline, rules.open))
         return both

@@ -184,6 +184,7 @@ def _one_by_one(group: Group, names: tuple[str, ...]) -> Iterator[_Part]:
         try:
             solved = method.solve(model)
             found = {name: solved[name] for name in names} | {"status": status_of(solved)}
-        except (InputError, SolveError):  # a solve of that point alone says why
-            found = {"objective": np.nan, "status": np.int8(Status.NOT_CONVERGED)}
+        except (InputError, SolveError) as error:  # a solve of that point alone says why
+            status = Status.INVALID if isinstance(error, InputError) else Status.NOT_CONVERGED
+            found = {"objective": np.nan, "status": np.int8(status)}
         yield np.array([row]), {name: np.asarray(values)[None] for name, values in found.items()}

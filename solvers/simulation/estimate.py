@@ -15,6 +15,7 @@ from overhaul.control.errors import AccuracyWarning, SolveError
 from overhaul.control.keys.numbers import whole
 from overhaul.control.keys.spec import Spec
 from overhaul.solvers.runtime.compiled import call, cores
+from overhaul.solvers.runtime.devices import as_chosen
 from overhaul.solvers.runtime.method import Arrays, Found, Layout, Player, Variable
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -77,7 +78,7 @@ def _played(model: Any, player: Player, sampling: Sampling) -> NDArray[np.float6
 
     play_block(0)  # compiles
     with ThreadPoolExecutor(cores()) as pool:
-        list(pool.map(play_block, range(_LANES, sampling.runs, _LANES)))
+        list(pool.map(as_chosen(play_block), range(_LANES, sampling.runs, _LANES)))
     return None if failed.is_set() else played
 
 

@@ -14,7 +14,7 @@ from overhaul.control.language.functions import applied
 from overhaul.control.language.outline import CALLS, RESPONSES, item
 from overhaul.control.language.parts import Parts
 from overhaul.control.language.stacking import each, table, values
-from overhaul.control.language.triggers import AtOnce, Clock, hairs_past
+from overhaul.control.language.triggers import AtOnce, Clock, just_past
 from overhaul.control.laws import Law
 from overhaul.policies.thresholds import Keys
 from overhaul.policies.windows import Actions, actions_at, pick
@@ -22,9 +22,9 @@ from overhaul.policies.windows import Actions, actions_at, pick
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio: the stride of a stream
 FADED = 36.0  # discount · time, past which nothing counts: exp(-36) is a rounding error
 NONE = -1  # in place of the number of an event or a job
-# A tick takes a hair of age. It begins within that, so a job which is called at that very age comes first.
+# A tick takes an epsilon of age. It begins within that, so a job which is called at that very age comes first.
 _TICK_BEGINS = 0.4
-_TICK_ENDS = 1.6  # hairs later, well short of the next clock's
+_TICK_ENDS = 1.6  # epsilons later, well short of the next clock's
 
 
 class State(NamedTuple):
@@ -149,7 +149,7 @@ class Process:
         rank = self.outline.clocks.index(name)
         passed = clock.ticks_before(self.state.age, rank)
         ticks_again = clock.repeats | (passed == 0)
-        return jnp.where(ticks_again, hairs_past(clock.tick(passed + 1, rank), _TICK_BEGINS), jnp.inf)
+        return jnp.where(ticks_again, just_past(clock.tick(passed + 1, rank), _TICK_BEGINS), jnp.inf)
 
     def _next_edge(self) -> Array:
         """The next age at which the policy calls for something else."""
@@ -188,7 +188,7 @@ class Process:
         called = jnp.where(is_event, 0, jnp.where(starts_at_once, due, called))
         if self.outline.clocks:
             is_clock = self.own(jnp.asarray(self.outline.by_event(lambda each: each.kind == "clock")), 1)[event]
-            stop = stop._replace(age=jnp.where(is_event & is_clock, hairs_past(stop.age, _TICK_ENDS), stop.age))
+            stop = stop._replace(age=jnp.where(is_event & is_clock, just_past(stop.age, _TICK_ENDS), stop.age))
         landing = self.through_job(self._chosen(stop, event, response, called))
         at_start = jnp.where(is_event, self._event_costs(stop)[event], 0.0) + landing.cost
         meanwhile = landing.cost_rate * self.present(stop.time, landing.down)

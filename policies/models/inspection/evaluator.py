@@ -24,7 +24,7 @@ from overhaul.policies.variable import Variable
 _MOST_LAGS = 256  # visits for which a defect is followed
 _MISSED = 1e-10  # the chance of a defect's being missed so often, at which it is followed no further
 _AS_NEVER = 1e9  # mean lives, past which an interval has no digits left for the life within it
-_NEARBY = 2 ** np.linspace(-1.5, 1.5, 13)  # multiples of the interval, for the figure
+NEARBY = 2 ** np.linspace(-1.5, 1.5, 13)  # multiples of the interval, for the figure
 _AGES = 32  # in each scan for plain age replacement
 _ZOOMS = 6  # such scans, each of which narrows the range fifteenfold
 
@@ -133,7 +133,7 @@ class Visits(Counted):
         count = policy["inspections"]
         never = interval == jnp.inf
         half_delay = jnp.asarray(self.model.warning.expectation() / 2)
-        nearby = jnp.where(never, self.mean_life, interval) * _NEARBY
+        nearby = jnp.where(never, self.mean_life, interval) * NEARBY
         # In one map, they are compiled once.
         intervals = jnp.hstack([interval, jnp.where(half_delay > 0, half_delay, jnp.inf), nearby])
         counts = jnp.full(len(intervals), count).at[1].set(jnp.inf)

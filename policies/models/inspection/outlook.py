@@ -17,7 +17,7 @@ from overhaul.policies.models.inspection.phases import Panels, lasts
 from overhaul.policies.renewal.quadrature import Quadrature
 
 JOBS = ("inspection", "pm", "none")
-_HAIR = 1e-12  # an age that is a visit's but for rounding has reached it
+_ROUNDING = 1e-12  # an age that is a visit's but for rounding has reached it
 
 
 class Outlook(NamedTuple):
@@ -42,14 +42,14 @@ def outlook(model: Inspection, policy: Mapping[str, Array], ages: Array) -> Outl
     panels = Panels(model, None, Quadrature(splits=2))
 
     def of_part(age: Array) -> Outlook:
-        done = jnp.clip(jnp.ceil(age / interval * (1 - _HAIR)) - 1, 0, count)
+        done = jnp.clip(jnp.ceil(age / interval * (1 - _ROUNDING)) - 1, 0, count)
         due = jnp.maximum((done + 1) * interval, age)
         known = done * interval if model.hidden else age
         then, now = lax.map(lambda time: _unfailed(model, panels, interval, done, time), jnp.stack([due, known]))
         # A part that the laws do not let become so old is taken to be at its end.
         chance = jnp.where(now > 1e-280, jnp.clip(1 - then / now, 0, 1), 1.0)
         job = jnp.where(done < count, JOBS.index("inspection"), JOBS.index("pm"))
-        is_later = due > age * (1 + _HAIR)
+        is_later = due > age * (1 + _ROUNDING)
         return Outlook(job=job, due_in=jnp.where(is_later, due - age, 0.0), failure_chance=chance)
 
     planned = lax.map(of_part, jnp.where(never, 0.0, ages))
