@@ -40,10 +40,15 @@ def _percent(chance: float) -> str:
 def _due(ax: Axes, result: xr.Dataset) -> None:
     shown = result.isel(unit=slice(_MOST_MACHINES))
     if "next_job" in shown:
-        times, kind, job, words = shown["due_in"].values, shown["next_job"].values, "job", "time until the next job"
+        times = shown["due_in"].values
+        kind = shown["next_job"].values
+        job = "job"
+        words = "time until the next job"
         labels = {"inspection": ("inspect", BLUE), "pm": ("PM", VERMILION)}
     else:
-        times, kind, job = shown["pm_in"].values, shown["at_failure"].values, "PM"
+        times = shown["pm_in"].values
+        kind = shown["at_failure"].values
+        job = "PM"
         words = "working time until PM is called"
         labels = {"repair": ("repair if it fails", BLUE), "replace": ("replace if it fails", VERMILION)}
     kinds = {label: (kind == name, colour) for name, (label, colour) in labels.items()}
@@ -68,7 +73,9 @@ def _delay(ax: Axes, result: xr.Dataset) -> None:
 
 
 def _budget(ax: Axes, result: xr.Dataset) -> None:
-    spend, avoided, budget = result["spend"].values, result["loss_avoided"].values, float(result.attrs["budget"])
+    spend = result["spend"].values
+    avoided = result["loss_avoided"].values
+    budget = float(result.attrs["budget"])
     end = 1.08 * min(max(spend[-1], budget), 4 * spend[-1]) or 1.0
     ax.step(np.append(spend, end), np.append(avoided, avoided[-1]), where="post", color=BLUE)
     ours = float((result["cost_of_delay"] * result.get("chosen_quantity", result["chosen"])).sum())

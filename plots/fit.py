@@ -22,12 +22,14 @@ def survival(result: xr.Dataset, canvas: Canvas) -> None:
     (ax,) = canvas.panels()
     if "survival" not in result:
         return _bound(result, ax)
-    ages, pooled = result["age"].values, "failure_mode" not in result
+    ages = result["age"].values
+    pooled = "failure_mode" not in result
     steps = "Kaplan–Meier" + (
         ", failures halfway between inspections" if "inspections" in result.attrs["records"] else ""
     )
     for place, (label, mode) in enumerate(_modes(result)):
-        colour, observed = PALETTE[place % len(PALETTE)], mode["kaplan_meier"].values
+        colour = PALETTE[place % len(PALETTE)]
+        observed = mode["kaplan_meier"].values
         ax.plot(ages, mode["survival"].values, color=colour, linewidth=2, label=label, zorder=3)
         ends = mode["survival_lower"].values, mode["survival_upper"].values
         ax.fill_between(ages, *ends, color=colour, alpha=0.18, linewidth=0, label=_band(result) if pooled else None)
@@ -76,7 +78,8 @@ def _on_paper(ax: Axes, mode: xr.Dataset, label: str) -> None:
             return ruling(np.asarray(level, float), keys)
 
     mode = mode.isel(paper_age=mode["paper_age"].values > max(location, 0.7 * float(mode["failure_age"].min())))
-    ages, observed = mode["paper_age"].values - location, mode["plotting_position"].values
+    ages = mode["paper_age"].values - location
+    observed = mode["plotting_position"].values
     ends = (np.clip(mode[f"cumulative_hazard_{end}"].values, 1e-100, 100) for end in ("lower", "upper"))
     ax.plot(ages, height(mode["cumulative_hazard"]), color=BLUE, linewidth=2, label=label)
     ax.fill_between(ages, *map(height, ends), color=BLUE, alpha=0.18, linewidth=0, label=_band(mode))
@@ -117,7 +120,8 @@ def cumulative(result: xr.Dataset, canvas: Canvas) -> None:
 def paths(result: xr.Dataset, canvas: Canvas) -> None:
     _needs(result, "path", "readings of wear")
     (ax,) = canvas.panels()
-    times, breaks = result["time"].values, np.flatnonzero(np.diff(result["path"].values)) + 1
+    times = result["time"].values
+    breaks = np.flatnonzero(np.diff(result["path"].values)) + 1
     ax.plot(times, result["wear"].values, color=BLUE, linewidth=2, label=f"mean: {_keys(result, '')}", zorder=3)
     band = f"where {100 * float(result['confidence']):g}% of units should be"
     ax.fill_between(

@@ -19,10 +19,8 @@ def _normal_score(level: Any) -> Any:
 
 
 def _gamma(level: Any, keys: Mapping[str, float]) -> Any:
-    early, late = (
-        special.gammaincinv(keys["shape"], -np.expm1(-level)),
-        special.gammainccinv(keys["shape"], np.exp(-level)),
-    )
+    early = special.gammaincinv(keys["shape"], -np.expm1(-level))
+    late = special.gammainccinv(keys["shape"], np.exp(-level))
     return np.log(np.where(level < 1, early, late))
 
 

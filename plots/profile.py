@@ -8,7 +8,9 @@ from overhaul.plots.style import BLUE, PALE, VERMILION, Canvas, label
 
 def _profile(result: xr.Dataset, canvas: Canvas) -> None:
     (ax,) = canvas.panels()
-    key, given, level = result[result.attrs["varied"]], float(result["given"]), float(result["given_objective"])
+    key = result[result.attrs["varied"]]
+    given = float(result["given"])
+    level = float(result["given_objective"])
     worse = 0.01 * abs(level) * (1 if result.attrs["sense"] == "min" else -1)
     ax.axhspan(level, level + worse, color=PALE, lw=0, label="within 1% of the policy")
     ax.plot(key, result["objective"], color=BLUE, marker="." if key.dtype.kind == "i" else "")

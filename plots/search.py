@@ -40,7 +40,8 @@ def landscape(ax: Axes, result: xr.Dataset, rows: xr.DataArray, columns: xr.Data
 
 def profiles(result: xr.Dataset, canvas: Canvas) -> None:
     """For each key, the best objective that the scan met at each of its values."""
-    keys, best = result["key"].values, float(result["objective"])
+    keys = result["key"].values
+    best = float(result["objective"])
     for ax, key in zip(canvas.panels(len(keys), size=(5.2, 4.0)), keys, strict=True):
         values, objectives = (result[name].sel(key=key).values for name in ("scanned_value", "scanned_objective"))
         gaps = np.abs(objectives - best)

@@ -43,7 +43,8 @@ def solve(
     json: Json = False,
 ) -> None:
     """Find the best policy."""
-    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    deliver = Delivery(output, plot, json)
+    study = study_at(path, changes)
     with in_file(path):
         if uncertainty:
             result = overhaul.uncertainty(study.model, study.fit, **study.options)
@@ -64,7 +65,8 @@ def evaluate(
     path: ModelFile, changes: Changes = None, output: Output = None, plot: Plot = None, json: Json = False
 ) -> None:
     """Price the policy in the file's [policy] table."""
-    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    deliver = Delivery(output, plot, json)
+    study = study_at(path, changes)
     with in_file(path):
         result = overhaul.evaluate(study.model, study.policy, **study.options)
     if study.policy is None:
@@ -82,7 +84,8 @@ def simulate(
     json: Json = False,
 ) -> None:
     """Play out the file's [policy], or else the best policy."""
-    deliver, study = Delivery(output, plot, json), study_at(path, changes)
+    deliver = Delivery(output, plot, json)
+    study = study_at(path, changes)
     with in_file(path):
         policy = overhaul.solve(study.model, **study.options) if study.policy is None else study.policy
         result = overhaul.simulate(study.model, policy, runs=runs, seed=seed, horizon=study.options.get("horizon"))

@@ -40,7 +40,8 @@ def report(
     """
     page = output or Path(f"{path.stem}.html")
     check_target(page, (".html", ".htm"))
-    window, horizon = _given(delay=delay, budget=budget), _given(period=period, periods=periods)
+    window = _given(delay=delay, budget=budget)
+    horizon = _given(period=period, periods=periods)
     for name in {"period", "periods"} - horizon.keys() if horizon else ():
         raise InputError(f"--{name}", "is missing; a forecast needs both --period and --periods")
     from importlib.metadata import version

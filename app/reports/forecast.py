@@ -95,7 +95,8 @@ def headlines(result: xr.Dataset) -> list[str]:
     if result.attrs["followed"] == "best" and json.loads(result.attrs["options"]).keys() & {"targets", "rule"}:
         policy = "the advised policy"
     span = f"{periods:,} period{'s' * (periods > 1)} of {units.time(result.attrs['period_length'], 6)}"
-    total, present = units.money(cost.sum()), units.money(result["present_value"])
+    total = units.money(cost.sum())
+    present = units.money(result["present_value"])
     worth = (
         f", with a present value of {present}" if not np.isclose(cost.sum(), result["present_value"], 1e-6, 0) else ""
     )

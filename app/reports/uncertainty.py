@@ -28,7 +28,8 @@ def report(result: xr.Dataset) -> Report:
 
 def _regrets(result: xr.Dataset, rivals: list[str]) -> Iterator[str]:
     amount = partial(Units.of(result).objective, result)
-    regret, objective = float(result["regret"]), abs(float(result["objective"]))
+    regret = float(result["regret"])
+    objective = abs(float(result["objective"]))
     share = f", or {regret / objective:.2%} of the objective" if objective else ""
     yield f"Expected regret of following the advice: {amount(regret, 3)}{share}"
     for rank, law in enumerate(rivals, 1):
@@ -39,7 +40,8 @@ def _regrets(result: xr.Dataset, rivals: list[str]) -> Iterator[str]:
 
 def _rows(result: xr.Dataset, name: str) -> list[list[str]]:
     """A key's intervals. Neighbours along its first dimension that read the same share a row."""
-    key, rows = result[name], []
+    key = result[name]
+    rows = []
     values, lower, upper = (result[name + end].values for end in ("", "_lower", "_upper"))
     rivals = list(result[f"rival_{name}"].values[1:]) if "rival" in result else []
     for rest in np.ndindex(key.shape[1:]):

@@ -101,7 +101,9 @@ def _pointers(keys: Mapping[str, Any], above: str = "") -> Iterator[str]:
 def study_of(keys: Mapping[str, Any]) -> Study:
     """The study that a file with these keys holds."""
     keys = dict(keys)
-    name, options, policy = keys.pop("model", None), keys.pop("solver", {}), keys.pop("policy", None)
+    name = keys.pop("model", None)
+    options = keys.pop("solver", {})
+    policy = keys.pop("policy", None)
     if not isinstance(name, str) or name.lower() not in KINDS:
         fault = "is missing" if name is None else f"{name!r:.60} is not known"
         raise InputError("model", f"{fault}; {suggestion(name, KINDS)}")

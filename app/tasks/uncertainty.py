@@ -49,12 +49,15 @@ def uncertainty(model: Model, fit: xr.Dataset | None, *, draws: int = 200, seed:
         `regret`, the mean over the draws of what that policy loses against the draw's own best one; and
         `rival_<key>`, by `rival`, for what each law close to the best would advise.
     """
-    asked, fit = Draws(draws=draws, seed=seed), checked_fit(fit)
-    candidates, table = candidates_of(fit), table_name(fit)
+    asked = Draws(draws=draws, seed=seed)
+    fit = checked_fit(fit)
+    candidates = candidates_of(fit)
+    table = table_name(fit)
     if not isinstance(model, Model) or not hasattr(model, table.partition(".")[0]):
         raise InputError("model", f"must be a model with a key {table}, for the fit to stand in for")
     models = [model.updated(fitted_changes(model.table(), candidate, table)) for candidate in candidates]
-    advised, rivals = solve(models[0], **options), close_rivals(candidates)
+    advised = solve(models[0], **options)
+    rivals = close_rivals(candidates)
     outcomes = [
         _outcomes(models[rank], drawn_keys(models[rank], candidates[rank], table, count, asked.seed), advised, options)
         for rank, count in enumerate(shared_out(candidates, asked.draws))
@@ -88,7 +91,8 @@ def _varying(table: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, F
 
 
 def _outcomes(model: Model, drawn: Mapping[str, Floats], advised: xr.Dataset, options: Mapping[str, Any]) -> Outcomes:
-    policy, grid = policy_table(advised), Grid({key: xr.DataArray(each, dims="draw") for key, each in drawn.items()})
+    policy = policy_table(advised)
+    grid = Grid({key: xr.DataArray(each, dims="draw") for key, each in drawn.items()})
     best, followed = (swept(Points(model, options, grid, given)) for given in (None, policy))
     solved = np.maximum(best["status"].values, followed["status"].values) <= Status.MISSED_TOLERANCE
     loss = (followed["objective"].values - best["objective"].values) * (1 if model.sense == "min" else -1)

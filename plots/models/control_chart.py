@@ -9,7 +9,8 @@ from overhaul.plots.style import BLUE, VERMILION, Canvas, Drawing, label
 
 
 def _times(ax: Axes, result: xr.Dataset) -> None:
-    times, sound = result["times"].values, result["in_control_probability"].values
+    times = result["times"].values
+    sound = result["in_control_probability"].values
     for part, colour, marker, name in (
         (slice(-1), BLUE, "o", "sample"),
         (slice(-1, None), VERMILION, "s", "planned end"),
@@ -23,7 +24,8 @@ def _times(ax: Axes, result: xr.Dataset) -> None:
 
 
 def _profit(ax: Axes, result: xr.Dataset) -> None:
-    sizes, limits = result["landscape_sample_size"], result["landscape_limit"]
+    sizes = result["landscape_sample_size"]
+    limits = result["landscape_limit"]
     if np.isfinite(result["times"].values[:-1]).any():
         landscape(ax, result, sizes, limits)
         mark(ax, result, float(result["limit"]), float(result["sample_size"]))

@@ -40,7 +40,8 @@ def _rivals(ax: Axes, result: xr.Dataset) -> None:
         return cost if cost <= top else np.nan
 
     for where, name, marker, colour, words in _POINTS:
-        interval, cost = float(result[where]), float(result[name])
+        interval = float(result[where])
+        cost = float(result[name])
         if 0 < interval < np.inf:
             ax.plot(interval, shown(cost), marker, color=colour, label=f"{words}: {cost:.4g}")
     cost = float(result["run_to_failure"])

@@ -10,7 +10,8 @@ from overhaul.plots.style import BLUE, GREEN, PALE, VERMILION, Canvas, Drawing, 
 
 
 def _stock(ax: Axes, result: xr.Dataset) -> None:
-    peaks, length = result["peak_stock"].values, float(result["cycle_length"])
+    peaks = result["peak_stock"].values
+    length = float(result["cycle_length"])
     ends = np.cumsum(result["stock_time"].values)
     stops = ends - result["stock_time"].values + result["mean_run_time"].values
     times, stock = (np.append(0, np.column_stack(pair)) for pair in ((stops, ends), (peaks, 0 * peaks)))

@@ -11,11 +11,9 @@ from overhaul.plots.style import BLUE, PALE, VERMILION, Canvas, Drawing, label
 
 
 def _cost(ax: Axes, result: xr.Dataset) -> None:
-    intervals, costs, best = (
-        result["scanned_value"].values,
-        result["scanned_objective"].values,
-        float(result["objective"]),
-    )
+    intervals = result["scanned_value"].values
+    costs = result["scanned_objective"].values
+    best = float(result["objective"])
     shown = costs <= 3 * costs.min()
     ax.plot(intervals[shown], costs[shown], ".-", color=BLUE, ms=3, lw=1, label="equal intervals")
     if "pm_every" in result:

@@ -75,15 +75,19 @@ class Engine(HostMethod):
             reading = read_off.Reading(fine)
             refusals.check_one_gain(fine.chain, fine.solution, self.tolerance * fine.turnover + 30 * estimate.error)
             estimate = estimate._replace(error=estimate.error + reading.unlisted() * fine.turnover)
+            shown = self._shown(tables, estimate, reading)
+            doubts = refusals.missed_clocks(fine.chain, fine.solution) + refusals.untold_drifts(
+                self.keys, shown["_untold"]
+            )
             return {
                 **self._objectives(tables, estimate),
                 **self.compared(tables, estimate),
                 **self._measures(model, estimate),
-                **self._shown(tables, estimate, reading),
+                **shown,
                 "rounds": np.array(fine.rounds),
                 "residual": np.array(fine.solution.residual),
                 "converged": np.array(fine.solution.residual < 1e-4),
-                "_doubts": refusals.missed_clocks(fine.chain, fine.solution),
+                "_doubts": doubts,
                 "_estimate": estimate,
             }
 

@@ -63,8 +63,8 @@ class Reading:
                 found[f"{name}_level"] = self.shaped(floors, by_level=False)
         if keys.outline.control:
             found[keys.outline.control] = self._control(ages)
-        switches, by_levels = self._switches(ages)
-        return {**found, **switches, "is_threshold": np.bool_(by_ages and by_levels)}
+        switches, untold = self._switches(ages)
+        return {**found, **switches, "is_threshold": np.bool_(by_ages and untold <= _UNSEEN), "_untold": untold}
 
     def _is_by_ages(self) -> bool:
         """Whether the first ages alone give the action map."""
@@ -82,8 +82,8 @@ class Reading:
         pairs = zip(visited, differs, strict=True)
         return all(visits[wrong].sum() <= _UNSEEN * visits.sum() for visits, wrong in pairs)
 
-    def _switches(self, ages: Floats) -> tuple[dict[str, Any], bool]:
-        """The level from which each drift is taken, by age; and whether these say all."""
+    def _switches(self, ages: Floats) -> tuple[dict[str, Any], float]:
+        """The level from which each drift is taken, by age; and the share of the time in which they are wrong."""
         grid = self.grid
         time = self.solved.time
         regimes = np.stack([mode.regime for mode in self.actions])
@@ -95,7 +95,7 @@ class Reading:
             switch = np.append(grid.levels, np.inf)[_best_split(passed, time)]
             differs |= passed != (grid.levels >= switch[..., None])
             found[f"{name}_level"] = self.shaped(switch[:, rows], by_level=False)
-        return found, bool(time[differs].sum() <= _UNSEEN)
+        return found, float(time[differs].sum())
 
     def _control(self, ages: Floats) -> Floats:
         """It is inf in a mode that has none."""

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from overhaul.control.errors import SolveError
+from overhaul.policies.thresholds import Keys
 from overhaul.solvers.chain.chain import Chain
 from overhaul.solvers.process.graph import TRANSIENT, reached
 from overhaul.solvers.process.howard import Solution
 from overhaul.solvers.process.process import Flags, Ints
 
 _MOST_NAMED = 6
+_NOTICEABLE = 0.02  # of the time: a few nodes beside each switch make up less
 
 
 def _listed(names: Iterable[Any]) -> str:
@@ -83,6 +85,16 @@ def missed_clocks(chain: Chain, solution: Solution) -> list[str]:
                 "and the machine then rests there for ever; land at that age, or offer its jumps as interventions"
             )
     return warnings
+
+
+def untold_drifts(keys: Keys, share: float) -> list[str]:
+    """A warning if the drifts' levels in a result are wrong for this `share` of the time."""
+    if share < _NOTICEABLE:
+        return []
+    problem = (
+        f"the best drift is no threshold in the {keys.level_name}, and for {share:.0%} of the time its keys miss it"
+    )
+    return [f"{problem}. The objective holds, but evaluate and simulate would follow the keys; write it as a Control"]
 
 
 def _belongs(chain: Chain, mode: int) -> Flags:

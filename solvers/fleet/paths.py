@@ -22,7 +22,7 @@ from overhaul.solvers.simulation.process import FADED, NONE, State, Step
 from overhaul.solvers.simulation.trajectory import Trajectory
 
 RUNS = 32  # in each row of a call
-HAIR = 1e-9  # a job that starts with a period but for rounding falls in it
+ROUNDING = 1e-9  # a job that starts with a period but for rounding falls in it
 _STEPS = 4  # in one call
 _PATIENCE = 512  # steps between looks at how far the runs have come
 _FLAT = 0.05  # discount · time, within which a cost rate that varies is taken at its mean
@@ -97,7 +97,7 @@ def played(
     rare = None if rare is None else np.tile(rare, (ROWS, 1))
     steps = 0
     before = state.time
-    while (going := state.time / plan.period < plan.periods - HAIR).any():
+    while (going := state.time / plan.period < plan.periods - ROUNDING).any():
         if steps and steps % _PATIENCE == 0:
             _check_progress(state.time[going] / horizon, before[going] / horizon, steps, plan)
             before = state.time
@@ -147,7 +147,7 @@ def _until(model: Dynamics, time: Array, period: Array, periods: Array) -> Array
     """A run's cost is spread evenly over it. So if a cost rate varies, a run stops at each period's end."""
     if not _rate_varies(model):
         return period * periods
-    until = period * jnp.minimum(jnp.floor(time / period + HAIR) + 1, periods)
+    until = period * jnp.minimum(jnp.floor(time / period + ROUNDING) + 1, periods)
     if model.discount is None:
         return until
     still_counts = model.discount * time < FADED / 3
@@ -159,7 +159,7 @@ def _described(model: Dynamics, player: Trajectory, state: State, made: Step, pe
     start, stop, end = (jnp.minimum(time, periods) for time in times)
     running_rate = _rate(made.stop.cost, times[1] - times[0])
     job_rate = _rate(made.after.cost - (made.stop.cost + made.at_start), times[2] - times[1])
-    begins = (made.job != NONE) & (stop < periods - HAIR)
+    begins = (made.job != NONE) & (stop < periods - ROUNDING)
     at_start = jnp.where(begins, made.at_start, 0.0)
     event, job = (jnp.where(begins, place, NONE).astype(jnp.int16) for place in _places(player, state, made))
     fade = None if model.discount is None else model.discount * period
@@ -178,7 +178,7 @@ def _described(model: Dynamics, player: Trajectory, state: State, made: Step, pe
         job=job,
         renews=begins & _ends_a_life(model, player, made),
         present_value=present,
-        luck=jnp.where(start < periods - HAIR, _luck(player, state, made), 0.0) if counts_luck else None,
+        luck=jnp.where(start < periods - ROUNDING, _luck(player, state, made), 0.0) if counts_luck else None,
     )
 
 

@@ -18,7 +18,7 @@ from scipy import fft
 from overhaul.control.language.dynamics import Dynamics
 from overhaul.control.language.outline import Outline
 from overhaul.solvers.fleet.cohorts import ROWS, Cohort, threaded
-from overhaul.solvers.fleet.paths import HAIR, Plan
+from overhaul.solvers.fleet.paths import ROUNDING, Plan
 from overhaul.solvers.fleet.tally import Floats, Means
 from overhaul.solvers.simulation.process import State
 from overhaul.solvers.simulation.trajectory import Trajectory
@@ -106,7 +106,7 @@ def _on_grid(outline: Outline, terms: _Terms, from_now: Floats, from_new: Floats
         _geometric(terms.exposure, passed) + share * np.exp(-terms.exposure * passed)
     )
     failures, later_pms = _renewed(from_now[:, 1:], (from_new[:, :-1] + from_new[:, 1:]) / 2, pms_since)
-    planned = np.maximum(np.ceil((np.arange(periods + 1) - HAIR - terms.first_pm) / interval), 0.0)
+    planned = np.maximum(np.ceil((np.arange(periods + 1) - ROUNDING - terms.first_pm) / interval), 0.0)
     first_pms = np.exp(-terms.first_exposure) * np.diff(_geometric(terms.exposure, planned))
     weights = np.exp(-terms.fade * (edges[:-1] + step / 2))
     present = np.sum(weights * (terms.failure_cost * failures + terms.pm_cost * later_pms + terms.cost_rate * step))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from overhaul.solvers.fleet.paths import HAIR, RUNS, Steps
+from overhaul.solvers.fleet.paths import ROUNDING, RUNS, Steps
 
 Floats = NDArray[np.float64]
 Whole = NDArray[np.intp]
@@ -114,7 +114,7 @@ class Tally:
 
         jobs = np.flatnonzero(made.job >= 0)
         sample, account = self._owners(jobs, made.job.shape)
-        period = (made.stop.take(jobs) + HAIR).astype(int)
+        period = (made.stop.take(jobs) + ROUNDING).astype(int)
         event = made.event.take(jobs)
         times = weights(jobs)
         cost.enter(account, period, times * made.at_start.take(jobs))
@@ -133,7 +133,7 @@ class Tally:
 
     def _add_luck(self, made: Steps) -> None:
         sample, _ = self._owners(np.arange(made.job.size), made.job.shape)
-        period = np.minimum((made.start.ravel() + HAIR).astype(int), self.jobs.periods - 1)
+        period = np.minimum((made.start.ravel() + ROUNDING).astype(int), self.jobs.periods - 1)
         for event, luck in enumerate(made.luck.reshape(-1, self.events).T):
             self.steady_jobs.enter(sample * self.events + event, period, -luck)
 

@@ -29,6 +29,7 @@ _SHORT = 1 / 200  # of a life, or of the time to cross the level's size: the lon
 _NEAREST = 2e-4  # of the level's size: a noisy step does not shrink below this, near a place that ends the run
 _NEAR = 2e-2  # or near one where only a rate changes, at which the level may linger
 _DEVIATIONS = 4  # of a noisy step that fit before the nearest place, so that it hardly ever crosses one unseen
+_AT_EDGE = 1e-3  # of its age: from so near, a noisy step may run right up to an edge of the policy
 _DRIFTS = 3  # and so many times its drift
 _HALF = 0.7  # about log 2: the cumulative hazard at a median
 _NO_SIZE = 1e-100  # stands for the size of a level at which nothing lies but 0
@@ -162,6 +163,9 @@ class Moving(Process):
         if self.motion.noisy:
             room = self._room(goals, size)
             safe = jnp.minimum((room / _DEVIATIONS / self.noise) ** 2, room / _DRIFTS / jnp.abs(drift))
+            if self._looks_ahead:
+                is_short = self._sight() < self._next_edge()
+                safe = jnp.minimum(safe, jnp.where(is_short, (self._sight() - self.state.age) / self.speed, jnp.inf))
             run = jnp.where(self.noise != 0, safe, run)
             goal = jnp.where(self.noise != 0, jnp.nan, goal)
         if self.motion.curves or self.outline.is_steered:
@@ -173,11 +177,24 @@ class Moving(Process):
 
     def _room(self, goals: Array, size: Array) -> Array:
         """How far a noisy level is from the nearest place that it must not cross unseen."""
-        calls = range(1, len(self.outline.options(CALLS)) + 1)
-        has_instant_call = jnp.array([self._call_rate(jnp.array(call)) == jnp.inf for call in calls]).any()
-        ending = jnp.hstack([self.limits, jnp.where(has_instant_call, self._breaks(), jnp.inf)])
+        ending = jnp.hstack([self.limits, self._instant_breaks()])
         to_ending, to_any = (jnp.min(jnp.abs(places - self.state.level)) for places in (ending, goals))
         return jnp.minimum(jnp.maximum(to_ending, _NEAREST * size), jnp.maximum(to_any, _NEAR * size))
+
+    def _instant_breaks(self) -> Array:
+        """The levels at which a job may start at once."""
+        calls = range(1, len(self.outline.options(CALLS)) + 1)
+        has_instant_call = jnp.array([self._call_rate(jnp.array(call)) == jnp.inf for call in calls]).any()
+        return jnp.where(has_instant_call, self._breaks(), jnp.inf)
+
+    def _short_of_limit(self, level: Array) -> Array:
+        """A noisy step that ends past a limit has first met any threshold before that, however near."""
+        start = self.state.level
+        breaks = self._instant_breaks()
+        is_on_the_way = ((breaks - start) * (level - breaks) > 0) & ~jax.vmap(self._reached)(breaks).any(axis=1)
+        first = breaks[jnp.argmin(jnp.where(is_on_the_way, jnp.abs(breaks - start), jnp.inf))]
+        just_past = first + jnp.sign(level - start) * _NUDGE * jnp.abs(first)
+        return jnp.where(self._reached(level).any() & is_on_the_way.any(), just_past, level)
 
     def _within_range(self, level: Array) -> Array:
         """Noise is mirrored at an end, which is exact where there is no drift."""
@@ -199,16 +216,27 @@ class Moving(Process):
         is_straight = not (self.motion.noisy or self.motion.curves or self.outline.is_steered)
         if is_straight and len(self.policy.levels) > 1:
             return jnp.append(self.policy.steps, self._break_ahead())
-        if self.motion.noisy and len(self.policy.levels) > 1:
-            return jnp.append(self.policy.steps, self._breaks_now())
+        if self._looks_ahead:
+            return jnp.append(self.policy.steps, self._breaks_soon())
         after = jnp.sum(self.policy.breaks <= self.state.level)
         return jnp.stack([self.policy.breaks[after - 1], self.policy.breaks[after]])
 
-    def _breaks_now(self) -> Array:
-        """The nearest levels below and above at which something else is called at the present age."""
+    @property
+    def _looks_ahead(self) -> bool:
+        """Whether a noisy level is under a table of ages, at each of whose points a step cannot afford to stop."""
+        return self.motion.noisy and len(self.policy.levels) > 1 and not self.outline.ageless
+
+    def _sight(self) -> Array:
+        """The age up to which a noisy step looks, and may run: a part of the way to this level's next edge."""
+        edge = self._next_edge()
+        gap = edge - self.state.age
+        return jnp.where(gap > _AT_EDGE * edge, self.state.age + gap / _DEVIATIONS, edge)
+
+    def _breaks_soon(self) -> Array:
+        """The nearest levels below and above at which something else is called within sight."""
         state = self.state
         starts, ends = jnp.moveaxis(self.policy.windows[self.calls][:, :, :, state.count, state.mode], 2, 0)
-        is_called = ((starts <= state.age) & (state.age < ends)).any(axis=1)
+        is_called = ((starts < self._sight()) & (state.age < ends)).any(axis=1)
         changes = (is_called[:, 1:] != is_called[:, :-1]).any(axis=0)
         bounds = (self.policy.levels[1:] + self.policy.levels[:-1]) / 2
         below = jnp.max(jnp.where(changes & (bounds <= state.level), bounds, -jnp.inf))
@@ -270,11 +298,12 @@ class Moving(Process):
             bridge = share * shock + spread * ndtri(self.draw())
         on_the_way = jax.vmap(self._within_range)(state.level + drift * moments + bridge)
         rate = jax.vmap(self._regime_at)(state.age + self.speed * moments, on_the_way).cost_rate.mean()
+        level = self._within_range(state.level + drift * run + shock)
         return state._replace(
             age=state.age + self.speed * run,
             time=state.time + run,
             cost=state.cost + rate * self.present(state.time, run),
-            level=self._within_range(state.level + drift * run + shock),
+            level=self._short_of_limit(level) if self.motion.noisy else level,
         )
 
     def next_level(self, parts: Parts, row: Array | int, outcome: Array, stop: State) -> Array:

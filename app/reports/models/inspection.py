@@ -41,7 +41,8 @@ def _plan(interval: float, count: float, units: Units) -> str:
 
 
 def _savings(result: xr.Dataset) -> Table:
-    age, half_delay = float(result["replacement_age"]), float(result["half_delay"])
+    age = float(result["replacement_age"])
+    half_delay = float(result["half_delay"])
     units = Units.of(result)
     rivals = {
         "running to failure": "run_to_failure",

@@ -19,7 +19,8 @@ def _policy(result: xr.Dataset) -> Iterator[str]:
     if "pm_times" not in result or not result["pm_times"].size:
         yield "Do no PM within the design life."
     elif "pm_every" in result:
-        every, count = Units.of(result).time(result["pm_times"][0], 6), figure(result["pm_count"])
+        every = Units.of(result).time(result["pm_times"][0], 6)
+        count = figure(result["pm_count"])
         yield f"Do a PM after every {every} of up time: {count} in the design life, on average."
     else:
         times = result["pm_times"].values

@@ -26,7 +26,8 @@ def report(result: xr.Dataset) -> Report:
 
 def _advice(result: xr.Dataset) -> Iterator[str]:
     new = result["hedging_level"].values.reshape(-1, result.sizes["age"])[0]
-    least, most = figure(new[0], 3), figure(new[np.isfinite(new)].max(initial=new[0]), 3)
+    least = figure(new[0], 3)
+    most = figure(new[np.isfinite(new)].max(initial=new[0]), 3)
     rising = "" if least == most else f" while the machine is new, and up to {most} as it ages"
     yield f"Hold a stock of {least}{rising}."
     yield from _pm(result)

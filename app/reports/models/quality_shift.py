@@ -27,7 +27,8 @@ def _policy(result: xr.Dataset) -> Iterator[str]:
         spans = [_span(start, math.inf, units)] * (start < math.inf)
     action = f"do minimal maintenance {', and '.join(spans)}" if spans else "run on until the failure"
     yield f"Out of control: {action}."
-    ends, minimals = float(result["pm_probability"]), figure(result["minimal_count"], 3)
+    ends = float(result["pm_probability"])
+    minimals = figure(result["minimal_count"], 3)
     yield f"{ends:.1%} of cycles end in a PM, and a cycle has {minimals} minimal maintenances on average."
 
 

@@ -37,7 +37,8 @@ def _by_reading(result: xr.Dataset, readings: Iterable[float], digits: int) -> T
 
 
 def _next_job(state: xr.Dataset) -> str:
-    inspect, pm = float(state["inspect_age"]), float(state["pm_age"])
+    inspect = float(state["inspect_age"])
+    pm = float(state["pm_age"])
     if min(inspect, pm) == np.inf:
         return "run to failure"
     job, time = ("inspect", inspect) if inspect < pm else ("do PM", pm)
@@ -54,6 +55,7 @@ def _savings(result: xr.Dataset, digits: int) -> Table:
         "age_replacement": f"the best blind replacement: at {units.time(result['replacement_age'], 3)}",
         "run_to_failure": "running to failure",
     }
-    ours, costs = float(result["objective"]), {words: float(result[name]) for name, words in rivals.items()}
+    ours = float(result["objective"])
+    costs = {words: float(result[name]) for name, words in rivals.items()}
     rows = [(words, figure(cost), f"{max(1 - ours / cost, 0):.1%}") for words, cost in costs.items() if cost]
     return table(["against", amounts(result), "saving"], rows)

@@ -100,7 +100,8 @@ def _thresholds(best: xr.Dataset) -> Iterator[str]:
 
 def _savings(found: Findings) -> Iterator[str]:
     best = found.best
-    ours, gain = float(best["objective"]), 1 if best.attrs["sense"] == "max" else -1
+    ours = float(best["objective"])
+    gain = 1 if best.attrs["sense"] == "max" else -1
     units = Units.of(best)
     amount = partial(units.objective, best)
     copies = json.loads(best.attrs["model"]).get("copies", 1) if best.attrs["kind"] == "system" else 1
@@ -162,9 +163,12 @@ def _sureness(found: Findings) -> Iterator[str]:
 
 def flatness(profile: xr.Dataset) -> str:
     """The unbroken run of values around the policy's own that lose less than 1%."""
-    key, given, level = profile[profile.attrs["varied"]], float(profile["given"]), float(profile["given_objective"])
+    key = profile[profile.attrs["varied"]]
+    given = float(profile["given"])
+    level = float(profile["given_objective"])
     far = key.values[np.abs(profile["objective"].values - level) > 0.01 * abs(level)]
-    start, end = far[far < given].max(initial=-1), np.min(far[far > given].astype(float), initial=np.inf)
+    start = far[far < given].max(initial=-1)
+    end = np.min(far[far > given].astype(float), initial=np.inf)
     near = np.append(key.values[(start < key.values) & (key.values < end)], given)
     varied = profile.attrs["varied"]
     name = key_words(varied) + (" of a new machine" if " at failures = 0" in key.attrs["long_name"] else "")

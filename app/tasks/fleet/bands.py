@@ -60,7 +60,8 @@ def fitted(model: Model, fits: Fits, draws: int, seed: int) -> tuple[Model, Laws
 
     drawn: dict[str, Any] = {}
     for number, fit in enumerate(map(checked_fit, listed)):
-        best, table = candidates_of(fit)[0], table_name(fit)
+        best = candidates_of(fit)[0]
+        table = table_name(fit)
         if not hasattr(model, table.partition(".")[0]):
             raise InputError("fit", f"is of a {table}, and the model has no such key; give a study's fits")
         model = model.updated(fitted_changes(model.table(), best, table))

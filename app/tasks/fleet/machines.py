@@ -119,7 +119,8 @@ def read_fleet(model: Model, source: Source, reading: Reading) -> Fleet:
             reading,
         )
         table, quantity = columns.quantities(table, taken=[*names, *keys, *covariates])
-        unit, own = columns.units(table), {key: table.numbers(key) for key in keys if key in table}
+        unit = columns.units(table)
+        own = {key: table.numbers(key) for key in keys if key in table}
         if isinstance(model, Wear) and "age" not in table:  # which dates would count from the installation
             raise InputError("", "has no column age; add it, with the time since each reading")
         if has_level and model.kind == RepairReplace.kind and names[-1] not in table:
@@ -192,7 +193,8 @@ def _mode_names(model: Dynamics, own: dict[str, Floats]) -> tuple[Any, ...]:
 
 
 def _counts(model: Dynamics, table: Table, own: dict[str, Floats]) -> Whole:
-    name, last = model.count_name, own.get("max_failures", model.max_count)
+    name = model.count_name
+    last = own.get("max_failures", model.max_count)
     counts = table.counts(name).astype(int) if np.any(last) or name in table else np.zeros(len(table), int)
     beyond = counts > last
     if not isinstance(model, RepairReplace):

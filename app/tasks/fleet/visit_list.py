@@ -22,7 +22,8 @@ _BLOCK = 32  # parts in one call, so that one compilation serves every fleet
 
 
 def visit_list(variants: Variants) -> Listed:
-    fleet, found = variants.fleet, np.empty((3, len(variants.fleet)))
+    fleet = variants.fleet
+    found = np.empty((3, len(variants.fleet)))
     hazard = np.zeros(len(fleet))
     for variant, model, policy in variants.results():
         machines = variants.machines_of(variant)

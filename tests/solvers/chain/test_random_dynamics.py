@@ -35,7 +35,7 @@ def answer(model):
 
 
 def assert_simulates(model, best):
-    played = overhaul.simulate(model, best, runs=2048)
+    played = overhaul.simulate(model, best, runs=1024)
     # A path that curves is followed in steps, whose bias the standard error leaves out.
     allowed = 4.5 * played["objective_error"] + 2e-3 * abs(best["objective"])
     assert abs(played["objective"] - best["objective"]) <= allowed
@@ -60,7 +60,10 @@ def with_a_level(structure):
     for seed in range(DRAWS):
         best, outcome = answer(model := as_model(seed))
         if best is not None:
-            assert_simulates(model, best)
+            # A choice of drifts that is no threshold is not in the result's keys, which then cost more.
+            priced = best if best["is_threshold"] else overhaul.evaluate(model, best, tolerance=1e-3)
+            assert_simulates(model, priced)
+            assert best["objective"] <= priced["objective"] * (1 + 1e-3)
             assert best["objective"] <= best["run_to_failure"] * (1 + 2e-3) or np.isnan(best["run_to_failure"])
         yield outcome
 

@@ -110,6 +110,7 @@ def test_a_law_that_depends_on_the_level():
     assert abs(best["objective"] - 2) <= best["objective_error"]
 
 
+@pytest.mark.long
 def test_a_noisy_level_is_simulated_under_a_fine_table():
     """A step need not stop at each of the table's points, of which a cycle would cross thousands."""
     failure = Event("failure", LIFE, [Jump("renew", cost=5, level=0)])
@@ -119,6 +120,22 @@ def test_a_noisy_level_is_simulated_under_a_fine_table():
     played = overhaul.simulate(model, policy, runs=2048)
     priced = overhaul.evaluate(model, policy, tolerance=1e-2)
     assert abs(played["objective"] - priced["objective"]) < 4 * played["objective_error"] + priced["objective_error"]
+
+
+@pytest.mark.long
+def test_a_noisy_level_meets_a_threshold_just_short_of_its_limit_first():
+    worn = Event("worn", overhaul.RisesTo(5.0), [Jump("renew", cost=10, level=0)])
+    assert_right(
+        model_of({"up": Mode([worn], [Intervention(Jump("pm", cost=1, level=0))], drift=1, noise=1)}), 0.2, 1024
+    )
+
+
+def test_drifts_that_are_no_thresholds_are_told():
+    """It pays to go slowly while the level is low and cheap, which is the wrong way round for the keys."""
+    drifts = [overhaul.Drift("hard", 1), overhaul.Drift("easy", 0.2)]
+    worn = Event("worn", overhaul.RisesTo(5.0), [Jump("renew", cost=3, level=0)])
+    with pytest.warns(overhaul.AccuracyWarning, match="no threshold in the level"):
+        overhaul.solve(model_of({"up": Mode([worn], cost_rate=lambda level: level, drift=drifts)}))
 
 
 def failing(*jumps):

@@ -89,9 +89,10 @@ def test_shapes_may_vary_and_details_are_kept_on_request():
 
 @pytest.mark.parametrize(
     ("model", "key", "values"),
-    [long(CONDITION, "loss_rate", [0.4, 0]), (example("lot-sizing"), "setup_cost", [50, 200])],
+    [long(CONDITION, "loss_rate", [0.4, 0]), (example("lot-sizing"), "setup_cost", [20, 50])],
 )
 def test_other_models_sweep_too(model, key, values):
+    """With a dearer set-up a run is so long that its last digits change no bit of the cost, and rounding picks them."""
     result = overhaul.sweep(model, {key: values})
     for value in values:
         assert_equals_single(result.sel({key: value}), overhaul.solve(model.updated({key: value})))
@@ -160,7 +161,7 @@ def test_every_batched_kernel_lowers_for_cuda_with_no_host_call(model, options):
     plan = batch.plan_of(
         group,
         batch.kept(layout_of(model, method), details=False),
-        SimpleNamespace(platform="gpu", memory_stats=dict),
+        SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": 24 * 2**30}),
         64,
     )
     kernel = jax.jit(lambda rows, count: batch.solve_batch(structure, plan, rows, count))
